@@ -1,0 +1,66 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := -m pip install --quiet --constraint constraints.txt
+
+.PHONY: serve test lint tables constraints wheel-check bench bench-peers load image-check
+
+serve: $(VENV)/.installed
+	exec $(BIN)/fadepower serve
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+tables: $(VENV)/.installed
+	$(BIN)/fadepower tables build --tables tables
+	rm -f tables/thresholds/*.json
+	$(BIN)/fadepower calibrate --plan tables/plan.toml --tables tables
+
+wheel-check: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.deployment.installs
+
+image-check: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.deployment.image
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.library
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.http
+	@if [ -f .venv-peers/.installed ]; then .venv-peers/bin/python -m benchmarks.peers; \
+	else $(BIN)/python -m benchmarks.peers; fi
+
+bench-peers: .venv-peers/.installed
+	.venv-peers/bin/python -m benchmarks.peers
+
+load: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.load
+
+constraints:
+	$(PYTHON) -m venv --clear .venv-constraints
+	.venv-constraints/bin/python -m pip install --quiet --editable '.[dev]'
+	sed -i.old '2,$$d' constraints.txt && rm constraints.txt.old
+	.venv-constraints/bin/python -m pip freeze --exclude-editable >> constraints.txt
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python $(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/python $(INSTALL) --editable '.[dev]'
+	touch $@
+
+# The peers stay out of the project's own environment: they are large, and one is under the GPL.
+.venv-peers/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python $(INSTALL) --editable .
+	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 sionna-no-rt
+	.venv-peers/bin/python -m pip install --quiet --no-deps pyphysim
+	touch $@

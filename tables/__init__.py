@@ -1,0 +1,1 @@
+"""The tables that ship with Fadepower: `information/`, `thresholds/` and their plan."""
