@@ -1,0 +1,164 @@
+"""Table files on disk: where they live, their envelope, atomic writes and live reloading."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from importlib import resources
+from pathlib import Path
+from typing import Any, BinaryIO, Generic, TypeVar
+
+import orjson
+import platformdirs
+
+from allocators._checks import shown
+from allocators._errors import InputError
+from allocators._types import Directory
+
+T = TypeVar("T")
+
+SHIPPED = Path(str(resources.files("fadepower_tables")))
+_log = logging.getLogger("fadepower.tables")
+_log.addHandler(logging.NullHandler())
+
+
+def user_directory(tables: Directory) -> str:
+    """Return the directory that is laid over the shipped tables."""
+    chosen = os.fspath(tables) if tables is not None else os.environ.get("FADEPOWER_TABLES")
+    return os.path.expanduser(chosen or platformdirs.user_data_dir("fadepower", appauthor=False))  # noqa: PTH111
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` only once it is whole and on disk."""
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_table(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Store `content` in an envelope that gives its format version and a checksum."""
+    body = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+    envelope = {
+        "format": f"fadepower-{kind}",
+        "format_version": version,
+        "checksum": _checksum(orjson.loads(body)),
+        "content": orjson.Fragment(body),
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(orjson.dumps(envelope, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
+
+
+def read_table(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """Return the content of a table file, or raise with what is wrong with it."""
+    try:
+        envelope = orjson.loads(path.read_bytes())
+    except orjson.JSONDecodeError:
+        raise InputError("it is corrupt (not whole JSON)") from None
+    if not isinstance(envelope, dict) or envelope.get("format") != f"fadepower-{kind}":
+        raise InputError(f"it is not a Fadepower {kind} table")
+    if envelope.get("format_version") != version:
+        raise InputError(
+            f"it has format version {shown(envelope.get('format_version'))}, newer than this "
+            f"release reads ({version}); upgrade Fadepower"
+        )
+    content: dict[str, Any] = envelope["content"]
+    if envelope["checksum"] != _checksum(content):
+        raise InputError("it is corrupt (its checksum does not match)")
+    return content
+
+
+def _checksum(content: object) -> str:
+    """Hash values and not their spelling, so that re-indenting a file does not spoil it."""
+
+    def spelled(value: object) -> str:
+        if isinstance(value, dict):
+            return "{" + ",".join(f"{key}:{spelled(value[key])}" for key in sorted(value)) + "}"
+        if isinstance(value, list):
+            return "[" + ",".join(map(spelled, value)) + "]"
+        return value.hex() if isinstance(value, float) else str(value)
+
+    return hashlib.sha256(spelled(content).encode()).hexdigest()
+
+
+@functools.lru_cache(maxsize=1024)
+def report_unused(path: Path, reason: str) -> None:
+    """Log, once, that a file is left out."""
+    _log.warning("Not using %r: %s", str(path), reason)
+
+
+class Folder(Generic[T]):
+    """The usable tables of one folder, kept in step with the disk, and why others are not."""
+
+    def __init__(self, path: Path, load: Callable[[Path], T]) -> None:
+        self._path, self._load = path, load
+        self._stamp: int | None = None
+        self._files: dict[Path, tuple[object, T | str]] = {}
+        self._tables: list[T] = []
+        self._lock = threading.Lock()
+
+    def tables(self, *, rescan: bool = False) -> list[T]:
+        """Return the tables. The list is the same object for as long as nothing changes."""
+        try:
+            stamp = self._path.stat().st_mtime_ns
+        except OSError:
+            stamp = 0
+        if rescan or stamp != self._stamp:
+            with self._lock:
+                # A second change within one tick of the file system's clock keeps the stamp.
+                settled = abs(time.time_ns() - stamp) > 2e9
+                self._scan()
+                self._stamp = stamp if settled else None
+        return self._tables
+
+    def problems(self) -> dict[Path, str]:
+        """Return the reason for each file that is not used."""
+        self.tables(rescan=True)
+        return {path: found for path, (_, found) in self._files.items() if isinstance(found, str)}
+
+    def _scan(self) -> None:
+        files = {}
+        for path in sorted(self._path.glob("[!.]*.json")):
+            try:
+                status = path.stat()
+            except OSError:
+                continue
+            identity = (status.st_ino, status.st_ctime_ns, status.st_size)
+            known = self._files.get(path)
+            files[path] = known if known and known[0] == identity else (identity, self._read(path))
+        if files != self._files:
+            self._files = files
+            self._tables = [found for _, found in files.values() if not isinstance(found, str)]
+
+    def _read(self, path: Path) -> T | str:
+        try:
+            return self._load(path)
+        except InputError as error:
+            reason = str(error)
+        except OSError as error:
+            reason = f"it cannot be read ({error.strerror})"
+        except (KeyError, IndexError, TypeError, ValueError, RecursionError):
+            reason = "it is corrupt (fields are missing or malformed)"
+        report_unused(path, reason)
+        return reason
+
+
+@functools.lru_cache(maxsize=64)
+def folder(directory: str, name: str, load: Callable[[Path], T]) -> Folder[T]:
+    """Return the one watcher of `directory`/`name`."""
+    return Folder(Path(directory, name), load)

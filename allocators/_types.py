@@ -1,0 +1,13 @@
+"""Type aliases shared across the library."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Directory: TypeAlias = str | PathLike[str] | None
+Progress: TypeAlias = Callable[[int, int], None]
+"""Called with the steps done and the steps in all."""
