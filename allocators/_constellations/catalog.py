@@ -1,0 +1,87 @@
+"""Find constellations by name, among the shipped tables and the user's."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from allocators import _checks, _storage
+from allocators._constellations import builtin
+from allocators._constellations.constellation import Constellation, Gaussian, Tabulated, read
+from allocators._errors import InputError
+from allocators._types import Directory
+
+
+def constellation(name: str, *, tables: Directory = None) -> Constellation:
+    """Return a built-in constellation, or one built into the directory `tables`.
+
+    >>> round(float(constellation("16-QAM").mutual_information(10.0)), 6)
+    3.163943
+    """
+    return find("constellation", name, tables)
+
+
+def constellations(*, tables: Directory = None) -> list[Constellation]:
+    """Return the built-in constellations, then the user's."""
+    return [*map(_built_in, builtin.NAMES), *_custom(tables).values()]
+
+
+def select(names: object, tables: Directory) -> tuple[Constellation, ...]:
+    """Return the constellation of all blocks, or of each block if given a list."""
+    if isinstance(names, np.ndarray):
+        names = names.tolist()
+    if not isinstance(names, list | tuple):
+        return (find("constellation", names, tables),)
+    if not 0 < len(names) <= _checks.MAX_BLOCKS:
+        raise InputError(f"constellation has {len(names)} names. Give one, or one for each block.")
+    found: dict[str, Constellation] = {}
+    for i, name in enumerate(names):
+        if not (isinstance(name, str) and name in found):
+            found[str(name)] = find(f"constellation[{i}]", name, tables)
+    return tuple(found[str(name)] for name in names)
+
+
+def find(field: str, name: object, tables: Directory) -> Constellation:
+    if type(name) is str and name in builtin.SPELLINGS:
+        return _built_in(builtin.SPELLINGS[name])
+    spelling = _checks.folded(field, name)
+    if spelling in builtin.SPELLINGS:
+        return _built_in(builtin.SPELLINGS[spelling])
+    custom = _custom(tables)
+    if spelling in custom:
+        return custom[spelling]
+    for path, reason in problems(tables).items():
+        if _checks.folded(field, path.stem) == spelling:
+            raise InputError(
+                f"{field} {_checks.shown(name)} cannot be used: its file {path.name} is left out "
+                f"because {reason}. Build it again with `fadepower tables build --points`."
+            )
+    raise _checks.unknown(field, name, [known.name for known in constellations(tables=tables)])
+
+
+def is_built_in(name: str) -> bool:
+    return _checks.folded("name", name) in builtin.SPELLINGS
+
+
+def problems(tables: Directory) -> dict[Path, str]:
+    return user_folder(tables).problems()
+
+
+def user_folder(tables: Directory) -> _storage.Folder[Tabulated]:
+    return _storage.folder(_storage.user_directory(tables), "information", read)
+
+
+def _custom(tables: Directory) -> dict[str, Tabulated]:
+    found = user_folder(tables).tables()
+    return {_checks.folded("name", t.name): t for t in found if not is_built_in(t.name)}
+
+
+@functools.cache
+def _built_in(name: str) -> Constellation:
+    if name == builtin.GAUSSIAN:
+        return Gaussian()
+    path = _storage.SHIPPED / "information" / f"{name}.json"
+    try:
+        return read(path)
+    except (InputError, OSError) as error:
+        raise InputError(f"Cannot use the shipped table {path.name}: {error}. Reinstall.") from None

@@ -1,0 +1,144 @@
+"""A channel input, seen through its mutual information and MMSE."""
+
+import functools
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from allocators import _checks, _storage
+from allocators._constellations.approximation import Approximation
+from allocators._constellations.builtin import GAUSSIAN
+from allocators._constellations.grids import Grids, resample
+from allocators._constellations.slope import Slope
+from allocators._errors import InputError
+from allocators._kernels import cubics
+from allocators._types import Array
+
+_FORMAT_VERSION = 1
+
+
+class Constellation:
+    """A unit-energy input to the complex AWGN channel. Get one from `constellation`.
+
+    Attributes:
+        name: The canonical name.
+        bits: The limit of I_X: log2 |X|, the entropy of a shaped input, or infinity.
+        approximation: The fitted closed form of I_X; None for `gaussian`.
+
+    SNRs are linear. Functions of them return a float for a number, an array for an array.
+    """
+
+    name: str
+    bits: float
+    approximation: Approximation | None
+
+    def __repr__(self) -> str:
+        return f"<Constellation {self.name}>"
+
+    def mutual_information(self, snr: ArrayLike) -> Any:
+        """Return I_X in bits per channel use."""
+        return self._information(_snrs(snr))[()]
+
+    def ln_mmse(self, snr: ArrayLike) -> Any:
+        """Return ln MMSE, which stays exact where the MMSE itself underflows."""
+        return self._ln_mmse(_snrs(snr))[()]
+
+    def mmse(self, snr: ArrayLike) -> Any:
+        """Return the MMSE, which is ln 2 times dI_X/dsnr. For BICM, that slope defines it."""
+        return np.exp(self.ln_mmse(snr))
+
+    def snr_for(self, information: float) -> float:
+        """Return the SNR at which I_X reaches `information`; infinity if it never does."""
+        information = _checks.positive("information", information)
+        return self._snr_for(information) if information < self.bits else math.inf
+
+    def _information(self, snr: Array) -> Array:
+        raise NotImplementedError
+
+    def _ln_mmse(self, snr: Array) -> Array:
+        raise NotImplementedError
+
+    def _snr_for(self, information: float) -> float:
+        raise NotImplementedError
+
+
+def _snrs(snr: object) -> Array:
+    values = _checks.reals("snr", snr)
+    _checks.require("snr", values, values >= 0, "must be a linear SNR, at least 0")
+    return values
+
+
+class Gaussian(Constellation):
+    name, bits, approximation = GAUSSIAN, math.inf, None
+
+    def _information(self, snr: Array) -> Array:
+        return np.asarray(np.log1p(snr) / math.log(2))
+
+    def _ln_mmse(self, snr: Array) -> Array:
+        return np.asarray(-np.log1p(snr))
+
+    def _snr_for(self, information: float) -> float:
+        return math.expm1(information * math.log(2)) if information < 1000 else math.inf
+
+
+class Tabulated(Constellation):
+    """A finite constellation, from the content of its table file."""
+
+    def __init__(self, content: dict[str, Any]) -> None:
+        self._content = content
+        self.name, self.bits = str(content["name"]), float(content["bits"])
+        form = content["approximation"]
+        self.approximation = form and Approximation(**form)
+        self._resolution = int(content["resolution"])
+        self._slope = Slope(
+            np.array(content["snr"]), np.array(content["ln_mmse"]), content["decay"]
+        )
+
+    @functools.cached_property
+    def _grids(self) -> Grids:
+        return resample(self._slope, self.bits, self._resolution)
+
+    @functools.cached_property
+    def _nodes(self) -> Array:
+        return cubics.nodes(self._resolution)
+
+    def _information(self, snr: Array) -> Array:
+        value = cubics.evaluate(self._grids.information, self._nodes, np.minimum(snr, 1e300))
+        return np.where(value < 0, self.bits + value, value)
+
+    def _ln_mmse(self, snr: Array) -> Array:
+        return np.asarray(self._slope.ln_at_zero - self._slope.depth(snr))
+
+    @functools.cached_property
+    def _at_nodes(self) -> Array:
+        return self._information(self._nodes)
+
+    def _snr_for(self, information: float) -> float:
+        cell = int(np.searchsorted(self._at_nodes, information)) - 1
+        c0, c1, c2, c3 = self._grids.information[cell].tolist()
+        wanted = information - (self.bits if c0 < 0 else 0) - c0
+        distance = 0.0
+        for _ in range(8):  # Newton climbs a concave cell from its start without overshooting
+            value = ((c3 * distance + c2) * distance + c1) * distance
+            distance += (wanted - value) / ((3 * c3 * distance + 2 * c2) * distance + c1)
+        return float(self._nodes[cell] + distance)
+
+
+def read(path: Path) -> Tabulated:
+    table = Tabulated(_storage.read_table(path, "information", _FORMAT_VERSION))
+    if table.name != path.stem:
+        raise InputError(f"it holds {_checks.shown(table.name)}, and must be named after that")
+    return table
+
+
+def write(table: Tabulated, directory: str) -> Path:
+    path = Path(directory, "information", f"{table.name}.json")
+    form = table.approximation and asdict(table.approximation)
+    _storage.write_table(
+        path, "information", _FORMAT_VERSION, table._content | {"approximation": form}
+    )
+    return path

@@ -1,0 +1,51 @@
+"""ln MMSE at every SNR, from the samples that a table file stores."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from allocators._types import Array
+
+_POSITIONS = chebyshev.chebpts2(21)
+_LAST_EXPONENT = 2.0**22  # of d^2 snr / 4; the asymptote is then good to 1e-13 of ln MMSE
+
+
+def sample_snrs(first_bend: float, decay: float) -> Array:
+    """Return the SNRs to sample: Chebyshev points on panels that double in width from 0."""
+    panels = int(np.ceil(np.log2(_LAST_EXPONENT / decay / first_bend)))
+    edges = first_bend * (2.0 ** np.arange(panels + 1) - 1)
+    snrs: Array = edges[:-1, None] + np.diff(edges)[:, None] * (_POSITIONS + 1) / 2
+    return snrs
+
+
+class Slope:
+    """The slope of I_X in nats (the MMSE), as its `depth`: t = ln MMSE(0) - ln MMSE(snr)."""
+
+    def __init__(self, snr: Array, ln_mmse: Array, decay: float) -> None:
+        self.decay = decay
+        self.ln_at_zero = float(ln_mmse[0, 0])
+        self._edges = np.append(snr[:, 0], snr[-1, -1])
+        excess = self.ln_at_zero - ln_mmse - decay * snr
+        self._last_excess = excess[-1, -1]
+        self._series: Array = np.asarray(
+            chebyshev.chebfit(_POSITIONS, excess.T, len(_POSITIONS) - 1), float
+        )
+        self._derivative: Array = chebyshev.chebder(self._series) * 2 / np.diff(self._edges)
+        self.error = float((np.abs(self._series[-2:]) / (1 + decay * self._edges[1:])).max())
+
+    def depth(self, snr: Array) -> Array:
+        end = self._edges[-1]
+        tail = self._last_excess + 0.5 * np.log(np.maximum(snr, end) / end)
+        excess = np.where(snr < end, self._evaluate(self._series, snr), tail)
+        return np.where(snr > 0, excess + self.decay * snr, 0.0)
+
+    def steepness(self, snr: Array) -> Array:
+        """Return d depth / d snr, which is positive exactly where I_X is concave."""
+        end = self._edges[-1]
+        tail = 0.5 / np.maximum(snr, end)
+        return np.where(snr < end, self._evaluate(self._derivative, snr), tail) + self.decay
+
+    def _evaluate(self, series: Array, snr: Array) -> Array:
+        panel = np.searchsorted(self._edges[1:-1], snr, side="right")
+        low, high = self._edges[panel], self._edges[panel + 1]
+        position = 2 * (np.minimum(snr, high) - low) / (high - low) - 1
+        return np.asarray(chebyshev.chebval(position, series[:, panel], tensor=False))
