@@ -1,0 +1,187 @@
+"""Prepare a scheme for the kernel, and run batches through it."""
+
+import contextlib
+import functools
+import math
+import os
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from allocators import _checks, _gains
+from allocators._constellations import grids
+from allocators._constellations.approximation import Approximation
+from allocators._constellations.constellation import Constellation, Tabulated
+from allocators._errors import ConvergenceError, InputError
+from allocators._kernels import cubics, tiles
+from allocators._kernels.kernel import BAD_GAIN, SOLVED, Settings, kernel
+from allocators._schemes import Scheme
+from allocators._types import Array
+
+_GAINS_A_SHARE = 1 << 16
+
+
+class Solver:
+    """Short-term (`is_rate` false) or min-power allocation for codewords of `blocks` gains."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        blocks: int,
+        *,
+        is_rate: bool,
+        noise_power: object = 1.0,
+        max_power: object = None,
+    ) -> None:
+        self.scheme = scheme
+        names = [constellation.name for constellation in scheme.constellations]
+        _check_length("constellation", len(names), blocks)
+        self.constellation = names[0] if len(names) == 1 else tuple(names)
+        self.noise = _per_block("noise_power", noise_power, blocks, _checks.SMALLEST)
+        caps = (
+            np.array([math.inf])
+            if max_power is None
+            else _per_block("max_power", max_power, blocks, 0)
+        )
+
+        distinct = tuple(sorted(set(scheme.constellations), key=lambda c: c.name))
+        any_gaussian = any(constellation.bits == math.inf for constellation in distinct)
+        # Water-filling is the optimum for Gaussian inputs.
+        tabulated = scheme.name == "optimal" and not (any_gaussian and len(distinct) == 1)
+        self._tables, resolution, traits_of = _tables(distinct, scheme.closed_form)
+        first_row, entropy, slope = np.array([traits_of[c] for c in scheme.constellations]).T
+        traits = (1 / self.noise, caps, first_row, entropy, slope if tabulated else np.ones(1))
+        self._traits = tiles.laid_out(np.array(np.broadcast_arrays(*traits)))
+        self._scratch_size = tiles.scratch_size(blocks)
+
+        uniform = scheme.name == "uniform"
+        rate = scheme.search_rate
+        settings = Settings(
+            is_rate=is_rate,
+            rate=scheme.rate or 0.0,
+            rate_bits=_total_bits(scheme.rate or 0.0, blocks),
+            search_bits=_total_bits(rate, blocks),
+            mean_snr=scheme.snr_for(rate) if is_rate else 0.0,
+            lone_snr=scheme.snr_for(rate * blocks) if is_rate else 0.0,
+            tabulated=tabulated,
+            beta=scheme.beta or math.inf,
+            kappa=scheme.kappa or 1.0,
+            alpha=0.0 if uniform else scheme.alpha or math.inf,
+            capped=max_power is not None or scheme.beta is not None,
+            approximate=scheme.approximate,
+            resolution=resolution,
+            any_gaussian=any_gaussian,
+        )
+        self._settings = np.array(settings, dtype=float)
+        self._blocks = blocks
+        self._kernel = kernel()
+
+    def solve(self, gains: Array, power: float = math.inf, workers: int = 1) -> tuple[Array, Array]:
+        """Return the powers, shaped like `gains`, and each row's mean power and information."""
+        matrix = gains.reshape(-1, self._blocks)
+        powers, summary = np.empty(gains.shape), np.empty((len(matrix), 2))
+        out = powers.reshape(matrix.shape)
+        if workers == 1 or matrix.size < 2 * _GAINS_A_SHARE:
+            scratch = np.empty(self._scratch_size)
+            status = self._kernel(
+                self._settings, power, self._tables, self._traits, matrix, out, summary, scratch
+            )
+        else:
+            status = self._solve_in_threads(matrix, power, out, summary, workers)
+        if status == BAD_GAIN:
+            _gains.check_values(gains, self.noise)
+        if status != SOLVED:
+            raise ConvergenceError(
+                f"No power could be certified for gamma{f'[{status}]' * (len(matrix) > 1)}: the "
+                "answer, or an SNR on the way to it, is outside the range of double precision. "
+                "Check the units of gamma, power, noise_power and rate."
+            )
+        return powers, summary
+
+    def _solve_in_threads(
+        self, gains: Array, power: float, powers: Array, summary: Array, workers: int
+    ) -> int:
+        step = max(_GAINS_A_SHARE // self._blocks // 8 * 8, 1)
+        starts = deque(range(0, len(gains), step))
+        workers = min(workers, len(starts))
+        failures: dict[int, int] = {}
+
+        def work(worker: int) -> None:
+            """Take shares until none is left, so that a slow or late thread delays nobody."""
+            # From opposite ends, or the threads would wait for each other's page faults.
+            take, scratch = (
+                (starts.pop if worker % 2 else starts.popleft),
+                np.empty(self._scratch_size),
+            )
+            with contextlib.suppress(IndexError):
+                while True:
+                    start = take()
+                    rows = slice(start, start + step)
+                    status = self._kernel(
+                        self._settings, power, self._tables, self._traits,
+                        gains[rows], powers[rows], summary[rows], scratch,
+                    )  # fmt: skip
+                    if status != SOLVED:
+                        failures[start] = status + start if status >= 0 else status
+
+        others = _pool(os.getpid()).map(work, range(1, workers))
+        work(0)
+        list(others)
+        return failures[min(failures)] if failures else SOLVED
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return lasting threads, as starting one takes 0.5 ms. A forked process needs its own."""
+    return ThreadPoolExecutor(os.cpu_count(), "allocators")
+
+
+def _total_bits(rate: float, blocks: int) -> float:
+    """Return B R, as a whole number if only rounding parts it from one: diversity jumps there."""
+    bits = rate * blocks
+    return float(round(bits)) if abs(bits - round(bits)) <= 2 * math.ulp(bits) else bits
+
+
+def _check_length(name: str, length: int, blocks: int) -> None:
+    if length not in (1, blocks):
+        raise InputError(
+            f"{name} has {length} entries, but a codeword has {blocks} blocks. Give one for all "
+            "blocks, or one for each."
+        )
+
+
+def _per_block(name: str, value: object, blocks: int, least: float) -> Array:
+    values = _checks.reals(name, value)
+    rule = "at least 0" if least == 0 else f"positive (at least {least:g})"
+    allowed = (values >= least) & (values <= _checks.LARGEST)
+    _checks.require(name, values, allowed, f"must be a finite, linear power that is {rule}")
+    if values.ndim == 2 and 1 not in values.shape:
+        raise InputError(f"{name} is a matrix. Give one number, or one for each block.")
+    _check_length(name, values.size, blocks)
+    return values.flatten()
+
+
+@functools.lru_cache(maxsize=48)
+def _tables(
+    constellations: tuple[Constellation, ...], form: Approximation | None
+) -> tuple[Array, int, dict[Constellation, tuple[float, float, float]]]:
+    """Return the kernel's tables, their resolution, and each constellation's traits."""
+    finite = [c for c in constellations if isinstance(c, Tabulated)]
+    resolution = max((c._resolution for c in finite), default=grids.COARSEST)
+    x = cubics.nodes(resolution)
+    parts, traits = [], {}
+    for index, c in enumerate(constellations):
+        if not isinstance(c, Tabulated):  # closed forms stand in for the other two tables
+            unused = np.zeros((len(x), 4))
+            parts.append(grids.Grids(unused, cubics.hermite(x, np.log1p(x), 1 / (1 + x)), unused))
+        elif c._resolution == resolution:
+            parts.append(c._grids)
+        else:
+            parts.append(grids.resample(c._slope, c.bits, resolution))
+        traits[c] = (float(index * len(x)), c.bits, float(c.mmse(0.0)))
+    kinds = [list(kind) for kind in zip(*parts, strict=True)]
+    if form:
+        kinds.append([grids.closed_form(form, x)])
+    stacked = cubics.stacked([table for kind in kinds for table in kind])
+    return stacked.reshape(len(kinds), -1), resolution, traits

@@ -1,0 +1,1 @@
+"""Measurements of speed, load and loss. Each module runs with `python -m`."""
