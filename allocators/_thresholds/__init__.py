@@ -1,0 +1,1 @@
+"""Long-term power control: calibration, threshold tables and the gate of Theorem 1."""

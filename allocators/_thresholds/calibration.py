@@ -1,0 +1,56 @@
+"""The library call behind the offline job."""
+
+from numpy.typing import ArrayLike
+
+from allocators import _checks
+from allocators._thresholds import table
+from allocators._thresholds.job import make_job
+from allocators._thresholds.table import ThresholdTable
+from allocators._types import Directory, Progress
+
+
+def calibrate(
+    *,
+    rate: float,
+    blocks: int | None = None,
+    constellation: str = "qpsk",
+    fading: str = "rayleigh",
+    trace: ArrayLike | None = None,
+    scheme: str = "optimal",
+    beta: float | None = None,
+    kappa: float | None = None,
+    alpha: float | None = None,
+    rho0: float | None = None,
+    information: str = "exact",
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int = 1,
+    tables: Directory = None,
+    progress: Progress | None = None,
+) -> ThresholdTable:
+    """Compute and store the threshold table that `long_term` needs, for every budget at once.
+
+    With s the mean power of a codeword's min-power answer, the table holds Pr(s > x) and
+    E[s; s < x] for all x.
+
+    Args:
+        blocks: B; a trace gives its own.
+        fading: rayleigh, nakagami:M or rician:K; with `trace`, the name to give the trace.
+        trace: Measured or simulated gains, one codeword a row.
+        beta: If left out, tuned for the least long-term power at outage 1e-4.
+        seed: Of the samples; 0 if left out. The table does not depend on `workers`.
+        samples: How many directions to sample, rounded up to a power of two.
+        progress: Called with the steps done and the steps in all.
+
+    The other arguments are those of `long_term`.
+    """
+    from allocators._thresholds.running import run  # SciPy would slow every start-up
+
+    job = make_job(
+        rate=rate, blocks=blocks, constellation=constellation, fading=fading, trace=trace,
+        scheme=scheme, beta=beta, kappa=kappa, alpha=alpha, rho0=rho0, information=information,
+        seed=seed, samples=samples, tables=tables,
+    )  # fmt: skip
+    result = run(job, _checks.whole("workers", workers, 1, 1024), progress)
+    table.write(result)
+    return result

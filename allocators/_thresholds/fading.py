@@ -1,0 +1,51 @@
+"""Fading laws, and the names of laws and traces."""
+
+import re
+from dataclasses import dataclass
+
+from allocators import _checks
+from allocators._errors import InputError
+
+LAWS = ("rayleigh", "nakagami:M", "rician:K")
+_LAW = re.compile(r"(rayleigh|nakagami(?:-?m)?|rician|ricean|rice)(?::(.*))?")
+_LARGEST_PARAMETER = 1000
+
+
+@dataclass(frozen=True)
+class Law:
+    """Independent gains of mean 1: Gamma(m + N) / (m + k), where N is Poisson(k).
+
+    k = 0 is Nakagami-m, and m = 1 is the true Rician law.
+    """
+
+    m: float = 1.0
+    k: float = 0.0
+
+    def __str__(self) -> str:
+        if self.k:
+            return f"rician:{self.k:.12g}"
+        return "rayleigh" if self.m == 1 else f"nakagami:{self.m:.12g}"
+
+
+def parse(fading: object) -> Law | str:
+    """Return the law that `fading` names, or else the name of a trace."""
+    _checks.folded("fading", fading)
+    text = str(_checks.unwrapped(fading))
+    match = _LAW.fullmatch(re.sub(r"\s", "", text.lower()))
+    if match is None:
+        if ":" in text:
+            raise _checks.unknown("fading", text, (*LAWS, "or the name of a calibrated trace"))
+        return _checks.user_name("fading", text, lambda _: False)
+    if match[1] == "rayleigh" and match[2] is None:
+        return Law()
+    nakagami = match[1].startswith("nakagami")
+    try:
+        value = float(match[2] or "")
+    except ValueError:
+        value = -1
+    if match[1] == "rayleigh" or not (0.5 if nakagami else 0) <= value <= _LARGEST_PARAMETER:
+        raise InputError(
+            f"fading is {_checks.shown(text)}. Write rayleigh, nakagami:M with M from 0.5 to "
+            f"{_LARGEST_PARAMETER}, or rician:K with a linear K from 0 to {_LARGEST_PARAMETER}."
+        )
+    return Law(m=value) if nakagami else Law(k=value)

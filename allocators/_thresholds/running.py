@@ -1,0 +1,155 @@
+"""Run a calibration job: sample or read the costs, tune beta, and make the table."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from allocators import _design
+from allocators._errors import InputError
+from allocators._schemes import Scheme
+from allocators._solver import Solver
+from allocators._thresholds import estimation, sampling, tuning
+from allocators._thresholds.fading import Law
+from allocators._thresholds.job import Job
+from allocators._thresholds.law_curves import LawCurves
+from allocators._thresholds.table import ThresholdTable, fingerprint
+from allocators._thresholds.trace_curves import TraceCurves
+from allocators._types import Array, Progress
+
+_TUNING_GAINS, _TUNING_SAMPLES = 1 << 22, 1 << 15
+_TUNING_STEPS = 32  # about as many betas as a search tries
+
+
+def run(job: Job, workers: int = 1, progress: Progress | None = None) -> ThresholdTable:
+    """Return the job's table, without storing it. It does not depend on `workers`."""
+    total = _TUNING_STEPS * job.tuned + (sampling.BATCHES if job.trace is None else 0) + 1
+    done = 0
+
+    def advance() -> None:
+        nonlocal done
+        done += 1
+        if progress:
+            progress(min(done, total - 1), total)
+
+    scheme, short_term_beta = job.scheme, None
+    if job.tuned:
+        measure = _law_measure(job) if job.trace is None else _trace_measure(job, job.trace)
+
+        def powers(beta: float) -> tuple[float, float]:
+            advance()
+            return measure(dataclasses.replace(job.scheme, beta=beta))
+
+        short_term_beta, beta = tuning.best_betas(scheme, powers)
+        scheme = dataclasses.replace(scheme, beta=beta)
+    diversity = _diversity(job, scheme)
+    curves: LawCurves | TraceCurves
+    if job.trace is None:
+        curves = _law_curves(job, scheme, diversity, workers, advance)
+    else:
+        curves = _trace_curves(job.trace, scheme, workers)
+    if progress:
+        progress(total, total)
+    return ThresholdTable(
+        constellation=scheme.constellations[0].name,
+        blocks=job.blocks,
+        rate=scheme.rate or 0.0,
+        fading=str(job.fading),
+        scheme=scheme.name,
+        beta=scheme.beta,
+        kappa=scheme.kappa,
+        alpha=scheme.alpha,
+        information="approximate" if scheme.approximate else "exact",
+        tuned=job.tuned,
+        short_term_beta=short_term_beta,
+        diversity=diversity,
+        seed=job.seed,
+        samples=job.samples,
+        path=job.path,
+        _fingerprint=fingerprint(scheme),
+        _curves=curves,
+    )
+
+
+def _diversity(job: Job, scheme: Scheme) -> int:
+    return max(_design.diversity(job.blocks, scheme.search_rate, scheme.block_bits), 1)
+
+
+def _costs(solver: Solver, gains: Array, workers: int = 1) -> Array:
+    """Return s for each row: the mean power of its min-power answer, infinite if it has none."""
+    _, summary = solver.solve(gains, workers=workers)
+    return np.where(summary[:, 0] > 0, summary[:, 0], np.inf)
+
+
+def _law(job: Job) -> Law:
+    assert isinstance(job.fading, Law)
+    return job.fading
+
+
+def _law_curves(
+    job: Job, scheme: Scheme, diversity: int, workers: int, advance: Callable[[], None]
+) -> LawCurves:
+    law, solver = _law(job), Solver(scheme, job.blocks, is_rate=True)
+
+    def solved(index: int) -> Array:
+        batch = sampling.draw(law, job.blocks, diversity, job.samples, job.seed or 0, index)
+        return np.array([_costs(solver, batch.directions), batch.weights, batch.shapes])
+
+    parts = []
+    with ThreadPoolExecutor(workers) as pool:
+        for part in pool.map(solved, range(sampling.BATCHES)):
+            parts.append(part)
+            advance()
+    found = estimation.estimate(law, *np.concatenate(parts, axis=1))
+    return estimation.resolved_curves(found, law.m * diversity)
+
+
+def _law_measure(job: Job) -> Callable[[Scheme], tuple[float, float]]:
+    """Return the powers at the tuning outage, on the same few samples for every beta."""
+    law = _law(job)
+    fitting = max(_TUNING_GAINS >> (job.blocks - 1).bit_length(), 4 * sampling.BATCHES)
+    size = min(job.samples, _TUNING_SAMPLES, fitting)
+    diversity = _diversity(job, job.scheme)
+    batches = [
+        sampling.draw(law, job.blocks, diversity, size, job.seed or 0, i)
+        for i in range(sampling.BATCHES)
+    ]
+    directions, weights, shapes = map(np.concatenate, zip(*batches, strict=True))
+
+    def measure(scheme: Scheme) -> tuple[float, float]:
+        costs = _costs(Solver(scheme, job.blocks, is_rate=True), directions)
+        found = estimation.estimate(law, costs, weights, shapes, deepest=tuning.OUTAGE / 10)
+        depth = -np.log(found.outage.mean(axis=0) + 1e-300)
+        short, long = (
+            float(np.interp(-math.log(tuning.OUTAGE), depth, curve))
+            for curve in (found.cost, found.power.mean(axis=0))
+        )
+        return short, long
+
+    return measure
+
+
+def _trace_curves(trace: Array, scheme: Scheme, workers: int = 1) -> TraceCurves:
+    costs = _costs(Solver(scheme, trace.shape[1], is_rate=True), trace, workers)
+    if not np.isfinite(costs).any():
+        raise InputError(
+            f"No row of the trace can carry rate {scheme.rate:g}: too many of its gains are zero. "
+            "Lower the rate, or drop the unused carriers."
+        )
+    return TraceCurves(np.sort(costs[np.isfinite(costs)]), len(costs))
+
+
+def _trace_measure(job: Job, trace: Array) -> Callable[[Scheme], tuple[float, float]]:
+    """Return the powers at the tuning outage, or at the least that the trace can show."""
+    widest = dataclasses.replace(job.scheme, beta=tuning.beta_range(job.scheme)[1])
+    curves = _trace_curves(trace, widest)
+    unsent = max(tuning.OUTAGE, curves.least_outage) if curves.least_outage <= 0.1 else 0
+    sent = min(round(len(trace) * (1 - unsent)), len(curves.cost))
+
+    def measure(scheme: Scheme) -> tuple[float, float]:
+        costs = np.sort(_costs(Solver(scheme, job.blocks, is_rate=True), trace))[:sent]
+        return float(costs[-1]), float(costs.mean())
+
+    return measure

@@ -1,0 +1,199 @@
+"""A threshold table: what it is for, its curves, and its file."""
+
+import dataclasses
+import functools
+import hashlib
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from allocators import _checks, _storage
+from allocators._constellations.constellation import Constellation
+from allocators._schemes import Scheme
+from allocators._solver import Solver
+from allocators._thresholds.law_curves import LawCurves
+from allocators._thresholds.trace_curves import TraceCurves
+from allocators._types import Array
+
+_FORMAT_VERSION = 1
+# Both probes are part of the file format.
+_PROBE_SNRS = 10.0 ** np.arange(-2, 5.5, 0.5)
+_PROBE_GAINS = np.array([[1.0, 0.9, 0.7, 0.6], [2.0, 0.5, 0.1, 0.03], [1.0, 1e-1, 1e-2, 1e-3]])
+
+
+@dataclass(frozen=True, eq=False)
+class OutageCurve:
+    """Outage probabilities at each mean power, under either constraint.
+
+    Where a fading law's tail is not resolved, the probability and its error are NaN. A trace
+    always gives its own count, and `..._resolved` says whether enough rows stand behind it.
+    """
+
+    power: Array
+    short_term: Array
+    short_term_standard_error: Array
+    short_term_resolved: NDArray[np.bool_]
+    long_term: Array
+    long_term_standard_error: Array
+    long_term_resolved: NDArray[np.bool_]
+
+
+class Key(NamedTuple):
+    """What a request must match. Numbers are text, so that rounding does not part them."""
+
+    constellation: str
+    blocks: int
+    rate: str
+    fading: str
+    scheme: str
+    beta: str
+    shape: str
+    approximate: bool
+
+
+def make_key(
+    constellation: str,
+    blocks: int,
+    rate: float | None,
+    fading: str,
+    scheme: str,
+    beta: float | None,
+    shape: tuple[float | None, float | None],
+    approximate: bool,
+) -> Key:
+    """Return a key; that of the tuned table, or of a scheme without one, if `beta` is None."""
+    return Key(
+        constellation,
+        blocks,
+        f"{rate:.12g}",
+        fading if ":" in fading else _checks.folded("fading", fading),
+        scheme,
+        "" if beta is None else f"{beta:.9g}",
+        "" if shape[0] is None else f"{shape[0]:.9g},{shape[1]:.9g}",
+        approximate,
+    )
+
+
+def key_for(scheme: Scheme, blocks: int, fading: str, tuned: bool) -> Key:
+    return make_key(
+        scheme.constellations[0].name, blocks, scheme.rate, fading, scheme.name,
+        None if tuned else scheme.beta, (scheme.kappa, scheme.alpha), scheme.approximate,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class ThresholdTable:
+    """One calibration, which serves every budget. Powers are for unit noise and mean gain.
+
+    Attributes:
+        tuned: Whether `beta` was searched for, so that requests without one use this table.
+        short_term_beta: If tuned, the beta that is best under the short-term constraint.
+        diversity: The scheme's diversity order d.
+        seed: That of the samples; None for a trace.
+        samples: Directions sampled, or the rows of the trace.
+        path: The file.
+    """
+
+    constellation: str
+    blocks: int
+    rate: float
+    fading: str
+    scheme: str
+    beta: float | None
+    kappa: float | None
+    alpha: float | None
+    information: str
+    tuned: bool
+    short_term_beta: float | None
+    diversity: int
+    seed: int | None
+    samples: int
+    path: Path
+    _fingerprint: list[float] = field(repr=False)
+    _curves: LawCurves | TraceCurves = field(repr=False)
+
+    @property
+    def zero_outage_power(self) -> float | None:
+        """The least long-term budget with no outage, E[s]; None if there is none."""
+        return self._curves.zero_outage_power
+
+    @property
+    def least_outage(self) -> float:
+        """The smallest outage probability that the table resolves."""
+        return self._curves.least_outage
+
+    def outage(self, power: ArrayLike | None = None) -> OutageCurve:
+        """Return both outage curves at linear mean powers, or over the whole table."""
+        if power is None:
+            budgets = np.sort(self._curves.budgets())
+            budgets = budgets[np.diff(np.log(budgets), prepend=-np.inf) > 1e-13]
+        else:
+            budgets = _checks.reals("power", power).flatten()
+            allowed = (budgets > 0) & (budgets < np.inf)
+            _checks.require("power", budgets, allowed, "must be positive and finite")
+        rows = [self._curves.short_term(p) + self._curves.long_term(p) for p in budgets.tolist()]
+        return OutageCurve(budgets, *(np.array(column) for column in zip(*rows, strict=True)))
+
+    def power_at(self, outage: float) -> tuple[float, float]:
+        """Return the short-term and the long-term power that reach an outage probability.
+
+        Both are NaN if the table does not resolve it.
+        """
+        return self._curves.power_at(_checks.positive("outage", outage))
+
+    @functools.cached_property
+    def _key(self) -> Key:
+        return make_key(
+            self.constellation, self.blocks, self.rate, self.fading, self.scheme,
+            None if self.tuned else self.beta, (self.kappa, self.alpha),
+            self.information != "exact",
+        )  # fmt: skip
+
+
+def fingerprint(scheme: Scheme) -> list[float]:
+    """Return numbers that change with the scheme's curves; a hash would change with the CPU."""
+    _, summary = Solver(scheme, 4, is_rate=True).solve(_PROBE_GAINS)
+    information = scheme.constellations[0].mutual_information(_PROBE_SNRS)
+    return [*information.tolist(), *summary[:, 0].tolist()]
+
+
+@functools.lru_cache(maxsize=1024)
+def is_current(table: ThresholdTable, constellation: Constellation) -> bool:
+    """Return whether the curves that the table was made from are still those in use."""
+    scheme = Scheme(
+        table.scheme, (constellation,), table.rate, table.beta, table.kappa, table.alpha,
+        table.information != "exact",
+    )  # fmt: skip
+    now, then = fingerprint(scheme), table._fingerprint
+    return len(now) == len(then) and bool(np.allclose(now, then, rtol=1e-7, atol=0))
+
+
+def path_for(key: Key, directory: str) -> Path:
+    """Return a readable file name, of safe characters only, made unique by a hash."""
+    words = f"{key.constellation}_b{key.blocks}_r{key.rate}_{key.fading}_{key.scheme}"
+    words += f"_beta{key.beta}" * bool(key.beta)
+    digest = hashlib.sha256("|".join(map(str, key)).encode()).hexdigest()[:8]
+    return Path(directory, "thresholds", f"{re.sub(r'[^a-z0-9_.-]', '', words)}_{digest}.json")
+
+
+def write(table: ThresholdTable) -> None:
+    names = [f.name for f in dataclasses.fields(table) if f.name not in ("path", "_curves")]
+    content = {name.lstrip("_"): getattr(table, name) for name in names}
+    kind = "law" if isinstance(table._curves, LawCurves) else "trace"
+    content[kind] = dataclasses.asdict(table._curves)
+    _storage.write_table(table.path, "thresholds", _FORMAT_VERSION, content)
+
+
+def read(path: Path) -> ThresholdTable:
+    content = _storage.read_table(path, "thresholds", _FORMAT_VERSION)
+    kind, make = ("law", LawCurves) if "law" in content else ("trace", TraceCurves)
+    stored: dict[str, Any] = {
+        name: np.array(value, dtype=float) if isinstance(value, list) else value
+        for name, value in content.pop(kind).items()
+    }
+    content["_fingerprint"] = content.pop("fingerprint")
+    return ThresholdTable(**content, path=path, _curves=make(**stored))
