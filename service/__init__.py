@@ -1,0 +1,1 @@
+"""All that faces outward: the HTTP API, the command line and `service.client`."""

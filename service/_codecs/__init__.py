@@ -1,0 +1,1 @@
+"""One set of readers and writers for request bodies, replies and files."""

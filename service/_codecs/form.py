@@ -1,0 +1,111 @@
+"""Read fields that come as text: from a form, a query string or command-line flags."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+from urllib.parse import unquote_to_bytes
+
+import numpy as np
+
+from allocators import InputError, _checks
+from service._codecs import cells, json_text
+from service._codecs.text import SLICE, Bytes
+from service._fields import Field, Kind
+
+_PAIR_END = re.compile(rb"&")
+_LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # a form turns the + of 1e+05 into a space
+_BETWEEN = re.compile(r"\s*,\s*|\s+")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
+_FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_REPEATABLE = (Kind.GAINS, Kind.NUMBERS, Kind.NAMES)
+
+
+def read(data: Bytes, known: Mapping[str, Field], max_gains: int | None = None) -> dict[str, Any]:
+    """Return the fields of `name=value&...`."""
+    return convert(_pairs(data), known, max_gains)
+
+
+def convert(
+    pairs: Iterable[tuple[str, bytes]], known: Mapping[str, Field], max_gains: int | None = None
+) -> dict[str, Any]:
+    """Give each text the type of its field. Lists are comma-separated, repeated, or JSON."""
+    fields: dict[str, Any] = {}
+    for name, raw in pairs:
+        if name not in known:
+            raise _checks.unknown("The field", name, known)
+        value = _value(name, known[name].kind, raw, max_gains)
+        if name not in fields:
+            fields[name] = value
+        elif known[name].kind in _REPEATABLE and not isinstance(value, list | np.ndarray):
+            earlier = fields[name] if isinstance(fields[name], list) else [fields[name]]
+            earlier.append(value)
+            fields[name] = earlier
+        else:
+            raise InputError(f"The field {name} is given twice. Give it once.")
+    if "gamma_db" in fields and "gamma" not in fields:  # unlike JSON, text can say -Inf
+        levels = _checks.reals("gamma_db", fields["gamma_db"])
+        fields["gamma_db"] = np.where(levels == -np.inf, -np.finfo(float).max, levels)
+    return fields
+
+
+def _pairs(data: Bytes) -> Iterator[tuple[str, bytes]]:
+    start = 0
+    for _ in range(2 * _checks.MAX_BLOCKS):
+        end = _PAIR_END.search(data, start)
+        stop = end.start() if end else len(data)
+        if stop > start:
+            name, equals, _rest = bytes(data[start : min(start + 200, stop)]).partition(b"=")
+            label = _unquoted(name).decode(errors="replace")
+            if not equals:
+                raise InputError(
+                    f"{_checks.shown(label)} is not name=value. For a file of gains, send the "
+                    "header Content-Type: text/csv or application/x-npy."
+                )
+            yield label.removesuffix("[]"), _unquoted(data[start + len(name) + 1 : stop])
+        if end is None:
+            return
+        start = end.end()
+    raise InputError("The form has too many fields. Give a list as gamma=1,2,3.")
+
+
+def _unquoted(data: Bytes) -> bytes:
+    pieces, start = [], 0
+    while start < len(data):
+        piece = bytes(data[start : start + SLICE])
+        if len(piece) == SLICE and (escape := piece.find(b"%", -2)) > 0:
+            piece = piece[:escape]
+        pieces.append(unquote_to_bytes(piece.replace(b"+", b" ")))
+        start += len(piece)
+    return b"".join(pieces)
+
+
+def _value(name: str, kind: Kind, raw: bytes, max_gains: int | None) -> Any:
+    if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
+        spaced = (
+            raw if len(raw) > SLICE else _LOST_PLUS.sub("+", raw.decode(errors="replace")).encode()
+        )
+        fields = json_text.read(b'{"%b":%b}' % (name.encode(), spaced), max_gains)
+        if len(fields) == 1:
+            return fields[name]
+    value = raw[: 64 * _checks.MAX_BLOCKS + 1].decode(errors="replace").strip()
+    if len(raw) > 64 * _checks.MAX_BLOCKS or value.count(",") >= _checks.MAX_BLOCKS:
+        raise InputError(
+            f"{name} is longer than the {_checks.MAX_BLOCKS} blocks of a codeword. Give a batch "
+            "as a JSON matrix, with one codeword a row."
+        )
+    if kind is Kind.FLAG:
+        if value.lower() not in _FLAGS:
+            raise InputError(f"{name} is {_checks.shown(value)}, but must be true or false.")
+        return _FLAGS[value.lower()]
+    if kind is Kind.NAME:
+        return value
+    if kind is Kind.NAMES:
+        return value.split(",") if "," in value else value
+    if kind is Kind.INTEGER and _INTEGER.fullmatch(value):
+        return int(value)
+    # What is not a number stays text, for the checks to refuse by name and index.
+    words = _BETWEEN.split(_LOST_PLUS.sub("+", value))
+    if "," in value and len(words) != value.count(",") + 1:
+        raise InputError(f"{name} mixes commas and spaces. Use commas, and decimal points.")
+    numbers = [word if (number := cells.number(word)) is None else number for word in words]
+    return numbers[0] if len(numbers) == 1 else numbers
