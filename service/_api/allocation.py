@@ -1,0 +1,122 @@
+"""The three allocation routes."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
+from starlette.types import Message, Receive, Scope, Send
+
+from allocators import Allocation
+from service import _questions
+from service._api import openapi
+from service._api.intake import SMALL_BODY, Budget, Intake
+from service._api.metrics import Metrics
+from service._codecs import bodies, npy
+from service._codecs.text import Bytes
+from service._fields import Question
+from service._settings import Settings
+
+_REPLY_CHUNK = 1 << 20
+
+
+def routes(settings: Settings, metrics: Metrics) -> list[APIRoute]:
+    budget = Budget(settings)
+    # More threads would only contend for the interpreter with the event loop.
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 2), "batch")
+    made = []
+    for question in Question:
+        route = APIRoute(
+            f"/v1/allocate/{question}", _documented, methods=["POST"], **openapi.operation(question)
+        )
+        # FastAPI documents the route, but its parameter machinery costs more than an allocation.
+        route.app = _Endpoint(question, settings, metrics, budget, pool)
+        made.append(route)
+    return made
+
+
+def _documented() -> None:
+    pass
+
+
+class _Endpoint:
+    def __init__(
+        self,
+        question: Question,
+        settings: Settings,
+        metrics: Metrics,
+        budget: Budget,
+        pool: ThreadPoolExecutor,
+    ) -> None:
+        self._question, self._settings, self._budget, self._pool = question, settings, budget, pool
+        self._metrics = metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        headers = dict(scope["headers"])
+        if headers.get(b"content-encoding", b"identity") != b"identity":
+            raise HTTPException(415, "Content-Encoding is not supported. Send the body as it is.")
+        content_type = headers.get(b"content-type", b"").decode("latin-1")
+        media = bodies.reply_type(headers.get(b"accept", b"").decode("latin-1"))
+        intake = Intake(self._budget)
+        try:
+            body = await intake.body(receive, int(headers.get(b"content-length", 0)))
+            if len(body) <= SMALL_BODY:
+                result = self._answer(body, content_type, scope["query_string"])
+                reply = b"".join(bodies.WRITERS[media](result))
+                await send(_start(media, len(reply)))
+                await send({"type": "http.response.body", "body": reply})
+                return
+            result = await asyncio.get_running_loop().run_in_executor(
+                self._pool, self._answer, body, content_type, scope["query_string"]
+            )
+            del body
+            with contextlib.suppress(TimeoutError):  # the server then drops the connection
+                await self._stream(result, media, send)
+        finally:
+            intake.release()
+
+    def _answer(self, body: Bytes, content_type: str, query: bytes) -> Allocation:
+        settings = self._settings
+        fields = bodies.read(body, content_type, query, settings.max_gains)
+        result = _questions.answer(
+            self._question, fields, tables=settings.tables, max_gains=settings.max_gains
+        )
+        self._metrics.count_codewords(self._question, result)
+        return result
+
+    async def _stream(self, result: Allocation, media: str, send: Send) -> None:
+        """Send a large reply a chunk at a time, so that its text is never whole in memory."""
+        pieces, loop = bodies.WRITERS[media](result), asyncio.get_running_loop()
+        binary = media == bodies.NPY
+        length = len(npy.header_for(result.powers)) + result.powers.nbytes if binary else None
+        await send(_start(media, length))
+        while True:
+            chunk = (
+                next(pieces, b"")
+                if binary
+                else await loop.run_in_executor(self._pool, _chunk, pieces)
+            )
+            async with asyncio.timeout(self._settings.body_timeout):
+                await send({"type": "http.response.body", "body": chunk, "more_body": bool(chunk)})
+            if not chunk:
+                return
+
+
+def _start(media: str, length: int | None) -> Message:
+    headers = [(b"content-type", media.encode())]
+    if length is not None:
+        headers.append((b"content-length", b"%d" % length))
+    return {"type": "http.response.start", "status": 200, "headers": headers}
+
+
+def _chunk(pieces: Iterator[Bytes]) -> bytes:
+    taken, size = [], 0
+    for piece in pieces:
+        taken.append(piece)
+        size += len(piece)
+        if size >= _REPLY_CHUNK:
+            break
+    return b"".join(taken)

@@ -1,0 +1,91 @@
+"""Receive request bodies within limits on size, time and the memory in flight."""
+
+import asyncio
+import time
+
+import numpy as np
+from starlette.exceptions import HTTPException
+from starlette.types import Receive
+
+from service._codecs.text import Bytes
+from service._limits import TooLargeError
+from service._settings import Settings
+
+SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work
+_BYTES_A_GAIN = 48  # the gains twice over, the powers and the per-codeword results
+_SLOWEST_BYTES_A_SECOND = 64 << 10
+
+
+class Budget:
+    """The memory that large requests may hold at once. Used from the event loop only."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.held = 0
+
+
+class Intake:
+    """One request's share of the budget, held until `release`."""
+
+    __slots__ = ("_budget", "_share")
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget, self._share = budget, 0
+
+    def release(self) -> None:
+        self._budget.held -= self._share
+        self._share = 0
+
+    async def body(self, receive: Receive, declared: int) -> Bytes:
+        """Return the body. `declared` is its Content-Length, or 0 if it is chunked."""
+        settings = self._budget.settings
+        self._admit(declared)
+        started, size = time.monotonic(), 0
+        buffer: memoryview | None = None
+        while True:
+            # Neither a stall nor a trickle may hold on to the budget.
+            allowed = started + size / _SLOWEST_BYTES_A_SECOND - time.monotonic()
+            try:
+                async with asyncio.timeout(settings.body_timeout + min(allowed, 0)):
+                    message = await receive()
+            except TimeoutError:
+                raise HTTPException(
+                    408,
+                    f"The body stalled after {size} bytes. Send it without pausing for "
+                    f"{settings.body_timeout:g} s, or raise FADEPOWER_BODY_TIMEOUT.",
+                    {"Connection": "close"},
+                ) from None
+            if message["type"] != "http.request":
+                raise HTTPException(400, "The connection closed before the body ended.")
+            chunk: bytes = message.get("body", b"")
+            more, end = message.get("more_body"), size + len(chunk)
+            if end > declared:
+                self._admit(end)
+            if buffer is None:
+                if not more:
+                    return chunk
+                # Untouched pages cost nothing, and NumPy's huge pages fill fastest.
+                buffer = np.empty(declared or settings.max_body_bytes, np.uint8).data
+            buffer[size:end] = chunk
+            size = end
+            if not more:
+                return buffer[:size]
+
+    def _admit(self, size: int) -> None:
+        budget, settings = self._budget, self._budget.settings
+        if size > settings.max_body_bytes:
+            raise TooLargeError(
+                f"The body is over {settings.max_body_bytes} bytes, the limit of a request. Split "
+                "the batch, as service.client does, or raise FADEPOWER_MAX_BODY_BYTES."
+            )
+        if size <= SMALL_BODY:
+            return
+        share = 2 * size + _BYTES_A_GAIN * min(size // 2, settings.max_gains)
+        others = budget.held - self._share
+        if others and others + share > settings.max_in_flight_bytes:
+            raise HTTPException(
+                503,
+                "The service is busy with other large batches. Send this one again shortly.",
+                {"Retry-After": "1"},
+            )
+        budget.held, self._share = others + share, share
