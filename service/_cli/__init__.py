@@ -1,0 +1,43 @@
+"""The `fadepower` command."""
+
+import os
+import sys
+
+import typer
+
+from allocators import FadepowerError
+from service._cli import allocate, calibrate, plot, serve, tables
+
+app = typer.Typer(
+    help="Exact power allocation over block-fading channels, for real constellations.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(serve.serve)
+app.command()(allocate.allocate)
+app.command()(calibrate.calibrate)
+app.add_typer(tables.app, name="tables")
+app.add_typer(plot.app, name="plot")
+
+
+def main() -> None:
+    """Run the command. A fault that the user can mend ends in one line, not a traceback."""
+    try:
+        sys.exit(app(standalone_mode=False))
+    except BrokenPipeError:  # such as `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except typer.Abort:
+        sys.exit(130)
+    except typer.TyperException as error:
+        print(error.format_message(), file=sys.stderr)
+        sys.exit(2)
+    except FadepowerError as error:
+        sys.exit(f"fadepower: {error}")
+    except MemoryError:
+        sys.exit("fadepower: Out of memory. Split the file, or use fewer samples.")
+    except OSError as error:
+        place = f"{error.filename!r}: " if error.filename else ""
+        sys.exit(f"fadepower: {place}{error.strerror or error}. Check the path and the disk.")

@@ -1,0 +1,53 @@
+"""`fadepower allocate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from allocators import InputError
+from service import _questions
+from service._cli import progress
+from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._codecs import files
+from service._fields import FIELDS, FILE_FIELDS, GAIN_FIELDS, Question
+
+REQUEST_FLAGS = [name for name in FIELDS | FILE_FIELDS if name not in GAIN_FIELDS]
+GainsFile = Annotated[
+    Path, typer.Argument(help="Gains as CSV, .npy, .npz, .mat or JSON; - for standard input.")
+]
+
+
+@field_flags(REQUEST_FLAGS)
+def allocate(
+    question: Question,
+    file: GainsFile,
+    output: Annotated[
+        Path | None, typer.Option(help="Powers as .csv, .npy or .mat, or the whole reply as .json.")
+    ] = None,
+    variable: Variable = None,
+    workers: Annotated[int, typer.Option(help="Threads.")] = 1,
+    tables: Tables = None,
+    **flags: str | None,
+) -> None:
+    """Allocate power for the gains in FILE, one codeword a row. CSV goes to standard output."""
+    if output is not None:
+        files.check_output(output)
+    fields = read_request(file, variable, flags)
+    result = _questions.answer(question, fields, tables=tables, workers=workers)
+    files.write(result, output)
+    if np.any(result.outage):
+        count = f"{np.count_nonzero(result.outage)} of {np.size(result.outage)}"
+        print(f"{count} codewords are in outage.", file=sys.stderr)
+
+
+def read_request(file: Path, variable: str | None, flags: dict[str, str | None]) -> dict[str, Any]:
+    """Return the request that a file and the field flags make together."""
+    fields = given(flags)
+    with progress.shown(f"Reading {file.name}") as report:
+        from_file = files.read_fields(take_source(file, variable, fields), report)
+    for name in fields.keys() & from_file.keys():
+        raise InputError(f"{name} is both a flag and a field of the file. Give it once.")
+    return fields | from_file

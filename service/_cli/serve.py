@@ -1,0 +1,22 @@
+"""`fadepower serve`."""
+
+from typing import Annotated
+
+import typer
+
+from service._cli.flags import Tables
+
+
+def serve(
+    host: Annotated[str | None, typer.Option(help="The address to bind (127.0.0.1).")] = None,
+    port: Annotated[int | None, typer.Option(help="The port (8000).")] = None,
+    workers: Annotated[int | None, typer.Option(help="Worker processes (1).")] = None,
+    tables: Tables = None,
+    access_log: Annotated[bool, typer.Option("--access-log", help="Log every request.")] = False,
+) -> None:
+    """Run the HTTP service. Every setting also comes from FADEPOWER_* in the environment."""
+    from service import _settings
+    from service._api import server
+
+    flags = {"host": host, "port": port, "workers": workers, "tables": tables}
+    server.serve(_settings.load(**flags, access_log=access_log or None))
