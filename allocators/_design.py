@@ -51,7 +51,7 @@ def beta_r(
     It is infinite where B (1 - R / M) is a whole number.
 
     >>> round(beta_r(blocks=4, rate=0.9), 3), beta_r(blocks=4, rate=1.0)
-    (3.735, inf)
+    (3.759, inf)
     """
     blocks, rate, bits, found = _checked(blocks, rate, constellation, tables)
     share = blocks * rate / (blocks + 1 - diversity(blocks, rate, bits))

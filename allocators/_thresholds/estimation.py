@@ -87,7 +87,7 @@ def _grid(
     start = typical.min() - math.log(special.gammainccinv(shape, _LEAST_SENT) / shape)
     first, knee, last = (round(x / step) for x in (start, reach(1e-2), reach(deepest)))
     last = min(last, first + round(150 / step))
-    return step, np.append(np.arange(first, knee, 3), np.arange(knee, last + 12, 12))
+    return step, np.append(np.arange(first, knee, 2), np.arange(knee, last + 12, 12))
 
 
 def _radial(shape: float, x: Array) -> tuple[Array, Array]:

@@ -52,7 +52,7 @@ def _ladder(law: Law, blocks: int, diversity: int) -> list[_Rung]:
         tilt = math.exp(-step * min(0.55, 1.2 / math.sqrt(diversity)))
         return _Rung(diversity, law.m * tilt, 1.0, law.k * tilt)
 
-    if diversity < blocks and diversity <= _FEW:
+    if diversity <= _FEW and (diversity < blocks or law.k):
         return [*map(of_all, (0, 0, 0, -1, 1, 1, 2, 3, 4, 5)), *map(of_few, range(1, 7))]
     return list(map(of_all, (0, 0, 0, 0, -2, -1, -0.5, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7)))
 
