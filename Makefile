@@ -9,7 +9,7 @@ serve: $(VENV)/.installed
 	exec $(BIN)/fadepower serve
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,43 @@
+"""Helpers that several test modules share."""
+
+import csv
+import io
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).parent / "data"
+SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
+GAINS = [1.2, 0.4, 2.1, 0.05]
+
+
+def db(value):
+    return 10 * np.log10(value)
+
+
+def reference_rows(name):
+    with (DATA / "reference" / name).open() as file:
+        return list(csv.DictReader(file))
+
+
+def npy_bytes(array, **options):
+    stream = io.BytesIO()
+    np.save(stream, array, **options)
+    return stream.getvalue()
+
+
+def assert_powers(found, expected, tolerance=1e-6):
+    """Each power must be within `tolerance` of the largest."""
+    assert np.shape(found) == np.shape(expected)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.max(expected))
+
+
+def program(name):
+    path = shutil.which(name)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
