@@ -58,7 +58,7 @@ def read(
 ) -> Sheet | dict[str, Any]:
     """Return the numbers in a file, or the fields of a JSON object. Content tells the format."""
     data = sys.stdin.buffer.read() if str(source.path) == "-" else source.path.read_bytes()
-    archive = data.startswith(b"PK") and zipfile.is_zipfile(io.BytesIO(data))
+    archive = data.startswith(b"PK\x03\x04")
     matlab = data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI")
     if source.variable is not None and not (archive or matlab):
         raise InputError("variable means nothing but for .mat and .npz. Leave it out.")

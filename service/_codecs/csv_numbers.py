@@ -1,0 +1,103 @@
+"""Convert a CSV file's cells to numbers, refusing those that could be read two ways."""
+
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators import InputError
+from allocators._checks import shown
+from service._codecs import cells, dialect
+
+_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")
+_ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+class Numbers:
+    """Converts cells, and checks that the whole file uses one decimal mark."""
+
+    def __init__(self, separator: str, offset: int) -> None:
+        self._separator, self._offset = separator, offset
+        self._marks: dict[str, str] = {}  # where the first point and the first comma are
+        # A mark that is usual beside this separator is decimal; another has to show it.
+        self._decimal = {"," if separator == ";" else "."}
+
+    def convert(self, batch: list[Row]) -> NDArray[Any]:
+        flat = [cell for _, row in batch for cell in row[self._offset :]]
+        joined = "\n".join(flat)
+        for mark in (mark for mark in ".," if mark in joined):
+            if mark not in self._marks:
+                first = next(i for i, cell in enumerate(flat) if mark in cell)
+                self._marks[mark] = self._place(batch, first)
+            if any(mark in cell and not _THOUSANDS.fullmatch(cell) for cell in flat):
+                self._decimal.add(mark)
+        if len(self._marks) > 1:
+            self.finish()
+        if self._separator == "," and len(batch[0][1]) % 2 == 0 and not self._marks:
+            self._refuse_split_decimals(batch)
+        if "," in joined:
+            flat = joined.replace(",", ".").split("\n")
+        if joined.isascii() and "_" not in joined:
+            try:
+                plain = np.array(list(map(float, flat)))
+            except ValueError:
+                pass
+            else:
+                return self._checked(batch, plain)
+        values = [cells.number(cell) for cell in flat]
+        if None in values:
+            raise InputError(
+                f"{self._place(batch, values.index(None))}, but must be a number. Write 0 for an "
+                "unused block; set header=true if this row is a header, or index=true if this "
+                "column labels the rows."
+            )
+        if self._separator == dialect.SPACES:
+            self._refuse_split_complex(batch, values)
+        return self._checked(batch, np.array(values))
+
+    def finish(self) -> None:
+        for mark, place in sorted(self._marks.items()):
+            if len(self._marks) > 1 or mark not in self._decimal:
+                raise InputError(
+                    f"{place}, where {mark!r} could be a decimal mark or part thousands. Save the "
+                    "file with decimal points, commas between cells, and no thousands separators."
+                )
+
+    def _checked(self, batch: list[Row], values: NDArray[Any]) -> NDArray[Any]:
+        bad = np.isnan(values) | (values.real == np.inf)
+        if bad.any():
+            raise InputError(f"{self._place(batch, int(bad.argmax()))}, but must be finite.")
+        return values.reshape(len(batch), -1)
+
+    def _refuse_split_decimals(self, batch: list[Row]) -> None:
+        """Whole numbers in pairs, such as 0,05 or 1,4412, may be one column with decimal commas."""
+        pairs = [(n, *pair) for n, row in batch for pair in zip(row[::2], row[1::2], strict=True)]
+        suspects = [pair for pair in pairs if _ZERO_PADDED.fullmatch(pair[2])]
+        lopsided = [pair for pair in pairs if len(pair[2]) > len(pair[1]) + 1 and pair[2].isdigit()]
+        if len(batch) > 2 and len(lopsided) > 0.7 * len(pairs):
+            suspects += lopsided
+        if suspects:
+            number, left, right = suspects[0]
+            raise InputError(
+                f"Row {number} has {shown(f'{left},{right}')}, where the comma could be a decimal "
+                "mark. If it is, end each cell with a semicolon; if not, write a cell as 1.0."
+            )
+
+    def _refuse_split_complex(self, batch: list[Row], values: list[Any]) -> None:
+        for i, (left, right) in enumerate(itertools.pairwise(values), 1):
+            if isinstance(left, float) and isinstance(right, complex) and right.real == 0:
+                raise InputError(
+                    f"{self._place(batch, i)}, which could belong to the number before it. "
+                    "Separate complex numbers with commas."
+                )
+
+    def _place(self, batch: list[Row], position: int) -> str:
+        row, column = divmod(position, len(batch[0][1]) - self._offset)
+        number, found = batch[row]
+        cell = found[column + self._offset].strip()
+        held = shown(cell) if cell else "empty"
+        return f"Row {number}, column {column + self._offset + 1} is {held}"
