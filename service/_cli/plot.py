@@ -1,3 +1,107 @@
+"""`fadepower plot`."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
 import typer
 
-app = typer.Typer()
+import allocators
+from allocators import FadepowerError, InputError, _checks
+from service import _questions
+from service._cli.allocate import REQUEST_FLAGS, GainsFile, read_request
+from service._cli.flags import Tables, Variable, field_flags, given
+from service._fields import TABLE_FIELDS, Question
+
+app = typer.Typer(help="Draw figures (needs the extra `plot`).", no_args_is_help=True)
+
+_FORMATS = ("png", "svg", "pdf")
+Output = Annotated[Path, typer.Option(help="The file to write: .png, .svg or .pdf.")]
+
+
+@app.command()
+@field_flags(REQUEST_FLAGS)
+def allocation(
+    question: Question,
+    file: GainsFile,
+    row: Annotated[int, typer.Option(help="Which codeword to draw, from 0.")] = 0,
+    output: Output = Path("allocation.png"),
+    variable: Variable = None,
+    tables: Tables = None,
+    **flags: str | None,
+) -> None:
+    """Draw one codeword's gains and powers."""
+    _check(output.suffix[1:])
+    from service._plots import figures
+
+    fields = read_request(file, variable, flags)
+    gains = _questions.take_gains(fields)
+    result = _questions.answer(question, fields | {"gamma": gains}, tables=tables)
+    gains, powers = gains.reshape(-1, result.blocks), result.powers.reshape(-1, result.blocks)
+    row = _checks.whole("row", row, 0, len(gains) - 1)
+    bits = np.atleast_1d(result.mutual_information)[row]
+    figures.save(figures.allocation(gains[row], powers[row], result, bits), output)
+
+
+@app.command()
+def information(
+    constellation: Annotated[
+        list[str] | None, typer.Option(help="Repeat it, or separate names with commas.")
+    ] = None,
+    output: Output = Path("information.png"),
+    tables: Tables = None,
+) -> None:
+    """Draw I_X and the MMSE against SNR."""
+    _check(output.suffix[1:])
+    from service._plots import figures
+
+    names = ",".join(constellation or ["bpsk,qpsk,16qam,64qam,256qam,gaussian"]).split(",")
+    found = [allocators.constellation(name, tables=tables) for name in names]
+    figures.save(figures.information(found), output)
+
+
+@app.command()
+@field_flags(name for name in TABLE_FIELDS if name != "scheme")
+def outage(
+    scheme: Annotated[
+        list[str] | None, typer.Option(help="Repeat it, or separate names with commas.")
+    ] = None,
+    output: Output = Path("outage.png"),
+    tables: Tables = None,
+    **flags: str | None,
+) -> None:
+    """Draw short- and long-term outage from calibrated tables; B = 4 and R = 1 unless given."""
+    _check(output.suffix[1:])
+    from service._plots import figures
+
+    fields: dict[str, Any] = {"blocks": 4, "rate": 1} | given(flags)
+    names = ",".join(scheme or ["optimal"]).split(",")
+    found = [allocators.threshold_table(**fields, scheme=name, tables=tables) for name in names]
+    figures.save(figures.outage(found), output)
+
+
+@app.command()
+def paper(
+    output: Annotated[Path, typer.Option(help="The directory to write in.")] = Path("figures"),
+    image_format: Annotated[str, typer.Option("--format", help="png, svg or pdf.")] = "png",
+    tables: Tables = None,
+) -> None:
+    """Redraw the four figures of arXiv:0705.0252."""
+    _check(image_format)
+    from service._plots import figures, paper
+
+    output.mkdir(parents=True, exist_ok=True)
+    for name, figure in paper.figures(tables):
+        path = output / f"figure-{name}.{image_format}"
+        figures.save(figure, path)
+        print(f"Wrote {path}")
+
+
+def _check(image_format: str) -> None:
+    if image_format.lower() not in _FORMATS:
+        raise InputError(f"The output's format is {image_format!r}. Use png, svg or pdf.")
+    if find_spec("matplotlib") is None:
+        raise FadepowerError(
+            "Plots need matplotlib. Install the extra `plot`: pip install '.[plot]'"
+        )

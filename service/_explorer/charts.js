@@ -1,0 +1,85 @@
+// Bar and line charts as SVG, drawn at the size that the page gives them.
+
+import { coloured } from "./page.js";
+
+const MARGIN = { left: 44, right: 10, top: 8, bottom: 20 };
+
+export function shape(tag, attributes = {}, text = "") {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.textContent = text;
+  return made;
+}
+
+export function ticks(low, high, count) {
+  const rough = (high - low) / count;
+  const unit = 10 ** Math.floor(Math.log10(rough));
+  const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(6));
+}
+
+/** Clear `svg`, draw its axes, and return the maps between data and pixels. */
+function frame(svg, xAxis, yAxis) {
+  const { width, height } = svg.getBoundingClientRect();
+  const across = width - MARGIN.left - MARGIN.right;
+  const down = height - MARGIN.top - MARGIN.bottom - (xAxis.title ? 16 : 0);
+  const [xSpan, ySpan] = [xAxis.high - xAxis.low, yAxis.high - yAxis.low];
+  const x = (value) => MARGIN.left + ((value - xAxis.low) / xSpan) * across;
+  const y = (value) => MARGIN.top + ((yAxis.high - value) / ySpan) * down;
+  svg.replaceChildren();
+  for (const tick of yAxis.ticks) {
+    svg.append(
+      shape("line", { class: "grid", x1: x(xAxis.low), x2: x(xAxis.high), y1: y(tick), y2: y(tick) }),
+      shape("text", { x: MARGIN.left - 5, y: y(tick) + 4, "text-anchor": "end" }, yAxis.label(tick)),
+    );
+  }
+  for (const tick of xAxis.ticks) {
+    svg.append(shape("text", { x: x(tick), y: y(yAxis.low) + 15, "text-anchor": "middle" }, tick));
+  }
+  if (xAxis.title) {
+    svg.append(shape("text", { x: MARGIN.left + across / 2, y: height - 3, "text-anchor": "middle" }, xAxis.title));
+  }
+  const at = (left, top) => [
+    xAxis.low + ((left - MARGIN.left) / across) * xSpan,
+    yAxis.high - ((top - MARGIN.top) / down) * ySpan,
+  ];
+  return { x, y, at };
+}
+
+/** Draw one bar a block, numbered from 0. Returns the map from pixels to block and value. */
+export function bars(svg, values, yAxis, chosen = -1) {
+  const last = values.length - 1;
+  const numbers = ticks(0, Math.max(last, 1), 8).filter((tick) => Number.isInteger(tick) && tick <= last);
+  const { x, y, at } = frame(svg, { low: -0.5, high: last + 0.5, ticks: numbers }, yAxis);
+  values.forEach((value, block) => {
+    const top = y(Math.max(value, yAxis.low));
+    const bar = shape("rect", {
+      class: block === chosen ? "chosen" : "",
+      x: x(block - 0.4), y: top, width: Math.max(x(0.8) - x(0), 0), height: y(yAxis.low) - top,
+    });
+    bar.append(shape("title", {}, `Block ${block}: ${value.toPrecision(4)}`));
+    svg.append(bar);
+  });
+  return at;
+}
+
+export function smallBars(values, high) {
+  const svg = shape("svg", { viewBox: `0 0 ${values.length} 1`, preserveAspectRatio: "none", "aria-hidden": true });
+  values.forEach((value, block) => {
+    svg.append(shape("rect", { x: block + 0.1, y: 1 - value / high, width: 0.8, height: value / high }));
+  });
+  return svg;
+}
+
+export function lines(svg, series, xAxis, yAxis) {
+  const { x, y } = frame(svg, xAxis, yAxis);
+  const [left, top] = [x(xAxis.low), y(yAxis.high)];
+  const [width, height] = [Math.max(x(xAxis.high) - left, 0), Math.max(y(yAxis.low) - top, 0)];
+  const clipped = shape("svg", { x: left, y: top, width, height });
+  for (const { points, colour, dashed } of series) {
+    const path = points.map(([a, b]) => `${(x(a) - left).toFixed(1)},${(y(b) - top).toFixed(1)}`).join(" ");
+    clipped.append(coloured(shape("polyline", { class: dashed ? "curve long" : "curve", points: path }), colour));
+  }
+  svg.append(clipped);
+}

@@ -1,0 +1,83 @@
+// The gains: typed, pasted, drawn with a pointer, or set with the keyboard.
+
+import { bars, ticks } from "./charts.js";
+import { $ } from "./page.js";
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const inDb = () => $("unit").value === "gamma_db";
+let axis, at, chosen = 0, stroke = null;
+
+/** Return the typed gains. What is not a number stays text, for the API to name. */
+export function typed() {
+  const text = $("gains").value.replace(/^[\s[]+|[\s\];,]+$/g, "");
+  const words = text.includes(";") ? text.replaceAll(",", ".").split(/\s*;\s*/) : text.split(/\s*,\s*|\s+/);
+  return text ? words.map((word) => (word && Number.isFinite(+word) ? +word : word)) : [];
+}
+
+const levels = () => typed().map((gain) => (typeof gain !== "number" ? -Infinity : inDb() ? gain : 10 * Math.log10(Math.max(gain, 0))));
+const fromDb = (level) => (inDb() ? +level.toFixed(1) : +(10 ** (level / 10)).toPrecision(3));
+
+export function draw() {
+  const values = levels();
+  if (!stroke) {
+    const top = values.reduce((a, b) => Math.max(a, b), -Infinity);
+    const high = Number.isFinite(top) ? 10 * Math.ceil((top + 1) / 10) : 10;
+    axis = { low: high - 40, high, ticks: ticks(high - 40, high, 4), label: (tick) => `${tick} dB` };
+  }
+  chosen = clamp(chosen, 0, Math.max(values.length - 1, 0));
+  at = bars($("gain-chart"), values, axis, chosen);
+  const level = Math.max(values[chosen] ?? axis.low, axis.low).toFixed(1);
+  Object.assign($("gain-chart"), {
+    ariaValueMin: axis.low, ariaValueMax: axis.high, ariaValueNow: level, ariaValueText: `block ${chosen}, ${level} dB`,
+  });
+}
+
+function multipath(carriers, taps) {
+  const scale = Math.sqrt(1 / taps);
+  const paths = Array.from({ length: taps }, () => [scale * Math.sqrt(-Math.log(1 - Math.random())), Math.random()]);
+  return Array.from({ length: carriers }, (_, k) => {
+    const part = (wave) => paths.reduce((sum, [size, turn], delay) => sum + size * wave(2 * Math.PI * (turn - (k * delay) / carriers)), 0);
+    return 10 * Math.log10(part(Math.cos) ** 2 + part(Math.sin) ** 2);
+  });
+}
+
+/** Wire up the ways of changing the gains; `changed` is called after each. */
+export function start(changed) {
+  const chart = $("gain-chart");
+  const set = (gains) => {
+    $("gains").value = gains.join(", ");
+    draw();
+    changed();
+  };
+  const paint = (event) => {
+    const box = chart.getBoundingClientRect(), gains = typed();
+    const [position, level] = at(event.clientX - box.left, event.clientY - box.top);
+    chosen = clamp(Math.round(position), 0, gains.length - 1);
+    stroke.block ??= chosen;
+    // A quick stroke skips blocks, so fill those since the last event.
+    const from = stroke.block + Math.sign(chosen - stroke.block);
+    gains.fill(fromDb(clamp(level, axis.low, axis.high)), Math.min(from, chosen), Math.max(from, chosen) + 1);
+    stroke.block = chosen;
+    set(gains);
+  };
+  chart.onpointerdown = (event) => {
+    chart.setPointerCapture(event.pointerId);
+    stroke = {};
+    paint(event);
+  };
+  chart.onpointermove = (event) => stroke && paint(event);
+  chart.onlostpointercapture = () => {
+    stroke = null;
+    draw();
+  };
+  chart.onkeydown = (event) => {
+    const [move, raise] = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key] ?? [];
+    if (move === undefined || !typed().length) return;
+    event.preventDefault();
+    chosen += move;
+    if (raise) set(typed().with(chosen, fromDb(Math.max(levels()[chosen], axis.low) + raise)));
+    else draw();
+  };
+  $("rayleigh").onclick = () => set(multipath(4, 4).map(fromDb));
+  $("ofdm").onclick = () => set(multipath(64, 6).map(fromDb));
+}
