@@ -26,7 +26,7 @@ def main() -> None:
 
 
 def _batches(tables: str) -> None:
-    print(f"\n{GAINS} Rayleigh gains; times of the other calls are relative to short-term optimal")
+    print(f"\n{GAINS} Rayleigh gains; the other calls are relative to short-term optimal")
     print("    B  input  NumPy ns  optimal ns  ratio  " + "  ".join(_COLUMNS) + "  2 workers")
     rows = []
     for blocks in (4, 64, 273, 3276):
@@ -42,16 +42,22 @@ def _batches(tables: str) -> None:
                 {
                     "numpy": partial(numpy_waterfilling, gains, power),
                     "optimal": short_term,
-                    "min-power": partial(allocators.min_power, gains, constellation=name, rate=rate),
+                    "min-power": partial(
+                        allocators.min_power, gains, constellation=name, rate=rate
+                    ),
                     "long-term": partial(
-                        allocators.long_term, gains, constellation=name, rate=rate,
-                        power=table.power_at(0.01)[1], tables=tables,
+                        allocators.long_term,
+                        gains,
+                        constellation=name,
+                        rate=rate,
+                        power=table.power_at(0.01)[1],
+                        tables=tables,
                     ),
                     "truncated": partial(short_term, scheme="truncated"),
                     "refined": partial(short_term, scheme="refined"),
                     "threads": partial(short_term, workers=2),
                 }
-            )  # fmt: skip
+            )
             own, scale = times["optimal"], 1e9 / gains.size
             row = [
                 own / times["numpy"],

@@ -1,0 +1,161 @@
+"""Behaviour under load, on loopback and bounded in time: `python -m benchmarks.load [SECONDS]`."""
+
+import itertools
+import resource
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import httpx
+import numpy as np
+import orjson
+import psutil
+
+import allocators
+from allocators._types import Array
+from benchmarks.reading import ENCODERS
+from benchmarks.servers import Server, serving
+from benchmarks.timing import machine, rayleigh, verdict
+from service._codecs import bodies, npy
+from service._limits import MAX_GAINS
+
+_SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
+_MOST_REQUESTS = 1_000_000  # a client
+
+
+def main() -> None:
+    print(machine())
+    with serving() as server:
+        _beside_batches(server)
+    with serving() as server:
+        resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (2 << 30, 2 << 30))
+        overload(server.url)
+        status = Path(f"/proc/{server.process.pid}/status").read_text()
+        print(f"  peak resident memory: {int(status.split('VmHWM:')[1].split()[0]) >> 10} MiB")
+    with serving() as server:
+        _mixed(server, float(sys.argv[1]) if len(sys.argv) > 1 else 300)
+
+
+def _largest(media: str) -> bytes:
+    return ENCODERS[media](rayleigh(64, MAX_GAINS).round(12))
+
+
+def _post(url: str, body: bytes | Iterator[bytes], media: str) -> int:
+    headers = {"Content-Type": media, "Accept": media}
+    with httpx.stream(
+        "POST", f"{url}/v1/allocate/short-term", content=body, headers=headers, timeout=120
+    ) as reply:
+        for _ in reply.iter_raw():
+            pass
+    return reply.status_code
+
+
+def _send_batches(url: str, media: str, start: float, stop: float) -> Counter[int]:
+    body = _largest(media)
+    time.sleep(max(start - time.time(), 0))
+    return Counter(
+        _post(url, body, media)
+        for _ in itertools.takewhile(lambda _: time.time() < stop, range(1000))
+    )
+
+
+def _beside_batches(server: Server) -> None:
+    print("\nLatency while two clients send maximum-size batches back to back")
+    for media in ENCODERS:
+        start = time.time() + 3
+        waits: dict[str, list[float]] = {"/healthz": [], "one vector": []}
+        with ProcessPoolExecutor(2) as pool, httpx.Client(base_url=server.url) as http:
+            senders = [
+                pool.submit(_send_batches, server.url, media, start, start + 15) for _ in range(2)
+            ]
+            time.sleep(3)
+            while time.time() < start + 15:
+                health = http.get("/healthz")
+                vector = http.post("/v1/allocate/short-term", json={"gamma": [1.2, 0.4, 2.1, 0.05]})
+                for times, reply in zip(waits.values(), (health, vector), strict=True):
+                    times.append(reply.raise_for_status().elapsed.total_seconds() * 1e3)
+                time.sleep(0.005)
+            print(f"{media}: batch statuses {dict(senders[0].result() + senders[1].result())}")
+        for name, times in waits.items():
+            verdict(
+                f"  {name}: worst {max(times):.0f} ms; p99",
+                float(np.percentile(times, 99)),
+                most=50,
+            )
+
+
+def overload(url: str) -> None:
+    """Send eight maximum-size requests at once, with a 1 GiB body among them."""
+    print("\nEight maximum-size requests at once and a chunked 1 GiB body, under a 2 GiB cap")
+    for media in ENCODERS:
+        sent = [_largest(media)] * 8
+        with ThreadPoolExecutor(8) as pool:
+            batches = pool.map(_post, [url] * 8, sent, [media] * 8)
+            huge = _post(url, itertools.repeat(bytes(1 << 20), 1024), media)
+            statuses = Counter(batches)
+        print(f"  {media}: {dict(statuses)}; 1 GiB: {huge}")
+        if statuses.keys() - {200, 503} or not statuses[200] or huge not in (413, 503):
+            sys.exit("An overload was not met by answers and refusals alone.")
+    httpx.get(f"{url}/healthz").raise_for_status()
+
+
+def _client(url: str, seed: int, stop: float) -> Counter[str]:
+    """Send random requests, and compare every answer with the library's."""
+    rng, counts = np.random.default_rng(seed), Counter[str]()
+    with httpx.Client(base_url=url, timeout=120) as http:
+        while time.time() < stop and counts.total() < _MOST_REQUESTS:
+            question = str(rng.choice(["short-term", "min-power", "long-term"]))
+            blocks = 4 if question == "long-term" else int(rng.choice([4, 30, 273]))
+            size = int(rng.choice([blocks, 5_000, 200_000, 3_000_000], p=[0.9, 0.09, 0.009, 0.001]))
+            gains = rng.exponential(size=(size // blocks, blocks))
+            options = {"scheme": str(rng.choice(_SCHEMES)), "rate": 1.0}
+            broken = rng.random() < 0.02
+            gains[-1, -1] *= -1 if broken else 1
+            reply = _ask(http, question, gains, options, str(rng.choice(list(ENCODERS))))
+            if reply.status_code == 200 and not broken:
+                expected = getattr(allocators, question.replace("-", "_"))(gains, **options).powers
+                counts[
+                    "right" if np.array_equal(npy.read(reply.content), expected) else "WRONG"
+                ] += 1
+            elif reply.status_code == 503 or (broken and reply.status_code == 422):
+                counts[f"refused with {reply.status_code}"] += 1
+            else:
+                counts["WRONG"] += 1
+    return counts
+
+
+def _ask(
+    http: httpx.Client, question: str, gains: Array, options: dict[str, Any], media: str
+) -> httpx.Response:
+    if media == bodies.JSON:
+        body, query = (
+            orjson.dumps({"gamma": gains} | options, option=orjson.OPT_SERIALIZE_NUMPY),
+            {},
+        )
+    else:
+        body, query = ENCODERS[media](gains), options
+    headers = {"Content-Type": media, "Accept": bodies.NPY}
+    return http.post(f"/v1/allocate/{question}", content=body, params=query, headers=headers)
+
+
+def _mixed(server: Server, seconds: float) -> None:
+    print(f"\nMixed load from four clients for {seconds:g} s")
+    stop, resident = time.time() + seconds, []
+    with ProcessPoolExecutor(4) as pool:
+        clients = [pool.submit(_client, server.url, seed, stop) for seed in range(4)]
+        while time.time() < stop:
+            resident.append(psutil.Process(server.process.pid).memory_info().rss >> 20)
+            time.sleep(0.25)
+        counts = sum((client.result() for client in clients), Counter[str]())
+    medians = [int(np.median(part)) for part in np.array_split(resident, 5)]
+    print(f"  {dict(counts)}\n  median resident MiB in each fifth: {medians}; peak {max(resident)}")
+    if counts["WRONG"]:
+        sys.exit("Some answers were wrong.")
+
+
+if __name__ == "__main__":
+    main()

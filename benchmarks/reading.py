@@ -1,0 +1,38 @@
+"""Reading time and memory per gain, from a sixteenth of the limit up to the limit."""
+
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import orjson
+
+from allocators._types import Array
+from benchmarks.timing import median_times, rayleigh
+from service._codecs import bodies, csv_text, npy
+from service._limits import MAX_GAINS
+
+ENCODERS: dict[str, Callable[[Array], bytes]] = {
+    bodies.JSON: lambda gains: orjson.dumps({"gamma": gains}, option=orjson.OPT_SERIALIZE_NUMPY),
+    bodies.CSV: lambda gains: b"".join(csv_text.write(gains)),
+    bodies.NPY: lambda gains: b"".join(npy.write(gains)),
+}
+
+
+def main() -> None:
+    sizes = (MAX_GAINS // 16, MAX_GAINS // 4, MAX_GAINS)
+    print(f"\nReading B = 64: ns and peak bytes a gain, at {', '.join(map(str, sizes))} gains")
+    for media, encode in ENCODERS.items():
+        cells = []
+        for size in sizes:
+            read = partial(bodies.read, encode(rayleigh(64, size).round(12)), media, b"", MAX_GAINS)
+            seconds = median_times({"read": read}, rounds=3)["read"]
+            tracemalloc.start()
+            read()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            cells.append(f"{seconds / size * 1e9:7.1f} ns {peak / size:5.1f} B")
+        print(f"{media:<18}", *cells)
+
+
+if __name__ == "__main__":
+    main()

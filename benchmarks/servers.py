@@ -1,0 +1,78 @@
+"""Start servers on loopback, and end them again, for the benchmarks and the tests."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+FADEPOWER = str(Path(sys.executable).with_name("fadepower"))
+_START_SECONDS = 180  # room for compiling the kernel on a slow machine
+
+
+@dataclass
+class Server:
+    process: subprocess.Popen[bytes]
+    port: int
+    log: Path
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def started(
+    command: Sequence[str], port: int, environment: Mapping[str, str] | None = None
+) -> Iterator[Server]:
+    """Run a command until its /readyz answers, in an empty directory with no user's tables."""
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("FADEPOWER_")}
+    with tempfile.TemporaryDirectory() as scratch:
+        log = Path(scratch, "log")
+        variables = inherited | {"FADEPOWER_TABLES": scratch} | dict(environment or {})
+        with log.open("wb") as file:
+            process = subprocess.Popen(
+                command, env=variables, stdout=file, stderr=file, cwd=scratch
+            )
+        server = Server(process, port, log)
+        try:
+            _wait_until_ready(server)
+            yield server
+        finally:
+            process.terminate()
+            try:
+                process.wait(70)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+
+def serving(
+    *flags: str, program: str = FADEPOWER, **environment: str
+) -> contextlib.AbstractContextManager[Server]:
+    port = free_port()
+    return started([program, "serve", "--port", str(port), *flags], port, environment)
+
+
+def _wait_until_ready(server: Server) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    with httpx.Client(trust_env=False) as http:
+        while server.process.poll() is None and time.monotonic() < deadline:
+            with contextlib.suppress(httpx.TransportError):
+                if http.get(f"{server.url}/readyz").status_code == 200:
+                    return
+            time.sleep(0.02)
+    raise RuntimeError(f"The server did not start:\n{server.log.read_text()}")
