@@ -1,0 +1,74 @@
+"""Build the image with podman, and run it read-only: calibrate, allocate, overload, stop.
+
+BASE_IMAGE names another base; PODMAN_FLAGS and BUILD_FLAGS add to podman's command lines.
+"""
+
+import os
+import shlex
+import subprocess
+
+import httpx
+
+import allocators
+from benchmarks.load import overload
+from benchmarks.servers import free_port, started
+from tests.support import ROOT, assert_powers
+
+PODMAN = ["podman", *shlex.split(os.environ.get("PODMAN_FLAGS", ""))]
+IMAGE, NAME = "localhost/fadepower", f"fadepower-check-{os.getpid()}"
+RUN = [
+    *PODMAN, "run", "--rm", "--network=host", "--read-only", "--read-only-tmpfs=false",
+    "--cap-drop=all", "--memory=2g", "--memory-swap=2g", "--ulimit=nofile=1024:1024",
+    "--ulimit=nproc=1024:1024", "--env=FADEPOWER_HOST=127.0.0.1",
+]  # fmt: skip
+REQUEST = {"gamma": [1.0, 0.5, 2.0], "rate": 2, "constellation": "16qam", "power": 9}
+
+
+def podman(*arguments):
+    return subprocess.check_output([*PODMAN, *arguments], text=True)
+
+
+def check(*options, overloaded):
+    port = free_port()
+    command = [
+        *RUN,
+        f"--name={NAME}",
+        f"--volume={NAME}:/data:ro",
+        f"--env=FADEPOWER_PORT={port}",
+        *options,
+        IMAGE,
+    ]
+    with started(command, port) as server:
+        route = f"{server.url}/v1/allocate/long-term"
+        print(*(line for line in server.log.read_text().splitlines() if "Loaded" in line), sep="\n")
+        assert podman("exec", NAME, "id", "-u").strip() != "0"
+        podman("healthcheck", "run", NAME)
+        if overloaded:
+            assert httpx.post(route, json=REQUEST).status_code == 404
+            job = ["calibrate", "--constellation=16qam", "--blocks=3", "--rate=2"]
+            subprocess.run([*RUN, f"--volume={NAME}:/data", IMAGE, *job], check=True)
+            overload(server.url)
+        expected = allocators.min_power(REQUEST["gamma"], rate=2, constellation="16qam").powers
+        assert_powers(httpx.post(route, json=REQUEST).json()["powers"], expected, 1e-10)
+
+
+def main():
+    flags = shlex.split(os.environ.get("BUILD_FLAGS", ""))
+    if base := os.environ.get("BASE_IMAGE"):
+        flags.append(f"--build-arg=BASE_IMAGE={base}")
+    # Only Docker's format keeps a HEALTHCHECK.
+    subprocess.run(
+        [*PODMAN, "build", "--format=docker", "--network=host", *flags, "-t", IMAGE, ROOT],
+        check=True,
+    )
+    podman("volume", "create", NAME)
+    try:
+        check(overloaded=True)
+        check("--env=NUMBA_CPU_NAME=generic", "--env=FADEPOWER_WORKERS=2", overloaded=False)
+    finally:
+        podman("volume", "rm", "--force", NAME)
+    print("The image works.")
+
+
+if __name__ == "__main__":
+    main()
