@@ -57,6 +57,8 @@ def find_level(
         if curve.tabulated:
             # Halley's correction, with the curvature between the last two levels.
             bend = 0.5 * change * ((slope - last_slope) / (slope * (level - last_level)))
+            if step == 0 and not goal.is_rate:
+                bend = 0.3 * wanted / spent  # power grows between quadratically and exponentially
             change = where((bend > -0.5) & (bend < 1), change / (1.0 + bend), change)
             last_level, last_slope = level, slope
         proposal = level + change
