@@ -49,7 +49,8 @@ class Solver:
         any_gaussian = any(constellation.bits == math.inf for constellation in distinct)
         # Water-filling is the optimum for Gaussian inputs.
         tabulated = scheme.name == "optimal" and not (any_gaussian and len(distinct) == 1)
-        self._tables, resolution, traits_of = _tables(distinct, scheme.closed_form)
+        stack = _tables_of_one if len(distinct) == 1 else _tables_of_several
+        self._tables, resolution, traits_of = stack(distinct, scheme.closed_form)
         first_row, entropy, slope = np.array([traits_of[c] for c in scheme.constellations]).T
         traits = (1 / self.noise, caps, first_row, entropy, slope if tabulated else np.ones(1))
         self._traits = tiles.laid_out(np.array(np.broadcast_arrays(*traits)))
@@ -162,8 +163,7 @@ def _per_block(name: str, value: object, blocks: int, least: float) -> Array:
     return values.flatten()
 
 
-@functools.lru_cache(maxsize=48)
-def _tables(
+def _stack_tables(
     constellations: tuple[Constellation, ...], form: Approximation | None
 ) -> tuple[Array, int, dict[Constellation, tuple[float, float, float]]]:
     """Return the kernel's tables, their resolution, and each constellation's traits."""
@@ -185,3 +185,7 @@ def _tables(
         kinds.append([grids.closed_form(form, x)])
     stacked = cubics.stacked([table for kind in kinds for table in kind])
     return stacked.reshape(len(kinds), -1), resolution, traits
+
+
+_tables_of_one = functools.lru_cache(maxsize=48)(_stack_tables)
+_tables_of_several = functools.lru_cache(maxsize=4)(_stack_tables)  # over 1 MB a constellation

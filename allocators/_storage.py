@@ -108,6 +108,7 @@ class Folder(Generic[T]):
     def __init__(self, path: Path, load: Callable[[Path], T]) -> None:
         self._path, self._load = path, load
         self._stamp: int | None = None
+        self._expiry = 0.0
         self._files: dict[Path, tuple[object, T | str]] = {}
         self._tables: list[T] = []
         self._lock = threading.Lock()
@@ -118,12 +119,14 @@ class Folder(Generic[T]):
             stamp = self._path.stat().st_mtime_ns
         except OSError:
             stamp = 0
-        if rescan or stamp != self._stamp:
+        # A file that is overwritten in place leaves the folder's stamp alone, hence the expiry.
+        if rescan or stamp != self._stamp or time.monotonic() > self._expiry:
             with self._lock:
                 # A second change within one tick of the file system's clock keeps the stamp.
                 settled = abs(time.time_ns() - stamp) > 2e9
                 self._scan()
                 self._stamp = stamp if settled else None
+                self._expiry = time.monotonic() + 1
         return self._tables
 
     def problems(self) -> dict[Path, str]:

@@ -12,6 +12,7 @@ from service._limits import TooLargeError
 from service._settings import Settings
 
 SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work
+_NOTHING = memoryview(bytearray())
 _BYTES_A_GAIN = 48  # the gains twice over, the powers and the per-codeword results
 _SLOWEST_BYTES_A_SECOND = 64 << 10
 
@@ -41,7 +42,7 @@ class Intake:
         settings = self._budget.settings
         self._admit(declared)
         started, size = time.monotonic(), 0
-        buffer: memoryview | None = None
+        buffer = _NOTHING
         while True:
             # Neither a stall nor a trickle may hold on to the budget.
             allowed = started + size / _SLOWEST_BYTES_A_SECOND - time.monotonic()
@@ -61,11 +62,13 @@ class Intake:
             more, end = message.get("more_body"), size + len(chunk)
             if end > declared:
                 self._admit(end)
-            if buffer is None:
-                if not more:
-                    return chunk
-                # Untouched pages cost nothing, and NumPy's huge pages fill fastest.
-                buffer = np.empty(declared or settings.max_body_bytes, np.uint8).data
+            if not size and not more:
+                return chunk
+            if end > len(buffer):
+                # NumPy's huge pages fill faster than a bytearray's.
+                larger = np.empty(max(declared, 2 * len(buffer), end), np.uint8).data
+                larger[:size] = buffer[:size]
+                buffer = larger
             buffer[size:end] = chunk
             size = end
             if not more:

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -62,6 +63,14 @@ def test_a_spoilt_file_is_named_and_the_rest_serve(stored, spoil, reason):
         threshold_table(**LINK)
     assert list(store.problems(None)) == [stored]
     assert threshold_table(blocks=4, rate=1).blocks == 4
+
+
+def test_a_file_overwritten_in_place_is_read_again(stored, tmp_path, monkeypatch):
+    os.utime(stored.parent, (1, 1))
+    assert threshold_table(**LINK).seed == 0
+    shutil.copyfile(calibrate(**LINK, samples=4096, seed=9, tables=tmp_path / "b").path, stored)
+    monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 2)
+    assert threshold_table(**LINK).seed == 9
 
 
 def test_a_file_may_be_renamed_and_reformatted(stored):
