@@ -135,6 +135,26 @@ def reals(name: str, value: object) -> Array:
     return array.astype(np.float64, copy=False)
 
 
+def check_length(name: str, length: int, blocks: int) -> None:
+    if length not in (1, blocks):
+        raise InputError(
+            f"{name} has {length} entries, but a codeword has {blocks} blocks. Give one for all "
+            "blocks, or one for each."
+        )
+
+
+def per_block(name: str, value: object, blocks: int, least: float) -> Array:
+    """Return one power for all blocks, or one for each, as a new vector."""
+    values = reals(name, value)
+    rule = "at least 0" if least == 0 else f"positive (at least {least:g})"
+    allowed = (values >= least) & (values <= LARGEST)
+    require(name, values, allowed, f"must be a finite, linear power that is {rule}")
+    if values.ndim == 2 and 1 not in values.shape:
+        raise InputError(f"{name} is a matrix. Give one number, or one for each block.")
+    check_length(name, values.size, blocks)
+    return values.flatten()
+
+
 def _from_objects(name: str, array: NDArray[Any]) -> Array:
     for index, entry in np.ndenumerate(array):
         finite(name + "".join(f"[{i}]" for i in index), entry)

@@ -9,6 +9,8 @@ from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._types import Directory
 
+_ROUNDING = 1e-13  # keeps floor() on the right side of a whole number
+
 
 class Tangent(NamedTuple):
     """The line kappa log2(snr) + a, which leaves log2(1 + snr) for good at `alpha`."""
@@ -65,9 +67,6 @@ def tangent(*, rho0: float, constellation: str = "qpsk", tables: Directory = Non
     [0.37295, 1.09955, 1.48068]
     """
     return tangent_at(catalog.find("constellation", constellation, tables), rho0)
-
-
-_ROUNDING = 1e-13
 
 
 def diversity(blocks: int, rate: float, block_bits: float) -> int:

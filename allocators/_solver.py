@@ -10,12 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from allocators import _checks, _gains
-from allocators._constellations import grids
-from allocators._constellations.approximation import Approximation
-from allocators._constellations.constellation import Constellation, Tabulated
-from allocators._errors import ConvergenceError, InputError
-from allocators._kernels import cubics, tiles
+from allocators._constellations.stacking import stack
+from allocators._errors import ConvergenceError
+from allocators._kernels import tiles
 from allocators._kernels.kernel import BAD_GAIN, SOLVED, Settings, kernel
+from allocators._kernels.lanes import WIDTH
 from allocators._schemes import Scheme
 from allocators._types import Array
 
@@ -36,21 +35,19 @@ class Solver:
     ) -> None:
         self.scheme = scheme
         names = [constellation.name for constellation in scheme.constellations]
-        _check_length("constellation", len(names), blocks)
+        _checks.check_length("constellation", len(names), blocks)
         self.constellation = names[0] if len(names) == 1 else tuple(names)
-        self.noise = _per_block("noise_power", noise_power, blocks, _checks.SMALLEST)
+        self.noise = _checks.per_block("noise_power", noise_power, blocks, _checks.SMALLEST)
         caps = (
             np.array([math.inf])
             if max_power is None
-            else _per_block("max_power", max_power, blocks, 0)
+            else _checks.per_block("max_power", max_power, blocks, 0)
         )
 
-        distinct = tuple(sorted(set(scheme.constellations), key=lambda c: c.name))
-        any_gaussian = any(constellation.bits == math.inf for constellation in distinct)
+        self._tables, resolution, traits_of = stack(scheme.constellations, scheme.closed_form)
+        any_gaussian = any(constellation.bits == math.inf for constellation in traits_of)
         # Water-filling is the optimum for Gaussian inputs.
-        tabulated = scheme.name == "optimal" and not (any_gaussian and len(distinct) == 1)
-        stack = _tables_of_one if len(distinct) == 1 else _tables_of_several
-        self._tables, resolution, traits_of = stack(distinct, scheme.closed_form)
+        tabulated = scheme.name == "optimal" and not (any_gaussian and len(traits_of) == 1)
         first_row, entropy, slope = np.array([traits_of[c] for c in scheme.constellations]).T
         traits = (1 / self.noise, caps, first_row, entropy, slope if tabulated else np.ones(1))
         self._traits = tiles.laid_out(np.array(np.broadcast_arrays(*traits)))
@@ -103,7 +100,7 @@ class Solver:
     def _solve_in_threads(
         self, gains: Array, power: float, powers: Array, summary: Array, workers: int
     ) -> int:
-        step = max(_GAINS_A_SHARE // self._blocks // 8 * 8, 1)
+        step = max(_GAINS_A_SHARE // self._blocks // WIDTH * WIDTH, 1)
         starts = deque(range(0, len(gains), step))
         workers = min(workers, len(starts))
         failures: dict[int, int] = {}
@@ -111,10 +108,8 @@ class Solver:
         def work(worker: int) -> None:
             """Take shares until none is left, so that a slow or late thread delays nobody."""
             # From opposite ends, or the threads would wait for each other's page faults.
-            take, scratch = (
-                (starts.pop if worker % 2 else starts.popleft),
-                np.empty(self._scratch_size),
-            )
+            take = starts.pop if worker % 2 else starts.popleft
+            scratch = np.empty(self._scratch_size)
             with contextlib.suppress(IndexError):
                 while True:
                     start = take()
@@ -142,50 +137,3 @@ def _total_bits(rate: float, blocks: int) -> float:
     """Return B R, as a whole number if only rounding parts it from one: diversity jumps there."""
     bits = rate * blocks
     return float(round(bits)) if abs(bits - round(bits)) <= 2 * math.ulp(bits) else bits
-
-
-def _check_length(name: str, length: int, blocks: int) -> None:
-    if length not in (1, blocks):
-        raise InputError(
-            f"{name} has {length} entries, but a codeword has {blocks} blocks. Give one for all "
-            "blocks, or one for each."
-        )
-
-
-def _per_block(name: str, value: object, blocks: int, least: float) -> Array:
-    values = _checks.reals(name, value)
-    rule = "at least 0" if least == 0 else f"positive (at least {least:g})"
-    allowed = (values >= least) & (values <= _checks.LARGEST)
-    _checks.require(name, values, allowed, f"must be a finite, linear power that is {rule}")
-    if values.ndim == 2 and 1 not in values.shape:
-        raise InputError(f"{name} is a matrix. Give one number, or one for each block.")
-    _check_length(name, values.size, blocks)
-    return values.flatten()
-
-
-def _stack_tables(
-    constellations: tuple[Constellation, ...], form: Approximation | None
-) -> tuple[Array, int, dict[Constellation, tuple[float, float, float]]]:
-    """Return the kernel's tables, their resolution, and each constellation's traits."""
-    finite = [c for c in constellations if isinstance(c, Tabulated)]
-    resolution = max((c._resolution for c in finite), default=grids.COARSEST)
-    x = cubics.nodes(resolution)
-    parts, traits = [], {}
-    for index, c in enumerate(constellations):
-        if not isinstance(c, Tabulated):  # closed forms stand in for the other two tables
-            unused = np.zeros((len(x), 4))
-            parts.append(grids.Grids(unused, cubics.hermite(x, np.log1p(x), 1 / (1 + x)), unused))
-        elif c._resolution == resolution:
-            parts.append(c._grids)
-        else:
-            parts.append(grids.resample(c._slope, c.bits, resolution))
-        traits[c] = (float(index * len(x)), c.bits, float(c.mmse(0.0)))
-    kinds = [list(kind) for kind in zip(*parts, strict=True)]
-    if form:
-        kinds.append([grids.closed_form(form, x)])
-    stacked = cubics.stacked([table for kind in kinds for table in kind])
-    return stacked.reshape(len(kinds), -1), resolution, traits
-
-
-_tables_of_one = functools.lru_cache(maxsize=48)(_stack_tables)
-_tables_of_several = functools.lru_cache(maxsize=4)(_stack_tables)  # over 1 MB a constellation

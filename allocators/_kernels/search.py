@@ -66,6 +66,7 @@ def find_level(
         if step >= _NEWTON_ONLY and step % 2:
             proposal = halfway(low, high)
         elif any_lane(~(trusted | done)):
+            # On a flat stretch the answer is usually within a factor of four, so look there.
             near = where(high < math.inf, maximum(halfway(low, high), 0.25 * high), 4.0 * low)
             proposal = where(trusted, proposal, where(near > low, near, halfway(low, high)))
 

@@ -122,6 +122,11 @@ class ThresholdTable:
         return self._curves.zero_outage_power
 
     @property
+    def zero_outage_power_error(self) -> float | None:
+        """Its standard error; None for a trace too."""
+        return self._curves.zero_outage_power_error
+
+    @property
     def least_outage(self) -> float:
         """The smallest outage probability that the table resolves."""
         return self._curves.least_outage

@@ -19,6 +19,7 @@ class TraceCurves:
     cost: Array
     rows: int
 
+    zero_outage_power_error = None  # the rows are the distribution
     tie = 1e-8  # costs this close are equal, so that ties hold on another machine
 
     @functools.cached_property

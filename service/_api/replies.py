@@ -78,6 +78,7 @@ class ThresholdTable(BaseModel):
     short_term_beta: float | None = Field(description="If tuned, the best short-term beta.")
     diversity: int
     zero_outage_power: float | None = Field(description="Linear; null if there is none.")
+    zero_outage_power_error: float | None = Field(description="Its standard error.")
     least_outage: float = Field(description="The smallest outage that the table resolves.")
     seed: int | None
     samples: int

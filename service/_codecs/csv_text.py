@@ -111,11 +111,10 @@ def _batches(rows: Iterable[Row], width: int) -> Iterator[list[Row]]:
             gap = gap or number
             continue
         if gap or len(row) != width:
-            line, column = (
-                (gap, 0) if gap else (number if len(row) < width else start, min(len(row), width))
-            )
+            short_row = gap or (number if len(row) < width else start)
+            column = 0 if gap else min(len(row), width)
             raise InputError(
-                f"Row {line}, column {column + 1} is empty, but other rows have "
+                f"Row {short_row}, column {column + 1} is empty, but other rows have "
                 f"{max(len(row), width)} columns. Give every row the same length; 0 marks an "
                 "unused block."
             )
