@@ -78,15 +78,18 @@ def _rates(server: Server, scratch: Path) -> None:
                 rates[blocks] += map(
                     float, re.findall(r"Requests/sec:\s*(\S+)", _wrk(url, 16, lua))
                 )
-    print(f"Empty route: {median(rates[0]):.0f} requests/s on 16 connections")
+        print(f"Empty route: {median(rates[0]):.0f} requests/s on 16 connections")
+        _latency(*targets[0])
     for blocks, least in ((4, 0.7), (273, 0.5)):
         rate = median(rates[blocks])
         verdict(f"B = {blocks}: {rate:.0f} requests/s; ratio", rate / median(rates[0]), least=least)
-        found = re.findall(
-            r"(50|99)%\s+([\d.]+)(\w+)", _wrk(targets[blocks][0], 1, targets[blocks][1])
-        )
-        times = ", ".join(f"p{p} {float(x) * _MICROSECONDS[unit]:.0f}" for p, x, unit in found)
-        print(f"  one connection, microseconds: {times} (a 5G NR slot at 30 kHz is 500)")
+        _latency(*targets[blocks])
+
+
+def _latency(url: str, script: Path | None) -> None:
+    found = re.findall(r"(50|99)%\s+([\d.]+)(\w+)", _wrk(url, 1, script))
+    times = ", ".join(f"p{p} {float(x) * _MICROSECONDS[unit]:.0f}" for p, x, unit in found)
+    print(f"  one connection, microseconds: {times} (a 5G NR slot at 30 kHz is 500)")
 
 
 def _batch(server: Server) -> None:
