@@ -1,0 +1,89 @@
+"""Run the examples in the README and the manual, and check their links and figures."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import allocators
+from benchmarks.servers import serving
+from tests.support import ROOT, db, program
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def squeezed(text):
+    """Drop white space, and round off the last digits of long numbers, which depend on the CPU."""
+    return re.sub(
+        r"\d+\.\d{10,}", lambda x: str(round(float(x[0]), 9)), " ".join(text.split())
+    ).replace(" ", "")
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    tables = str(tmp_path_factory.mktemp("manual"))
+    with serving("--tables", tables) as server:
+        yield f"127.0.0.1:{server.port}", tables
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```(console|pycon)", page.read_text())],
+    ids=lambda page: page.name,
+)
+def test_examples(page, service, tmp_path, monkeypatch):
+    program("curl")
+    monkeypatch.setenv("FADEPOWER_TABLES", service[1])
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    text = page.read_text().replace("localhost:8000", service[0])
+    for block in blocks(text, "console"):
+        for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+            command, _, expected = step.partition("\n")
+            printed = subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
+            pattern = ".*".join(map(re.escape, squeezed(expected).split("...")))
+            assert re.fullmatch(pattern, squeezed(printed)), f"{command}\n{printed}"
+    session = doctest.DocTestParser().get_doctest(
+        "".join(blocks(text, "pycon")), {}, page.name, None, 0
+    )
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session).failed == 0
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_table_of_losses_is_the_shipped_tables():
+    rows = re.findall(
+        r"^\| (qpsk|16qam) \| ([\d.]+) \|(.*)",
+        (ROOT / "docs/choosing.md").read_text(),
+        re.MULTILINE,
+    )
+    assert rows
+    for name, rate, cells in rows:
+        best, *others = (
+            db(
+                allocators.threshold_table(
+                    constellation=name, blocks=4, rate=float(rate), scheme=scheme
+                ).power_at(1e-4)
+            )
+            for scheme in ("optimal", "refined", "truncated", "uniform", "waterfilling")
+        )
+        expected = [*best, *(loss for other in others for loss in other - best)]
+        assert list(map(float, re.findall(r"-?[\d.]+", cells))) == pytest.approx(
+            expected, abs=0.0051
+        )
