@@ -7,7 +7,7 @@ from allocators import _checks
 from allocators._errors import InputError
 
 LAWS = ("rayleigh", "nakagami:M", "rician:K")
-_LAW = re.compile(r"(rayleigh|nakagami(?:-?m)?|rician|ricean|rice)(?::(.*))?")
+_LAW = re.compile(r"(rayleigh|nakagamim?|rician|ricean|rice)(?::(.*))?")
 _LARGEST_PARAMETER = 1000
 
 
@@ -31,9 +31,10 @@ def parse(fading: object) -> Law | str:
     """Return the law that `fading` names, or else the name of a trace."""
     _checks.folded("fading", fading)
     text = str(_checks.unwrapped(fading))
-    match = _LAW.fullmatch(re.sub(r"\s", "", text.lower()))
+    name, colon, parameter = text.partition(":")
+    match = _LAW.fullmatch(_checks.folded("fading", name) + colon + parameter.strip())
     if match is None:
-        if ":" in text:
+        if colon:
             raise _checks.unknown("fading", text, (*LAWS, "or the name of a calibrated trace"))
         return _checks.user_name("fading", text, lambda _: False)
     if match[1] == "rayleigh" and match[2] is None:

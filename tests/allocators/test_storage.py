@@ -121,3 +121,9 @@ def test_no_name_becomes_a_path(name, tables):
     with pytest.raises(allocators.InputError, match="letters, digits"):
         calibrate(trace=[[1, 2]], fading=name, rate=1)
     assert not list(tables.parent.iterdir())
+
+
+@pytest.mark.parametrize("name", ["rayleigh", "Ray-leigh", "ray_leigh", "Naka gami:2"])
+def test_a_trace_cannot_take_the_place_of_a_law(name, tables):
+    with pytest.raises(allocators.InputError, match="name of its own"):
+        calibrate(trace=[[1, 2]], fading=name, rate=1)
