@@ -228,7 +228,7 @@ def kernel() -> Callable[[Array, float, Array, Array, Array, Array, Array, Array
 
     It fills `powers`, and `summary` with each row's mean power and mutual information.
     """
-    digest = sources_digest()
+    digest = sources_digest(), SMALLEST, LARGEST  # these two are compiled in from elsewhere
 
     def allocate(
         settings: Array,

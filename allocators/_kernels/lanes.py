@@ -25,8 +25,7 @@ _DOUBLES, _INTEGERS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_INT64, WIDTH
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    """The numba type of `Lanes` and of `Mask`."""
 
 
 @register_model(_VectorType)
