@@ -68,7 +68,7 @@ def short_term(
         scheme, rate, beta, kappa, alpha, rho0, information,
     )  # fmt: skip
     budget = _budget(power, total_power, count)
-    powers, summary = solver.solve(gains, budget, _threads(workers))
+    powers, summary = solver.solve(gains, budget, _checks.worker_count(workers))
     return _allocation(solver, powers, summary, batch, budget)
 
 
@@ -109,7 +109,7 @@ def min_power(
         catalog.select(constellation, tables), count, True, noise_power, max_power,
         scheme, _checks.required_rate(rate), beta, kappa, alpha, rho0, information,
     )  # fmt: skip
-    powers, summary = solver.solve(gains, workers=_threads(workers))
+    powers, summary = solver.solve(gains, workers=_checks.worker_count(workers))
     return _allocation(solver, powers, summary, batch)
 
 
@@ -173,7 +173,7 @@ def long_term(
         options = (scheme, rate, table.beta, kappa, alpha, rho0, information)
         solver = _solver(constellations, count, True, noise_power, None, *options)
     budget = _budget(power, total_power, count)
-    powers, summary = solver.solve(gains, workers=_threads(workers))
+    powers, summary = solver.solve(gains, workers=_checks.worker_count(workers))
     threshold = gate.apply(
         table, powers, summary, budget=budget, noise=solver.noise,
         mean_gain=mean_gain, peak_power=peak_power, seed=seed,
@@ -214,12 +214,6 @@ def _budget(power: object, total_power: object, blocks: int) -> float:
     if power is not None:
         raise InputError("power and total_power are two forms of one budget. Give one.")
     return _checks.positive("total_power", total_power) / blocks
-
-
-def _threads(workers: object) -> int:
-    return (
-        1 if type(workers) is int and workers == 1 else _checks.whole("workers", workers, 1, 1024)
-    )
 
 
 def _allocation(

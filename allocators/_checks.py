@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,15 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
             f"{name} is {shown(value)}, but must be a whole number from {least} to {most}."
         )
     return int(value)
+
+
+def block_count(blocks: object) -> int:
+    return whole("blocks", blocks, 1, MAX_BLOCKS)
+
+
+def worker_count(workers: object) -> int:
+    # The default skips the general check, to keep one-vector calls quick.
+    return 1 if type(workers) is int and workers == 1 else whole("workers", workers, 1, 1024)
 
 
 def require(name: str, values: NDArray[Any], holds: NDArray[np.bool_], rule: str) -> None:
@@ -221,7 +230,7 @@ def unknown(name: str, value: object, known: Iterable[str]) -> InputError:
     return InputError(f"{name} {shown(unwrapped(value))} is unknown. Use: {', '.join(known)}.")
 
 
-def user_name(name: str, value: object, is_taken: Callable[[str], bool]) -> str:
+def user_name(name: str, value: object) -> str:
     """Return a name chosen by the user, which is safe as part of a file name."""
     text = re.sub(r"\s+", "-", value.strip().lower()) if isinstance(value, str) else ""
     if not _USER_NAME.fullmatch(text) or ".." in text:
@@ -229,6 +238,4 @@ def user_name(name: str, value: object, is_taken: Callable[[str], bool]) -> str:
             f"{name} is {shown(value)}, but must be up to 64 letters, digits, hyphens, "
             "underscores or single dots, starting with a letter or digit."
         )
-    if is_taken(text):
-        raise InputError(f"{name} {shown(value)} is a built-in name. Choose another.")
     return text

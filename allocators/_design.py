@@ -28,7 +28,8 @@ def singleton_bound(
     >>> singleton_bound(blocks=4, rate=1.0)
     3
     """
-    return diversity(*_checked(blocks, rate, constellation, tables)[:3])
+    blocks, rate, found = _checked(blocks, rate, constellation, tables)
+    return diversity(blocks, rate, found.bits)
 
 
 def d_beta(
@@ -41,7 +42,7 @@ def d_beta(
     >>> d_beta(blocks=4, rate=1.0, beta=3.0)
     2
     """
-    blocks, rate, _, found = _checked(blocks, rate, constellation, tables)
+    blocks, rate, found = _checked(blocks, rate, constellation, tables)
     return diversity(blocks, rate, found.mutual_information(_checks.positive("beta", beta)))
 
 
@@ -55,7 +56,8 @@ def beta_r(
     >>> round(beta_r(blocks=4, rate=0.9), 3), beta_r(blocks=4, rate=1.0)
     (3.759, inf)
     """
-    blocks, rate, bits, found = _checked(blocks, rate, constellation, tables)
+    blocks, rate, found = _checked(blocks, rate, constellation, tables)
+    bits = found.bits
     share = blocks * rate / (blocks + 1 - diversity(blocks, rate, bits))
     return math.inf if share >= bits * (1 - _ROUNDING) else found.snr_for(share) * (1 + _ROUNDING)
 
@@ -112,7 +114,7 @@ def tangent_at(constellation: Constellation, rho0: object) -> Tangent:
 
 def _checked(
     blocks: object, rate: object, constellation: str, tables: Directory
-) -> tuple[int, float, float, Constellation]:
+) -> tuple[int, float, Constellation]:
     found = catalog.find("constellation", constellation, tables)
-    count = _checks.whole("blocks", blocks, 1, _checks.MAX_BLOCKS)
-    return count, checked_rate(rate, found.bits, found.name), found.bits, found
+    count = _checks.block_count(blocks)
+    return count, checked_rate(rate, found.bits, found.name), found

@@ -25,7 +25,7 @@ def power_gains(gamma: object) -> Array:
                 "h * conj(h). Pass real power gains: abs(h)**2."
             )
         array = squared_magnitude(array.real, array.imag)
-    return power_gains(np.ascontiguousarray(array, np.float64))
+    return np.require(np.atleast_1d(array), np.float64, ["C", "A", "E"])
 
 
 def squared_magnitude(real: NDArray[Any], imaginary: NDArray[Any]) -> Array:
@@ -41,7 +41,7 @@ def layout(shape: tuple[int, ...], blocks: object) -> tuple[int, bool]:
     width, batch = shape[-1], len(shape) == 2
     column = batch and width == 1 and shape[0] > 1
     if blocks is not None:
-        count = _checks.whole("blocks", blocks, 1, MAX_BLOCKS)
+        count = _checks.block_count(blocks)
         if column and count == shape[0]:
             return count, False
         if count != width:

@@ -114,7 +114,7 @@ class Folder(Generic[T]):
         self._lock = threading.Lock()
 
     def tables(self, *, rescan: bool = False) -> list[T]:
-        """Return the tables. The list is the same object for as long as nothing changes."""
+        """Return the usable tables, after looking at the disk if it may have changed."""
         try:
             stamp = self._path.stat().st_mtime_ns
         except OSError:
@@ -144,9 +144,8 @@ class Folder(Generic[T]):
             identity = (status.st_ino, status.st_ctime_ns, status.st_size)
             known = self._files.get(path)
             files[path] = known if known and known[0] == identity else (identity, self._read(path))
-        if files != self._files:
-            self._files = files
-            self._tables = [found for _, found in files.values() if not isinstance(found, str)]
+        self._files = files
+        self._tables = [found for _, found in files.values() if not isinstance(found, str)]
 
     def _read(self, path: Path) -> T | str:
         try:

@@ -54,14 +54,17 @@ def build_constellation(
         name = _checks.choice("name", name, spellings)
         signal, scale = builtin.signal(name), 1.0
     else:
-        name = _existing_spelling(_checks.user_name("name", name, catalog.is_built_in), tables)
+        name = _own_name(name, tables)
         signal, scale = _normalised(points, probabilities)
     table = tabulate(name, signal, progress)
     return BuiltConstellation(table, write(table, _storage.user_directory(tables)), scale)
 
 
-def _existing_spelling(name: str, tables: Directory) -> str:
+def _own_name(given: str, tables: Directory) -> str:
     """Names ignore hyphens, so a rebuild must replace the file that has the same name."""
+    name = _checks.user_name("name", given)
+    if catalog.is_built_in(name):
+        raise InputError(f"name {_checks.shown(given)} is a built-in name. Choose another.")
     try:
         return catalog.find("name", name, tables).name
     except InputError:

@@ -51,6 +51,6 @@ def calibrate(
         scheme=scheme, beta=beta, kappa=kappa, alpha=alpha, rho0=rho0, information=information,
         seed=seed, samples=samples, tables=tables,
     )  # fmt: skip
-    result = run(job, _checks.whole("workers", workers, 1, 1024), progress)
+    result = run(job, _checks.worker_count(workers), progress)
     table.write(result)
     return result

@@ -36,7 +36,7 @@ def parse(fading: object) -> Law | str:
     if match is None:
         if colon:
             raise _checks.unknown("fading", text, (*LAWS, "or the name of a calibrated trace"))
-        return _checks.user_name("fading", text, lambda _: False)
+        return _checks.user_name("fading", text)
     if match[1] == "rayleigh" and match[2] is None:
         return Law()
     nakagami = match[1].startswith("nakagami")

@@ -38,10 +38,8 @@ def apply(
     )
     if found.s_star is None:
         return found
-    s_star, tie = min(found.s_star * unit, peak), table._curves.tie
-    if found.s_star == peak / unit:
-        s_star = peak
-    cost = summary[:, 0]
+    s_star = peak if found.s_star == peak / unit else min(found.s_star * unit, peak)
+    cost, tie = summary[:, 0], table._curves.tie
     silent = cost > min(s_star * (1 + tie), peak)
     if found.w_star < 1:
         tied = np.flatnonzero(~silent & (cost >= s_star * (1 - tie)))

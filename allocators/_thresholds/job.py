@@ -26,14 +26,14 @@ class Job:
 
     def is_done(self) -> bool:
         """Return whether the table is on disk, whole and current. A trace may have changed."""
+        if self.trace is not None:
+            return False
         try:
             stored = table.read(self.path)
         except (OSError, KeyError, TypeError, ValueError):
             return False
-        return (
-            self.trace is None
-            and (stored.seed, stored.samples) == (self.seed, self.samples)
-            and table.is_current(stored, self.scheme.constellations[0])
+        return (stored.seed, stored.samples) == (self.seed, self.samples) and table.is_current(
+            stored, self.scheme.constellations[0]
         )
 
 
@@ -67,7 +67,7 @@ def make_job(
     if trace is None:
         if blocks is None:
             raise InputError("blocks is required. Give B, the number of blocks a codeword.")
-        gains, count = None, _checks.whole("blocks", blocks, 1, _checks.MAX_BLOCKS)
+        gains, count = None, _checks.block_count(blocks)
         start = 0 if seed is None else _checks.whole("seed", seed, 0, 2**63 - 1)
         size = _samples(samples, count)
     else:

@@ -37,7 +37,7 @@ def threshold_table(
     found = (catalog.find("constellation", constellation, tables),)
     _checks.required_rate(rate)
     settled = _schemes.resolve(found, scheme, rate, beta, kappa, alpha, rho0, information)
-    count = _checks.whole("blocks", blocks, 1, _checks.MAX_BLOCKS)
+    count = _checks.block_count(blocks)
     return find(settled, count, fading, tuned=beta is None, tables=tables)
 
 
