@@ -20,6 +20,9 @@ class Kind(Enum):
     FLAG = auto()
 
 
+LIST_KINDS = (Kind.GAINS, Kind.NUMBERS, Kind.NAMES)
+
+
 class Field(NamedTuple):
     kind: Kind
     meaning: str
@@ -36,9 +39,7 @@ FIELDS = {
     "h_imag": Field(Kind.GAINS, "The imaginary parts that go with h_real."),
     "blocks": Field(Kind.INTEGER, "B. Checked if given; required for an N x 1 matrix."),
     "scheme": Field(Kind.NAME, "optimal (default), truncated, refined, waterfilling or uniform."),
-    "constellation": Field(
-        Kind.NAMES, "A name (default qpsk); for optimal, or one for each block."
-    ),
+    "constellation": Field(Kind.NAMES, "A name (default qpsk), or for optimal one for each block."),
     "power": Field(Kind.NUMBER, "P, the mean power per block (default 1).", _BUDGETED),
     "power_db": Field(Kind.NUMBER, "P in dB, instead of power.", _BUDGETED),
     "total_power": Field(Kind.NUMBER, "B x P, instead of power.", _BUDGETED),
@@ -73,6 +74,8 @@ FILE_FIELDS = {
     "header": Field(Kind.FLAG, "Whether a first CSV row of numbers is a header."),
     "index": Field(Kind.FLAG, "Whether the first CSV column is an index, and not gains."),
 }
+# What can go with a file of gains, in a query string or as flags.
+OPTION_FIELDS = {k: v for k, v in (FIELDS | FILE_FIELDS).items() if k not in GAIN_FIELDS}
 
 
 def fields_of(question: Question) -> dict[str, Field]:

@@ -6,7 +6,7 @@ from typing import Any
 from service._api import problems, replies
 from service._api.auth import OPEN_PATHS
 from service._codecs import bodies
-from service._fields import FILE_FIELDS, GAIN_FIELDS, Field, Kind, Question, fields_of
+from service._fields import LIST_KINDS, OPTION_FIELDS, Field, Kind, Question, fields_of
 
 Schema = dict[str, Any]
 
@@ -44,7 +44,7 @@ def _schema(kind: Kind) -> Schema:
 def _in_json(field: Field) -> Schema:
     """Any value may come wrapped in one-element arrays, as MATLAB sends it."""
     item = _schema(field.kind)
-    bounds = {} if field.kind in (Kind.GAINS, Kind.NUMBERS, Kind.NAMES) else {"maxItems": 1}
+    bounds = {} if field.kind in LIST_KINDS else {"maxItems": 1}
     forms = [item, _list(item, **bounds), _list(_list(item, **bounds), **bounds)]
     return {"anyOf": forms, "description": field.meaning}
 
@@ -106,7 +106,7 @@ def operation(question: Question) -> dict[str, Any]:
             "example": {"gamma": csv} | {k: str(v) for k, v in options.items()},
         },
     }
-    in_query = {name: field for name, field in fields.items() if name not in GAIN_FIELDS}
+    in_query = {k: v for k, v in OPTION_FIELDS.items() if question in v.questions}
     powers = {bodies.NPY: binary, bodies.CSV: {"schema": {"type": "string"}}}
     return {
         "summary": _SUMMARIES[question],
@@ -118,7 +118,7 @@ def operation(question: Question) -> dict[str, Any]:
         "response_model": replies.Allocation,
         "responses": {200: {"content": powers}} | errors(*_ERRORS),
         "openapi_extra": {"requestBody": {"required": True, "content": content}}
-        | parameters(in_query | FILE_FIELDS, {}),
+        | parameters(in_query, {}),
     }
 
 

@@ -12,15 +12,14 @@ from service import _questions
 from service._cli import progress
 from service._cli.flags import Tables, Variable, field_flags, given, take_source
 from service._codecs import files
-from service._fields import FIELDS, FILE_FIELDS, GAIN_FIELDS, Question
+from service._fields import OPTION_FIELDS, Question
 
-REQUEST_FLAGS = [name for name in FIELDS | FILE_FIELDS if name not in GAIN_FIELDS]
 GainsFile = Annotated[
     Path, typer.Argument(help="Gains as CSV, .npy, .npz, .mat or JSON; - for standard input.")
 ]
 
 
-@field_flags(REQUEST_FLAGS)
+@field_flags(OPTION_FIELDS)
 def allocate(
     question: Question,
     file: GainsFile,

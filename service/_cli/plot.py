@@ -10,18 +10,19 @@ import typer
 import allocators
 from allocators import FadepowerError, InputError, _checks
 from service import _questions
-from service._cli.allocate import REQUEST_FLAGS, GainsFile, read_request
+from service._cli.allocate import GainsFile, read_request
 from service._cli.flags import Tables, Variable, field_flags, given
-from service._fields import TABLE_FIELDS, Question
+from service._fields import OPTION_FIELDS, TABLE_FIELDS, Question
 
 app = typer.Typer(help="Draw figures (needs the extra `plot`).", no_args_is_help=True)
 
 _FORMATS = ("png", "svg", "pdf")
 Output = Annotated[Path, typer.Option(help="The file to write: .png, .svg or .pdf.")]
+Names = Annotated[list[str] | None, typer.Option(help="Repeat it, or separate names with commas.")]
 
 
 @app.command()
-@field_flags(REQUEST_FLAGS)
+@field_flags(OPTION_FIELDS)
 def allocation(
     question: Question,
     file: GainsFile,
@@ -46,9 +47,7 @@ def allocation(
 
 @app.command()
 def information(
-    constellation: Annotated[
-        list[str] | None, typer.Option(help="Repeat it, or separate names with commas.")
-    ] = None,
+    constellation: Names = None,
     output: Output = Path("information.png"),
     tables: Tables = None,
 ) -> None:
@@ -64,9 +63,7 @@ def information(
 @app.command()
 @field_flags(name for name in TABLE_FIELDS if name != "scheme")
 def outage(
-    scheme: Annotated[
-        list[str] | None, typer.Option(help="Repeat it, or separate names with commas.")
-    ] = None,
+    scheme: Names = None,
     output: Output = Path("outage.png"),
     tables: Tables = None,
     **flags: str | None,

@@ -64,8 +64,8 @@ def read_plan(plan: Path, tables: Directory) -> list[Job]:
                     raise _checks.unknown("The key", name, _KEYS)
                 if not values:
                     raise InputError(f"{name} is an empty list. Give at least one value.")
-            for values in map(list, itertools.product(*choices.values())):
-                job = _job(dict(zip(choices, values, strict=True)), plan.parent, tables)
+            for chosen in itertools.product(*choices.values()):
+                job = _job(dict(zip(choices, chosen, strict=True)), plan.parent, tables)
                 jobs[job.path] = job
         except InputError as error:
             raise InputError(f"{plan}, table {number}: {error}") from None

@@ -10,7 +10,7 @@ from allocators._checks import shown
 from service._codecs import csv_text, form, json_text, npy, text
 from service._codecs.gains import as_gains
 from service._codecs.text import Bytes
-from service._fields import FIELDS, FILE_FIELDS, GAIN_FIELDS
+from service._fields import FIELDS, FILE_FIELDS, OPTION_FIELDS
 
 JSON, NPY, CSV = "application/json", "application/x-npy", "text/csv"
 FORM = "application/x-www-form-urlencoded"
@@ -21,7 +21,6 @@ _ALIASES = {
     "text/json": JSON,
 }
 _UNTOLD = (FORM, "text/plain", "application/octet-stream")  # what tools send by default
-_QUERY_FIELDS = {k: v for k, v in FIELDS.items() if k not in GAIN_FIELDS} | FILE_FIELDS
 
 WRITERS: dict[str, Callable[[Allocation], Iterator[Bytes]]] = {
     JSON: json_text.write,
@@ -55,7 +54,7 @@ def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> dict[s
         raise UnsupportedTypeError(
             f"Content-Type {shown(media)} is not supported. Use {JSON}, {NPY}, {CSV} or {FORM}."
         )
-    fields = form.read(query, _QUERY_FIELDS)
+    fields = form.read(query, OPTION_FIELDS)
     unit, header, index = (fields.pop(name, None) for name in FILE_FIELDS)
     if media == CSV:
         values, names = csv_text.read(

@@ -33,7 +33,9 @@ class Numbers:
             if mark not in self._marks:
                 first = next(i for i, cell in enumerate(flat) if mark in cell)
                 self._marks[mark] = self._place(batch, first)
-            if any(mark in cell and not _THOUSANDS.fullmatch(cell) for cell in flat):
+            if mark not in self._decimal and any(
+                mark in cell and not _THOUSANDS.fullmatch(cell) for cell in flat
+            ):
                 self._decimal.add(mark)
         if len(self._marks) > 1:
             self.finish()

@@ -10,14 +10,13 @@ import numpy as np
 from allocators import InputError, _checks
 from service._codecs import cells, json_text
 from service._codecs.text import SLICE, Bytes
-from service._fields import Field, Kind
+from service._fields import LIST_KINDS, Field, Kind
 
 _PAIR_END = re.compile(rb"&")
 _LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # a form turns the + of 1e+05 into a space
 _BETWEEN = re.compile(r"\s*,\s*|\s+")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
-_REPEATABLE = (Kind.GAINS, Kind.NUMBERS, Kind.NAMES)
 
 
 def read(data: Bytes, known: Mapping[str, Field], max_gains: int | None = None) -> dict[str, Any]:
@@ -36,7 +35,7 @@ def convert(
         value = _value(name, known[name].kind, raw, max_gains)
         if name not in fields:
             fields[name] = value
-        elif known[name].kind in _REPEATABLE and not isinstance(value, list | np.ndarray):
+        elif known[name].kind in LIST_KINDS and not isinstance(value, list | np.ndarray):
             earlier = fields[name] if isinstance(fields[name], list) else [fields[name]]
             earlier.append(value)
             fields[name] = earlier
