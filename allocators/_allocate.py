@@ -6,10 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from allocators import _checks, _gains, _schemes
+from allocators import _checks, _schemes
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
+from allocators._request import gains as _gains
 from allocators._results import Allocation, Threshold
 from allocators._solver import Solver
 from allocators._thresholds import gate, store

@@ -15,3 +15,7 @@ class MissingTableError(FadepowerError, LookupError):
 
 class ConvergenceError(FadepowerError, ArithmeticError):
     """A search could not certify its answer, so it gives none."""
+
+
+class TooLargeError(InputError):
+    """A request is beyond a size limit of the service."""

@@ -9,12 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from allocators import _checks, _gains
+from allocators import _checks
 from allocators._constellations.stacking import stack
 from allocators._errors import ConvergenceError
 from allocators._kernels import tiles
 from allocators._kernels.kernel import BAD_GAIN, SOLVED, Settings, kernel
 from allocators._kernels.lanes import WIDTH
+from allocators._request import gains as _gains
 from allocators._schemes import Scheme
 from allocators._types import Array
 

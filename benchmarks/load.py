@@ -16,12 +16,13 @@ import orjson
 import psutil
 
 import allocators
+from allocators._internal import MAX_GAINS
 from allocators._types import Array
 from benchmarks.reading import ENCODERS
 from benchmarks.servers import Server, serving
 from benchmarks.timing import machine, rayleigh, verdict
-from service._codecs import bodies, npy
-from service._limits import MAX_GAINS
+from service._codecs import npy
+from service._codecs.media import JSON, NPY
 
 _SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
 _MOST_REQUESTS = 1_000_000  # a client
@@ -131,14 +132,14 @@ def _client(url: str, seed: int, stop: float) -> Counter[str]:
 def _ask(
     http: httpx.Client, question: str, gains: Array, options: dict[str, Any], media: str
 ) -> httpx.Response:
-    if media == bodies.JSON:
+    if media == JSON:
         body, query = (
             orjson.dumps({"gamma": gains} | options, option=orjson.OPT_SERIALIZE_NUMPY),
             {},
         )
     else:
         body, query = ENCODERS[media](gains), options
-    headers = {"Content-Type": media, "Accept": bodies.NPY}
+    headers = {"Content-Type": media, "Accept": NPY}
     return http.post(f"/v1/allocate/{question}", content=body, params=query, headers=headers)
 
 

@@ -6,15 +6,16 @@ from functools import partial
 
 import orjson
 
+from allocators._internal import MAX_GAINS
 from allocators._types import Array
 from benchmarks.timing import median_times, rayleigh
 from service._codecs import bodies, csv_text, npy
-from service._limits import MAX_GAINS
+from service._codecs.media import CSV, JSON, NPY
 
 ENCODERS: dict[str, Callable[[Array], bytes]] = {
-    bodies.JSON: lambda gains: orjson.dumps({"gamma": gains}, option=orjson.OPT_SERIALIZE_NUMPY),
-    bodies.CSV: lambda gains: b"".join(csv_text.write(gains)),
-    bodies.NPY: lambda gains: b"".join(npy.write(gains)),
+    JSON: lambda gains: orjson.dumps({"gamma": gains}, option=orjson.OPT_SERIALIZE_NUMPY),
+    CSV: lambda gains: b"".join(csv_text.write(gains)),
+    NPY: lambda gains: b"".join(npy.write(gains)),
 }
 
 

@@ -6,7 +6,7 @@ from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from allocators import InputError
-from service._limits import MAX_BODY_BYTES, MAX_GAINS
+from allocators._internal import MAX_GAINS
 
 
 class Settings(BaseSettings):
@@ -18,7 +18,7 @@ class Settings(BaseSettings):
     tables: Path | None = None
     api_key: SecretStr | None = None
     max_gains: int = Field(MAX_GAINS, ge=1)
-    max_body_bytes: int = Field(MAX_BODY_BYTES, ge=1)
+    max_body_bytes: int = Field(64 << 20, ge=1)
     max_in_flight_bytes: int = Field(1 << 30, ge=1)
     body_timeout: float = Field(15, gt=0)
     shutdown_timeout: int = Field(60, ge=1)

@@ -19,14 +19,20 @@ from allocators import (
     InputError,
     MissingTableError,
     Threshold,
-    _checks,
-    _gains,
 )
-from allocators._thresholds import gate
-from allocators._types import Array
-from service import _limits
+from allocators._internal import (
+    MAX_GAINS,
+    MAX_SEED,
+    Array,
+    Question,
+    check_values,
+    layout,
+    power_gains,
+    seed_from_row,
+    shown,
+    whole,
+)
 from service._codecs import npy
-from service._fields import Question
 
 __all__ = ["Client", "ServiceError"]
 
@@ -97,7 +103,7 @@ class Client:
         headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
         self._http = httpx.Client(base_url=base_url, headers=headers, timeout=timeout)
         self._timeout = timeout
-        self._max_gains = _limits.MAX_GAINS
+        self._max_gains = MAX_GAINS
 
     def short_term(self, gamma: ArrayLike, **options: Unpack[_ShortTermOptions]) -> Allocation:
         """Ask what `allocators.short_term` answers."""
@@ -123,9 +129,9 @@ class Client:
     def _allocate(
         self, question: Question, gamma: ArrayLike, options: dict[str, Any]
     ) -> Allocation:
-        gains = _gains.power_gains(gamma)
+        gains = power_gains(gamma)
         fields = {k: _plain(v) for k, v in options.items() if v is not None}
-        blocks, batch = _gains.layout(gains.shape, fields.get("blocks"))
+        blocks, batch = layout(gains.shape, fields.get("blocks"))
         if not batch:
             return _result(self._checked(self._post(question, gains, fields)))
         parts = [_result(r) for r in self._replies(question, gains, fields | {"blocks": blocks})]
@@ -144,14 +150,14 @@ class Client:
             part = gains[start : start + max(self._max_gains // gains.shape[1], 1)]
             own = dict(fields)
             if start and "seed" in fields:
-                seed = _checks.whole("seed", fields["seed"], 0, gate.MAX_SEED)
-                own["seed"] = gate.seed_from_row(seed, start)
+                seed = whole("seed", fields["seed"], 0, MAX_SEED)
+                own["seed"] = seed_from_row(seed, start)
             response = self._post(question, part, own)
             if response.status_code == 413 and len(part) > 1:
                 self._max_gains = part.size // 2  # this service's limit is lower
                 continue
             if response.status_code == 422 and start:
-                _gains.check_values(gains)  # names the row in the whole batch
+                check_values(gains)  # names the row in the whole batch
             yield self._checked(response)
             start += len(part)
 
@@ -163,7 +169,7 @@ class Client:
         if len(query) <= _LONGEST_QUERY:
             url, media, body = f"{url}?{query}", "application/x-npy", b"".join(npy.write(gains))
         else:
-            _gains.check_values(gains)  # JSON would turn NaN into null
+            check_values(gains)  # JSON would turn NaN into null
             media = "application/json"
             body = orjson.dumps({"gamma": gains} | fields, option=orjson.OPT_SERIALIZE_NUMPY)
         deadline = time.monotonic() + self._timeout
@@ -192,7 +198,7 @@ class Client:
         except (ValueError, KeyError, TypeError):
             raise ServiceError(
                 f"{self._http.base_url} answered {status}, but not as Fadepower does: "
-                f"{_checks.shown(response.text)}. Check base_url.",
+                f"{shown(response.text)}. Check base_url.",
                 status,
             ) from None
         if status == 200:

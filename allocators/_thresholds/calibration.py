@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from allocators import _checks
 from allocators._thresholds import table
-from allocators._thresholds.job import make_job
+from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.table import ThresholdTable
 from allocators._types import Directory, Progress
 
@@ -44,13 +44,18 @@ def calibrate(
 
     The other arguments are those of `long_term`.
     """
-    from allocators._thresholds.running import run  # SciPy would slow every start-up
-
     job = make_job(
         rate=rate, blocks=blocks, constellation=constellation, fading=fading, trace=trace,
         scheme=scheme, beta=beta, kappa=kappa, alpha=alpha, rho0=rho0, information=information,
         seed=seed, samples=samples, tables=tables,
     )  # fmt: skip
-    result = run(job, _checks.worker_count(workers), progress)
+    result = run_job(job, _checks.worker_count(workers), progress)
     table.write(result)
     return result
+
+
+def run_job(job: Job, workers: int = 1, progress: Progress | None = None) -> ThresholdTable:
+    """Return the job's table, without storing it."""
+    from allocators._thresholds.running import run  # SciPy would slow every start-up
+
+    return run(job, workers, progress)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from allocators import _checks, _gains, _schemes, _storage
+from allocators import _checks, _schemes, _storage
 from allocators._constellations import catalog
 from allocators._errors import InputError
+from allocators._request import gains as _gains
 from allocators._schemes import Scheme
 from allocators._thresholds import fading as fadings
 from allocators._thresholds import table

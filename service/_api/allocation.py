@@ -11,13 +11,14 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope, Send
 
 from allocators import Allocation
-from service import _questions
+from allocators._internal import Question, answer
 from service._api import openapi
 from service._api.intake import SMALL_BODY, Budget, Intake
 from service._api.metrics import Metrics
 from service._codecs import bodies, npy
+from service._codecs.media import NPY
+from service._codecs.replies import WRITERS, reply_type
 from service._codecs.text import Bytes
-from service._fields import Question
 from service._settings import Settings
 
 _REPLY_CHUNK = 1 << 20
@@ -59,13 +60,13 @@ class _Endpoint:
         if headers.get(b"content-encoding", b"identity") != b"identity":
             raise HTTPException(415, "Content-Encoding is not supported. Send the body as it is.")
         content_type = headers.get(b"content-type", b"").decode("latin-1")
-        media = bodies.reply_type(headers.get(b"accept", b"").decode("latin-1"))
+        media = reply_type(headers.get(b"accept", b"").decode("latin-1"))
         intake = Intake(self._budget)
         try:
             body = await intake.body(receive, int(headers.get(b"content-length", 0)))
             if len(body) <= SMALL_BODY:
                 result = self._answer(body, content_type, scope["query_string"])
-                reply = b"".join(bodies.WRITERS[media](result))
+                reply = b"".join(WRITERS[media](result))
                 await send(_start(media, len(reply)))
                 await send({"type": "http.response.body", "body": reply})
                 return
@@ -81,7 +82,7 @@ class _Endpoint:
     def _answer(self, body: Bytes, content_type: str, query: bytes) -> Allocation:
         settings = self._settings
         fields = bodies.read(body, content_type, query, settings.max_gains)
-        result = _questions.answer(
+        result = answer(
             self._question, fields, tables=settings.tables, max_gains=settings.max_gains
         )
         self._metrics.count_codewords(self._question, result)
@@ -89,8 +90,8 @@ class _Endpoint:
 
     async def _stream(self, result: Allocation, media: str, send: Send) -> None:
         """Send a large reply a chunk at a time, so that its text is never whole in memory."""
-        pieces, loop = bodies.WRITERS[media](result), asyncio.get_running_loop()
-        binary = media == bodies.NPY
+        pieces, loop = WRITERS[media](result), asyncio.get_running_loop()
+        binary = media == NPY
         length = len(npy.header_for(result.powers)) + result.powers.nbytes if binary else None
         await send(_start(media, length))
         while True:

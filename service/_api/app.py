@@ -12,8 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 import allocators
-from allocators import _storage
-from allocators._thresholds import store
+from allocators._internal import table_problems, user_directory
 from service._api import allocation, discovery, openapi, problems, replies
 from service._api.auth import RequireKey
 from service._api.metrics import Metrics, Observed
@@ -96,8 +95,8 @@ def _warm_up(settings: Settings) -> None:
         "watching %r; API key %s",
         len(constellations),
         len(thresholds),
-        len(store.problems(settings.tables)),
+        len(table_problems(settings.tables)),
         time.perf_counter() - started,
-        _storage.user_directory(settings.tables),
+        user_directory(settings.tables),
         "required" if settings.api_key else "not set",
     )

@@ -9,19 +9,27 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Path, Request
 
 import allocators
-from allocators import InputError, _schemes
-from allocators._thresholds import store
-from allocators._types import Array, Directory
-from service import _questions
+from allocators import InputError
+from allocators._internal import (
+    ALIASES,
+    SCHEMES,
+    TABLE_FIELDS,
+    Array,
+    Directory,
+    Field,
+    Kind,
+    Per,
+    from_db,
+    table_problems,
+)
 from service._api import openapi, replies
 from service._codecs import form
-from service._fields import TABLE_FIELDS, Field, Kind
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SNR_FIELDS = {"snr_db": Field(Kind.NUMBERS, "SNRs in dB; -20 to 50 if left out.")}
+_SNR_FIELDS = {"snr_db": Field(Kind.NUMBER, Per.LIST, "SNRs in dB; -20 to 50 if left out.")}
 _OUTAGE_FIELDS = TABLE_FIELDS | {
-    "power_db": Field(Kind.NUMBERS, "Mean powers in dB; the whole curve if left out.")
+    "power_db": Field(Kind.NUMBER, Per.LIST, "Mean powers in dB; the whole curve if left out.")
 }
 
 
@@ -37,11 +45,11 @@ def add_routes(router: APIRouter, tables: Directory) -> None:
             schemes=[
                 replies.Scheme(
                     name=name,
-                    aliases=[alias for alias, of in _schemes.ALIASES.items() if of == name],
+                    aliases=[alias for alias, of in ALIASES.items() if of == name],
                     parameters=list(about.parameters),
                     description=about.description,
                 )
-                for name, about in _schemes.SCHEMES.items()
+                for name, about in SCHEMES.items()
             ]
         )
 
@@ -82,7 +90,7 @@ def add_routes(router: APIRouter, tables: Directory) -> None:
             thresholds=list(map(_described, allocators.threshold_tables(tables=tables))),
             problems=[
                 replies.UnusedFile(file=path.name.encode(errors="replace").decode(), reason=reason)
-                for path, reason in store.problems(tables).items()
+                for path, reason in table_problems(tables).items()
             ],
         )
 
@@ -116,7 +124,7 @@ def _named(constellation: allocators.Constellation) -> dict[str, Any]:
 
 def _levels(name: str, value: Any) -> tuple[Array, Array]:
     """Return a list of levels in dB, and the same as linear values."""
-    linear = _questions.from_db(name, value).ravel()
+    linear = from_db(name, value).ravel()
     return np.ravel(value).astype(float), linear
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.types import Receive
 
+from allocators._internal import TooLargeError
 from service._codecs.text import Bytes
-from service._limits import TooLargeError
 from service._settings import Settings
 
 SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from allocators._internal import Field, Kind, Per, Question, fields_of
 from service._api import problems, replies
 from service._api.auth import OPEN_PATHS
-from service._codecs import bodies
-from service._fields import LIST_KINDS, OPTION_FIELDS, Field, Kind, Question, fields_of
+from service._codecs import media
+from service._codecs.options import OPTION_FIELDS
 
 Schema = dict[str, Any]
 
@@ -35,7 +36,6 @@ def _schema(kind: Kind) -> Schema:
     names = {
         Kind.INTEGER: "integer",
         Kind.NAME: "string",
-        Kind.NAMES: "string",
         Kind.FLAG: "boolean",
     }
     return {"type": names.get(kind, "number")}
@@ -44,7 +44,7 @@ def _schema(kind: Kind) -> Schema:
 def _in_json(field: Field) -> Schema:
     """Any value may come wrapped in one-element arrays, as MATLAB sends it."""
     item = _schema(field.kind)
-    bounds = {} if field.kind in LIST_KINDS else {"maxItems": 1}
+    bounds = {} if field.per is not Per.REQUEST else {"maxItems": 1}
     forms = [item, _list(item, **bounds), _list(_list(item, **bounds), **bounds)]
     return {"anyOf": forms, "description": field.meaning}
 
@@ -62,7 +62,7 @@ def parameters(
                 "in": "query",
                 "description": field.meaning,
                 "required": name in required,
-                "schema": _list(item) if field.kind is Kind.NUMBERS else item,
+                "schema": _list(item) if field.per is not Per.REQUEST else item,
             }
             | ({"example": examples[name]} if name in examples else {})
         )
@@ -92,22 +92,22 @@ def operation(question: Question) -> dict[str, Any]:
     csv = ",".join(map(str, _GAINS))
     binary = {"schema": {"type": "string", "format": "binary"}}
     content = {
-        bodies.JSON: {
+        media.JSON: {
             "schema": in_json,
             "examples": {
                 "vector": {"value": {"gamma": _GAINS, **options}},
                 "batch in dB": {"value": {"gamma_db": [[0, -3, 2, 1], [4, -9, 0, 2]], **options}},
             },
         },
-        bodies.NPY: binary,
-        bodies.CSV: {"schema": {"type": "string"}, "example": csv},
-        bodies.FORM: {
+        media.NPY: binary,
+        media.CSV: {"schema": {"type": "string"}, "example": csv},
+        media.FORM: {
             "schema": in_form,
             "example": {"gamma": csv} | {k: str(v) for k, v in options.items()},
         },
     }
     in_query = {k: v for k, v in OPTION_FIELDS.items() if question in v.questions}
-    powers = {bodies.NPY: binary, bodies.CSV: {"schema": {"type": "string"}}}
+    powers = {media.NPY: binary, media.CSV: {"schema": {"type": "string"}}}
     return {
         "summary": _SUMMARIES[question],
         "description": "JSON and forms carry the options in the body. CSV and .npy carry the gains "

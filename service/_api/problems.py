@@ -8,8 +8,8 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 
 from allocators import FadepowerError, MissingTableError
+from allocators._internal import TooLargeError
 from service._codecs.bodies import UnsupportedTypeError
-from service._limits import TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
 _STATUSES = {MissingTableError: 404, TooLargeError: 413, UnsupportedTypeError: 415}

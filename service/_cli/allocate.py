@@ -8,11 +8,12 @@ import numpy as np
 import typer
 
 from allocators import InputError
-from service import _questions
+from allocators._internal import Question, answer
 from service._cli import progress
 from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._cli.output import check_output, write
 from service._codecs import files
-from service._fields import OPTION_FIELDS, Question
+from service._codecs.options import OPTION_FIELDS
 
 GainsFile = Annotated[
     Path, typer.Argument(help="Gains as CSV, .npy, .npz, .mat or JSON; - for standard input.")
@@ -33,10 +34,10 @@ def allocate(
 ) -> None:
     """Allocate power for the gains in FILE, one codeword a row. CSV goes to standard output."""
     if output is not None:
-        files.check_output(output)
+        check_output(output)
     fields = read_request(file, variable, flags)
-    result = _questions.answer(question, fields, tables=tables, workers=workers)
-    files.write(result, output)
+    result = answer(question, fields, tables=tables, workers=workers)
+    write(result, output)
     if np.any(result.outage):
         count = f"{np.count_nonzero(result.outage)} of {np.size(result.outage)}"
         print(f"{count} codewords are in outage.", file=sys.stderr)

@@ -7,9 +7,10 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from allocators._internal import FIELDS
 from service._codecs import form
 from service._codecs.files import Source
-from service._fields import FIELDS, FILE_FIELDS
+from service._codecs.options import FILE_FIELDS
 
 F = TypeVar("F", bound=Callable[..., None])
 

@@ -8,11 +8,11 @@ import numpy as np
 import typer
 
 import allocators
-from allocators import FadepowerError, InputError, _checks
-from service import _questions
+from allocators import FadepowerError, InputError
+from allocators._internal import TABLE_FIELDS, Question, answer, take_gains, whole
 from service._cli.allocate import GainsFile, read_request
 from service._cli.flags import Tables, Variable, field_flags, given
-from service._fields import OPTION_FIELDS, TABLE_FIELDS, Question
+from service._codecs.options import OPTION_FIELDS
 
 app = typer.Typer(help="Draw figures (needs the extra `plot`).", no_args_is_help=True)
 
@@ -37,10 +37,10 @@ def allocation(
     from service._plots import figures
 
     fields = read_request(file, variable, flags)
-    gains = _questions.take_gains(fields)
-    result = _questions.answer(question, fields | {"gamma": gains}, tables=tables)
+    gains = take_gains(fields)
+    result = answer(question, fields | {"gamma": gains}, tables=tables)
     gains, powers = gains.reshape(-1, result.blocks), result.powers.reshape(-1, result.blocks)
-    row = _checks.whole("row", row, 0, len(gains) - 1)
+    row = whole("row", row, 0, len(gains) - 1)
     bits = np.atleast_1d(result.mutual_information)[row]
     figures.save(figures.allocation(gains[row], powers[row], result, bits), output)
 

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from allocators._types import Progress
+from allocators._internal import Progress
 
 _QUIET_SECONDS = 1.0
 

@@ -11,14 +11,20 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
-from allocators import FadepowerError, InputError, _checks
-from allocators._thresholds import running, table
-from allocators._thresholds.job import Job, make_job
-from allocators._types import Directory
-from service._cli.calibrate import title
+from allocators import FadepowerError, InputError
+from allocators._internal import (
+    TABLE_FIELDS,
+    Directory,
+    Job,
+    make_job,
+    run_job,
+    unknown,
+    write_threshold_table,
+)
 from service._cli.flags import take_source
+from service._cli.summaries import title
 from service._codecs import files
-from service._fields import FILE_FIELDS, TABLE_FIELDS
+from service._codecs.options import FILE_FIELDS
 
 _KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "variable", *FILE_FIELDS)
 
@@ -31,14 +37,14 @@ def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory)
         return
     failures = []
     with _cluster(scheduler) if scheduler else _local(min(workers, len(pending))) as executor:
-        futures = {executor.submit(running.run, job): job for job in pending}
+        futures = {executor.submit(run_job, job): job for job in pending}
         for done, future in enumerate(as_completed(futures), 1):
             try:
                 result = future.result()
             except Exception as error:  # one lost table should not cost the others
                 failures.append(f"{futures[future].path.name}: {error!r}")
                 continue
-            table.write(result)  # here, so that workers need no shared disk
+            write_threshold_table(result)  # here, so that workers need no shared disk
             print(f"[{done}/{len(pending)}] {title(result)}", flush=True)
     if failures:
         raise FadepowerError(
@@ -61,7 +67,7 @@ def read_plan(plan: Path, tables: Directory) -> list[Job]:
         try:
             for name, values in choices.items():
                 if name not in _KEYS:
-                    raise _checks.unknown("The key", name, _KEYS)
+                    raise unknown("The key", name, _KEYS)
                 if not values:
                     raise InputError(f"{name} is an empty list. Give at least one value.")
             for chosen in itertools.product(*choices.values()):

@@ -7,12 +7,11 @@ from typing import Annotated
 import typer
 
 import allocators
-from allocators import InputError, _storage
-from allocators._constellations import builtin
-from allocators._thresholds import store
+from allocators import InputError
+from allocators._internal import TABULATED, table_problems, user_directory
 from service._cli import progress
-from service._cli.calibrate import title
 from service._cli.flags import Tables, Variable
+from service._cli.summaries import title
 from service._codecs import points as point_files
 
 app = typer.Typer(help="List tables, and build I_X and MMSE tables.", no_args_is_help=True)
@@ -21,13 +20,13 @@ app = typer.Typer(help="List tables, and build I_X and MMSE tables.", no_args_is
 @app.command("list")
 def list_tables(tables: Tables = None) -> None:
     """List the constellations, the threshold tables, and the files that cannot be used."""
-    print(f"Directory: {_storage.user_directory(tables)}\n\nConstellations")
+    print(f"Directory: {user_directory(tables)}\n\nConstellations")
     for constellation in allocators.constellations(tables=tables):
         print(f"  {constellation.name:<16} {constellation.bits:g} bits")
     print("\nThreshold tables")
     for table in allocators.threshold_tables(tables=tables):
         print(f"  {title(table)}")
-    if problems := store.problems(tables):
+    if problems := table_problems(tables):
         print("\nNot used")
         for path, reason in problems.items():
             print(f"  {str(path)!r}: {reason}")
@@ -52,7 +51,7 @@ def build(
     if points is None:
         if probabilities or variable:
             raise InputError("--probabilities and --variable go with --points. Give that too.")
-        for built_in in [name] if name else builtin.TABULATED:
+        for built_in in [name] if name else TABULATED:
             with progress.shown(f"Building {built_in}") as report:
                 built = allocators.build_constellation(built_in, tables=tables, progress=report)
             print(f"Wrote {built.path}", flush=True)

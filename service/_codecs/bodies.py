@@ -1,19 +1,17 @@
 """Choose the codec for a request's body and for its reply."""
 
 import functools
-from collections.abc import Callable, Iterator
 from email.message import Message
 from typing import Any
 
-from allocators import Allocation, InputError
-from allocators._checks import shown
+from allocators import InputError
+from allocators._internal import FIELDS, shown
 from service._codecs import csv_text, form, json_text, npy, text
 from service._codecs.gains import as_gains
+from service._codecs.media import CSV, FORM, JSON, NPY
+from service._codecs.options import FILE_FIELDS, OPTION_FIELDS
 from service._codecs.text import Bytes
-from service._fields import FIELDS, FILE_FIELDS, OPTION_FIELDS
 
-JSON, NPY, CSV = "application/json", "application/x-npy", "text/csv"
-FORM = "application/x-www-form-urlencoded"
 _ALIASES = {
     "application/csv": CSV,
     "application/vnd.ms-excel": CSV,  # what Windows calls a .csv
@@ -21,12 +19,6 @@ _ALIASES = {
     "text/json": JSON,
 }
 _UNTOLD = (FORM, "text/plain", "application/octet-stream")  # what tools send by default
-
-WRITERS: dict[str, Callable[[Allocation], Iterator[Bytes]]] = {
-    JSON: json_text.write,
-    NPY: lambda result: npy.write(result.powers),
-    CSV: lambda result: csv_text.write(result.powers),
-}
 
 
 class UnsupportedTypeError(InputError):
@@ -63,7 +55,7 @@ def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> dict[s
     else:
         refuse_csv_options(header, index)
         values, names = npy.read(body, max_gains), []
-    return fields | {"gamma": as_gains(values, unit, names)}
+    return fields | as_gains(values, unit, names)
 
 
 def is_json(data: Bytes) -> bool:
@@ -74,22 +66,6 @@ def is_json(data: Bytes) -> bool:
 def refuse_csv_options(header: object, index: object) -> None:
     if header is not None or index is not None:
         raise InputError("header and index mean nothing but for CSV. Leave them out.")
-
-
-@functools.lru_cache(maxsize=64)
-def reply_type(accept: str) -> str:
-    """Return the reply format that `accept` likes best; JSON if it names none of them."""
-    best, best_quality = JSON, 0.0
-    for option in accept.lower().split(","):
-        media, _, quality = (part.strip() for part in option.partition("q="))
-        media = media.partition(";")[0].strip()
-        try:
-            weight = float(quality or 1)
-        except ValueError:
-            continue
-        if media in WRITERS and weight > best_quality:
-            best, best_quality = media, weight
-    return best
 
 
 @functools.lru_cache(maxsize=64)

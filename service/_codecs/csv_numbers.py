@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._checks import shown
+from allocators._internal import shown
 from service._codecs import cells, dialect
 
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")

@@ -10,9 +10,7 @@ import orjson
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._checks import MAX_BLOCKS
-from allocators._types import Array, Progress
-from service import _limits
+from allocators._internal import MAX_BLOCKS, Array, Progress, check_size
 from service._codecs import dialect, text
 from service._codecs.csv_numbers import Numbers, Row
 from service._codecs.heading import find_heading, refuse_counting_column
@@ -55,7 +53,7 @@ def read(
     for batch in _batches(body, max(len(row), len(heading.names) + offset, offset + 1)):
         parts.append(numbers.convert(batch))
         count += parts[-1].size
-        _limits.check_gains(count, max_gains)
+        check_size(count, max_gains)
     numbers.finish()
     values = np.concatenate(parts)
     if heading.indexed is None and not counting_is_data:

@@ -7,19 +7,17 @@ import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from numpy.typing import NDArray
 
-from allocators import Allocation, InputError, _checks, _storage
-from allocators._types import Array, Progress
-from service import _questions
+from allocators import InputError
+from allocators._internal import Array, Progress, numbers, shown, take_gains
 from service._codecs import bodies, csv_text, json_text, npy, text
 from service._codecs.csv_text import Sheet
 from service._codecs.gains import as_gains
 
 _MAT_NUMBERS = ("double", "single", "int", "uint")
-_OUTPUTS = {".csv": bodies.CSV, ".txt": bodies.CSV, ".npy": bodies.NPY, ".json": bodies.JSON}
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ def read_fields(source: Source, progress: Progress | None = None) -> dict[str, A
     """Return the file as request fields: `gamma`, or whatever a JSON request holds."""
     found = read(source, progress)
     if isinstance(found, Sheet):
-        return {"gamma": as_gains(found.values, source.unit, found.names)}
+        return as_gains(found.values, source.unit, found.names)
     if source.unit is not None:
         raise InputError("unit means nothing for a JSON request. Name its field gamma_db.")
     return found
@@ -45,11 +43,9 @@ def read_fields(source: Source, progress: Progress | None = None) -> dict[str, A
 
 def read_gains(source: Source, progress: Progress | None = None) -> Array:
     fields = read_fields(source, progress)
-    gains = _questions.take_gains(fields)
+    gains = take_gains(fields)
     if fields:
-        raise InputError(
-            f"{source.path} holds more than gains: {_checks.shown(min(fields))}. Remove it."
-        )
+        raise InputError(f"{source.path} holds more than gains: {shown(min(fields))}. Remove it.")
     return gains
 
 
@@ -81,31 +77,11 @@ def read(
     document = "".join(text.decoded(data, text.encoding_of(data))).strip().encode()
     if document.startswith(b"{"):
         return json_text.read(document)
-    return Sheet(_checks.numbers("gamma", json_text.read(b'{"gamma":%b}' % document)["gamma"]), [])
-
-
-def check_output(path: Path) -> None:
-    if path.suffix.lower() not in ("", ".mat", *_OUTPUTS):
-        raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat or .json.")
-
-
-def write(result: Allocation, path: Path | None) -> None:
-    """Write the powers, or to .json the whole reply; CSV on standard output without a path."""
-    if path is None or str(path) == "-":
-        sys.stdout.buffer.writelines(csv_text.write(result.powers))
-        sys.stdout.buffer.flush()
-        return
-    with _storage.replacing(path) as file:
-        if path.suffix.lower() == ".mat":
-            from scipy.io import savemat
-
-            savemat(cast(Any, file), {"powers": result.powers})
-        else:
-            file.writelines(bodies.WRITERS[_OUTPUTS.get(path.suffix.lower(), bodies.CSV)](result))
+    return Sheet(numbers("gamma", json_text.read(b'{"gamma":%b}' % document)["gamma"]), [])
 
 
 def _chosen(numeric: Collection[str], variable: str | None) -> str:
-    listed = ", ".join(map(_checks.shown, numeric)) or "none"
+    listed = ", ".join(map(shown, numeric)) or "none"
     if variable is None and len(numeric) == 1:
         return next(iter(numeric))
     if variable is None or variable not in numeric:
@@ -149,4 +125,4 @@ def _from_mat(data: bytes, variable: str | None) -> NDArray[Any]:
         raise
     except Exception as error:  # SciPy raises errors of many kinds
         raise InputError(f"The .mat is damaged ({error}). Save it again.") from None
-    return _checks.numbers(name, values)
+    return numbers(name, values)

@@ -7,10 +7,10 @@ from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
-from allocators import InputError, _checks
+from allocators import InputError
+from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown, unknown
 from service._codecs import cells, json_text
 from service._codecs.text import SLICE, Bytes
-from service._fields import LIST_KINDS, Field, Kind
 
 _PAIR_END = re.compile(rb"&")
 _LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # a form turns the + of 1e+05 into a space
@@ -31,25 +31,22 @@ def convert(
     fields: dict[str, Any] = {}
     for name, raw in pairs:
         if name not in known:
-            raise _checks.unknown("The field", name, known)
-        value = _value(name, known[name].kind, raw, max_gains)
+            raise unknown("The field", name, known)
+        value = _value(name, known[name], raw, max_gains)
         if name not in fields:
             fields[name] = value
-        elif known[name].kind in LIST_KINDS and not isinstance(value, list | np.ndarray):
+        elif known[name].per is not Per.REQUEST and not isinstance(value, list | np.ndarray):
             earlier = fields[name] if isinstance(fields[name], list) else [fields[name]]
             earlier.append(value)
             fields[name] = earlier
         else:
             raise InputError(f"The field {name} is given twice. Give it once.")
-    if "gamma_db" in fields and "gamma" not in fields:  # unlike JSON, text can say -Inf
-        levels = _checks.reals("gamma_db", fields["gamma_db"])
-        fields["gamma_db"] = np.where(levels == -np.inf, -np.finfo(float).max, levels)
     return fields
 
 
 def _pairs(data: Bytes) -> Iterator[tuple[str, bytes]]:
     start = 0
-    for _ in range(2 * _checks.MAX_BLOCKS):
+    for _ in range(2 * MAX_BLOCKS):
         end = _PAIR_END.search(data, start)
         stop = end.start() if end else len(data)
         if stop > start:
@@ -57,7 +54,7 @@ def _pairs(data: Bytes) -> Iterator[tuple[str, bytes]]:
             label = _unquoted(name).decode(errors="replace")
             if not equals:
                 raise InputError(
-                    f"{_checks.shown(label)} is not name=value. For a file of gains, send the "
+                    f"{shown(label)} is not name=value. For a file of gains, send the "
                     "header Content-Type: text/csv or application/x-npy."
                 )
             yield label.removesuffix("[]"), _unquoted(data[start + len(name) + 1 : stop])
@@ -78,7 +75,8 @@ def _unquoted(data: Bytes) -> bytes:
     return b"".join(pieces)
 
 
-def _value(name: str, kind: Kind, raw: bytes, max_gains: int | None) -> Any:
+def _value(name: str, field: Field, raw: bytes, max_gains: int | None) -> Any:
+    kind = field.kind
     if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
         spaced = (
             raw if len(raw) > SLICE else _LOST_PLUS.sub("+", raw.decode(errors="replace")).encode()
@@ -86,20 +84,18 @@ def _value(name: str, kind: Kind, raw: bytes, max_gains: int | None) -> Any:
         fields = json_text.read(b'{"%b":%b}' % (name.encode(), spaced), max_gains)
         if len(fields) == 1:
             return fields[name]
-    value = raw[: 64 * _checks.MAX_BLOCKS + 1].decode(errors="replace").strip()
-    if len(raw) > 64 * _checks.MAX_BLOCKS or value.count(",") >= _checks.MAX_BLOCKS:
+    value = raw[: 64 * MAX_BLOCKS + 1].decode(errors="replace").strip()
+    if len(raw) > 64 * MAX_BLOCKS or value.count(",") >= MAX_BLOCKS:
         raise InputError(
-            f"{name} is longer than the {_checks.MAX_BLOCKS} blocks of a codeword. Give a batch "
+            f"{name} is longer than the {MAX_BLOCKS} blocks of a codeword. Give a batch "
             "as a JSON matrix, with one codeword a row."
         )
     if kind is Kind.FLAG:
         if value.lower() not in _FLAGS:
-            raise InputError(f"{name} is {_checks.shown(value)}, but must be true or false.")
+            raise InputError(f"{name} is {shown(value)}, but must be true or false.")
         return _FLAGS[value.lower()]
     if kind is Kind.NAME:
-        return value
-    if kind is Kind.NAMES:
-        return value.split(",") if "," in value else value
+        return value.split(",") if "," in value and field.per is not Per.REQUEST else value
     if kind is Kind.INTEGER and _INTEGER.fullmatch(value):
         return int(value)
     # What is not a number stays text, for the checks to refuse by name and index.

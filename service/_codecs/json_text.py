@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import orjson
 
-from allocators import Allocation, InputError, _checks
-from allocators._types import Array
-from service import _limits
+from allocators import Allocation, InputError
+from allocators._internal import GAIN_FIELDS, MAX_BLOCKS, Array, check_size, numbers, ragged, shown
 from service._codecs import text
 from service._codecs.text import LONGEST_ROW, SLICE, Bytes
-from service._fields import GAIN_FIELDS
 
 _MATRIX = re.compile(rb'"(%s)"\s*:\s*\[\s*(?=\[)' % "|".join(GAIN_FIELDS).encode())
 _ROW_END, _MATRIX_END = re.compile(rb"\]"), re.compile(rb"\]\s*\]")
 _AFTER_ROW = re.compile(rb"\s*([,\]])")
-_MOST_ENTRIES = 6 * _checks.MAX_BLOCKS  # every field that takes a list, at full length
+_MOST_ENTRIES = 6 * MAX_BLOCKS  # every field that takes a list, at full length
 _REPLY_SLICE = 1 << 14
 
 
@@ -32,7 +30,7 @@ def read(data: Bytes, max_gains: int | None = None) -> dict[str, Any]:
     fields = loads(rest)
     if not isinstance(fields, dict):
         raise InputError(
-            f'The JSON is {_checks.shown(fields)}, but must be an object: {{"gamma": [1.2, 0.4]}}.'
+            f'The JSON is {shown(fields)}, but must be an object: {{"gamma": [1.2, 0.4]}}.'
         )
     if rest.count(b":") > len(fields):
         _load_leniently(rest)  # orjson keeps the last of two equal keys without a word
@@ -55,7 +53,7 @@ def _load_leniently(data: bytes) -> Any:
     except InputError:
         raise
     except json.JSONDecodeError as error:
-        near = _checks.shown(error.doc[max(error.pos - 20, 0) : error.pos + 20])
+        near = shown(error.doc[max(error.pos - 20, 0) : error.pos + 20])
         cause = f"{error.msg}, near {near}"
     except (RecursionError, ValueError):
         cause = "it is nested too deeply, or a number is too long"
@@ -68,14 +66,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in pairs:
         if name in fields:
-            raise InputError(f"The field {_checks.shown(name)} is given twice. Give it once.")
+            raise InputError(f"The field {shown(name)} is given twice. Give it once.")
         fields[name] = value
     return fields
 
 
 def _too_long() -> InputError:
     return InputError(
-        f"gamma, or another list, is longer than the {_checks.MAX_BLOCKS} blocks of a codeword. "
+        f"gamma, or another list, is longer than the {MAX_BLOCKS} blocks of a codeword. "
         "Give a batch as a matrix with one codeword a row."
     )
 
@@ -108,10 +106,10 @@ def _matrix(data: Bytes, start: int, name: str, max_gains: int | None) -> tuple[
             raise InputError(f"The JSON is malformed: {name} is not closed. Send all of it.")
         width = parts[0].shape[1] if parts else len(rows[0])
         if not isinstance(rows[0], list) or len(rows[0]) != width:
-            raise _checks.ragged(name, count, rows[0], width)
-        parts.append(_checks.numbers(name, rows, count).astype(float, copy=False))
+            raise ragged(name, count, rows[0], width)
+        parts.append(numbers(name, rows, count).astype(float, copy=False))
         count += len(rows)
-        _limits.check_gains(count * width, max_gains)
+        check_size(count * width, max_gains)
         start, finished = after.end(), after[1] == b"]"
     return np.concatenate(parts), start
 

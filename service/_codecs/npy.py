@@ -10,8 +10,7 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._types import Array
-from service import _limits
+from allocators._internal import Array, check_size
 from service._codecs.text import Bytes
 
 MAGIC = b"\x93NUMPY"
@@ -60,7 +59,7 @@ def read(data: Bytes, max_gains: int | None = None) -> NDArray[Any]:
             f"The .npy declares shape {shape} of {dtype.name}, but holds {held_bytes} bytes of "
             "data: it is truncated, or more than one array. Save one array again."
         )
-    _limits.check_gains(count, max_gains)
+    check_size(count, max_gains)
     values = np.frombuffer(data, dtype, count, start)
     return values.reshape(tuple(map(int, shape)), order="F" if fortran_order else "C")
 

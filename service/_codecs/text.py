@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from allocators import InputError
-from allocators._checks import shown
-from allocators._types import Progress
+from allocators._internal import Progress, shown
 
 Bytes: TypeAlias = bytes | memoryview
 

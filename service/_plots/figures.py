@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from allocators import Allocation, Constellation, ThresholdTable, _storage
-from allocators._types import Array
+from allocators import Allocation, Constellation, ThresholdTable
+from allocators._internal import Array, replacing
 
 POWER_LABEL = "Mean power P (dB)"
 
@@ -26,7 +26,7 @@ def new_figure(rows: int = 1, height: float = 4.8) -> tuple[Figure, list[Axes]]:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with _storage.replacing(path) as file:
+    with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 

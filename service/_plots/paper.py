@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import allocators
-from allocators._types import Directory
+from allocators._internal import Directory
 from service._plots.figures import draw_outage, new_figure
 
 _STYLES: dict[str, dict[str, Any]] = {

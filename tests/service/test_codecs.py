@@ -14,6 +14,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import allocators
 from allocators import InputError
 from service._codecs import bodies, json_text
+from service._codecs.media import CSV, FORM, JSON, NPY
+from service._codecs.replies import reply_type
 from tests.support import npy_bytes
 
 LARGE = np.random.default_rng(0).exponential(size=(5000, 5))
@@ -32,8 +34,7 @@ def read(body, media, query=b""):
     st.sampled_from("CF"),
 )
 def test_npy_in_any_type_and_order(array, order):
-    expected = abs(array.astype(complex)) ** (2 if array.dtype.kind == "c" else 1)
-    np.testing.assert_array_equal(read(npy_bytes(array.copy(order)), bodies.NPY)["gamma"], expected)
+    np.testing.assert_array_equal(read(npy_bytes(array.copy(order)), NPY)["gamma"], array)
 
 
 def declaring(shape):
@@ -63,7 +64,7 @@ def test_bad_npy_is_refused_before_allocating(body, message):
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=message):
-            read(body, bodies.NPY)
+            read(body, NPY)
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
     finally:
         tracemalloc.stop()
@@ -85,7 +86,7 @@ def test_json_matrices_survive_slicing(seed, width, indent, encoding):
         "rate": 1,
         "h_imag": matrix[::-1].tolist(),
     }
-    found = read(json.dumps(document, indent=indent).encode(encoding), bodies.JSON)
+    found = read(json.dumps(document, indent=indent).encode(encoding), JSON)
     assert {name: np.asarray(value).tolist() for name, value in found.items()} == document
 
 
@@ -103,7 +104,7 @@ def test_json_matrices_survive_slicing(seed, width, indent, encoding):
 )
 def test_faults_deep_in_a_large_matrix(last, message):
     with pytest.raises(InputError, match=message):
-        read(json.dumps({"gamma": LARGE.tolist()})[:-2] + "," + last, bodies.JSON)
+        read(json.dumps({"gamma": LARGE.tolist()})[:-2] + "," + last, JSON)
 
 
 def test_a_large_reply_is_whole_json():
@@ -131,23 +132,21 @@ def test_a_large_reply_is_whole_json():
     ],
 )
 def test_forms(body, expected):
-    assert read(body, bodies.FORM) == expected
+    assert read(body, FORM) == expected
 
 
 def test_a_large_form():
-    np.testing.assert_array_equal(
-        read(urlencode({"gamma": LARGE.tolist()}), bodies.FORM)["gamma"], LARGE
-    )
+    np.testing.assert_array_equal(read(urlencode({"gamma": LARGE.tolist()}), FORM)["gamma"], LARGE)
 
 
 @pytest.mark.parametrize(
     ("accept", "media"),
     [
-        ("*/*", bodies.JSON),
-        ("text/csv", bodies.CSV),
-        ("text/csv;q=0.2, application/x-npy", bodies.NPY),
-        ("text/csv;q=0", bodies.JSON),
+        ("*/*", JSON),
+        ("text/csv", CSV),
+        ("text/csv;q=0.2, application/x-npy", NPY),
+        ("text/csv;q=0", JSON),
     ],
 )
 def test_accept(accept, media):
-    assert bodies.reply_type(accept) == media
+    assert reply_type(accept) == media

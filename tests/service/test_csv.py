@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from allocators import InputError
+from allocators._internal import take_gains
 from service._codecs import bodies, csv_text
 
 MATRIX = [[1.5, 0.25, 2], [0.75, 0, 3e-05]]
@@ -15,7 +16,7 @@ PLAIN = "1.5,0.25,2\n0.75,0,3e-05\n"
 
 def read(text, query=""):
     body = text.encode() if isinstance(text, str) else text
-    return bodies.read(body, "text/csv", query.encode(), 10**6)["gamma"].tolist()
+    return take_gains(bodies.read(body, "text/csv", query.encode(), 10**6)).tolist()
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy.io import loadmat, savemat
 
 import allocators
 from allocators import InputError
+from service._cli import output
 from service._codecs import files, points
 from service._codecs.files import Source
 from service.client import Client
@@ -63,7 +64,7 @@ def test_outputs(tmp_path):
         "mat": lambda path: loadmat(path)["powers"],
     }
     for suffix, read in readers.items():
-        files.write(result, tmp_path / f"p.{suffix}")
+        output.write(result, tmp_path / f"p.{suffix}")
         np.testing.assert_array_equal(read(tmp_path / f"p.{suffix}"), result.powers)
 
 

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import _checks
 from allocators._checks import LARGEST, MAX_BLOCKS, SMALLEST
 from allocators._errors import InputError
+from allocators._request import units
+from allocators._request.fields import GAIN_FIELDS
 from allocators._types import Array
 
 _DOUBLE = np.dtype(np.float64)
@@ -19,21 +20,34 @@ def power_gains(gamma: object) -> Array:
         return gamma if gamma.flags.c_contiguous and gamma.flags.aligned else gamma.copy()
     array = _checks.numbers("gamma", gamma)
     if array.dtype.kind == "c":
-        if array.any() and (np.abs(array.imag) <= 1e-7 * array.real).all():
-            raise InputError(
-                "gamma is complex but lies on the positive real axis, so it could be h or "
-                "h * conj(h). Pass real power gains: abs(h)**2."
-            )
-        array = squared_magnitude(array.real, array.imag)
+        array = units.gains_from_coefficients("gamma", array.real, array.imag)
     return np.require(np.atleast_1d(array), np.float64, ["C", "A", "E"])
 
 
-def squared_magnitude(real: NDArray[Any], imaginary: NDArray[Any]) -> Array:
-    """Return |h|^2 in double precision, whatever the precision of h."""
-    with np.errstate(over="ignore"):
-        gains: Array = np.square(real, dtype=np.float64)
-        gains += np.square(imaginary, dtype=np.float64)
-    return gains
+def refuse_both(fields: dict[str, Any], name: str, *others: str) -> None:
+    for other in others:
+        if other in fields:
+            raise InputError(f"{name} and {other} are two forms of one quantity. Give one.")
+
+
+def take_gains(fields: dict[str, Any]) -> Array:
+    """Remove the gains from `fields`, in whichever form they are, and return them linear."""
+    if "gamma" in fields:
+        refuse_both(fields, *GAIN_FIELDS)
+        return power_gains(fields.pop("gamma"))
+    if "gamma_db" in fields:
+        refuse_both(fields, "gamma_db", "h_real", "h_imag")
+        levels = np.atleast_1d(_checks.reals("gamma_db", fields.pop("gamma_db")))
+        _checks.require("gamma_db", levels, levels <= 3000, "must be at most 3000 dB")
+        return power_gains(units.gains_from_db(levels))
+    if "h_real" not in fields or "h_imag" not in fields:
+        raise InputError("The gains are missing. Give gamma, gamma_db, or h_real with h_imag.")
+    real, imaginary = (_checks.reals(name, fields.pop(name)) for name in ("h_real", "h_imag"))
+    if real.shape != imaginary.shape:
+        raise InputError(
+            f"h_real has shape {real.shape} and h_imag {imaginary.shape}. Give them the same."
+        )
+    return power_gains(units.gains_from_coefficients("h_real with h_imag", real, imaginary))
 
 
 def layout(shape: tuple[int, ...], blocks: object) -> tuple[int, bool]:

@@ -1,0 +1,79 @@
+"""All that `service` may use beyond the public names. It can change in any release."""
+
+from allocators._checks import (
+    MAX_BLOCKS,
+    choice,
+    numbers,
+    ragged,
+    reals,
+    shown,
+    unknown,
+    whole,
+)
+from allocators._constellations.builtin import TABULATED
+from allocators._errors import TooLargeError
+from allocators._questions import answer
+from allocators._request.fields import (
+    FIELDS,
+    GAIN_FIELDS,
+    TABLE_FIELDS,
+    Field,
+    Kind,
+    Per,
+    Question,
+    fields_of,
+)
+from allocators._request.gains import check_values, layout, power_gains, take_gains
+from allocators._request.limits import MAX_GAINS, check_size
+from allocators._request.units import from_db
+from allocators._schemes import ALIASES, SCHEMES
+from allocators._storage import replacing, user_directory
+from allocators._thresholds.calibration import run_job
+from allocators._thresholds.gate import MAX_SEED, seed_from_row
+from allocators._thresholds.job import Job, make_job
+from allocators._thresholds.store import problems as table_problems
+from allocators._thresholds.table import write as write_threshold_table
+from allocators._types import Array, Directory, Progress
+
+__all__ = [
+    "ALIASES",
+    "FIELDS",
+    "GAIN_FIELDS",
+    "MAX_BLOCKS",
+    "MAX_GAINS",
+    "MAX_SEED",
+    "SCHEMES",
+    "TABLE_FIELDS",
+    "TABULATED",
+    "Array",
+    "Directory",
+    "Field",
+    "Job",
+    "Kind",
+    "Per",
+    "Progress",
+    "Question",
+    "TooLargeError",
+    "answer",
+    "check_size",
+    "check_values",
+    "choice",
+    "fields_of",
+    "from_db",
+    "layout",
+    "make_job",
+    "numbers",
+    "power_gains",
+    "ragged",
+    "reals",
+    "replacing",
+    "run_job",
+    "seed_from_row",
+    "shown",
+    "table_problems",
+    "take_gains",
+    "unknown",
+    "user_directory",
+    "whole",
+    "write_threshold_table",
+]

@@ -1,0 +1,1 @@
+"""From what a caller passes to one checked, linear, two-dimensional request. Needs no numba."""

@@ -1,0 +1,33 @@
+"""Write an answer to standard output or to the file that `--output` names."""
+
+import sys
+from pathlib import Path
+from typing import Any, cast
+
+from allocators import Allocation, InputError
+from allocators._internal import replacing
+from service._codecs import csv_text
+from service._codecs.media import CSV, JSON, NPY
+from service._codecs.replies import WRITERS
+
+_OUTPUTS = {".csv": CSV, ".txt": CSV, ".npy": NPY, ".json": JSON}
+
+
+def check_output(path: Path) -> None:
+    if path.suffix.lower() not in ("", ".mat", *_OUTPUTS):
+        raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat or .json.")
+
+
+def write(result: Allocation, path: Path | None) -> None:
+    """Write the powers, or to .json the whole reply; CSV on standard output without a path."""
+    if path is None or str(path) == "-":
+        sys.stdout.buffer.writelines(csv_text.write(result.powers))
+        sys.stdout.buffer.flush()
+        return
+    with replacing(path) as file:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import savemat
+
+            savemat(cast(Any, file), {"powers": result.powers})
+        else:
+            file.writelines(WRITERS[_OUTPUTS.get(path.suffix.lower(), CSV)](result))
