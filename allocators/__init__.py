@@ -4,17 +4,21 @@ Implements Nguyen, Guillén i Fàbregas and Rasmussen, arXiv:0705.0252. The name
 whole public library; modules that start with an underscore may change in any release.
 """
 
-from allocators._allocate import long_term, min_power, short_term
-from allocators._constellations.approximation import Approximation
-from allocators._constellations.building import BuiltConstellation, build_constellation
-from allocators._constellations.catalog import constellation, constellations
-from allocators._constellations.constellation import Constellation
-from allocators._design import Tangent, beta_r, d_beta, singleton_bound, tangent
-from allocators._errors import ConvergenceError, FadepowerError, InputError, MissingTableError
-from allocators._results import Allocation, Threshold
-from allocators._thresholds.calibration import calibrate
-from allocators._thresholds.store import threshold_table, threshold_tables
-from allocators._thresholds.table import OutageCurve, ThresholdTable
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from allocators._allocate import long_term, min_power, short_term
+    from allocators._constellations.approximation import Approximation
+    from allocators._constellations.building import BuiltConstellation, build_constellation
+    from allocators._constellations.catalog import constellation, constellations
+    from allocators._constellations.constellation import Constellation
+    from allocators._design import Tangent, beta_r, d_beta, singleton_bound, tangent
+    from allocators._errors import ConvergenceError, FadepowerError, InputError, MissingTableError
+    from allocators._results import Allocation, Threshold
+    from allocators._thresholds.calibration import calibrate
+    from allocators._thresholds.store import threshold_table, threshold_tables
+    from allocators._thresholds.table import OutageCurve, ThresholdTable
 
 __all__ = [
     "Allocation",
@@ -43,3 +47,34 @@ __all__ = [
     "threshold_table",
     "threshold_tables",
 ]
+
+# Names load on first use, so that a program that only makes a client never imports numba.
+_HOMES = {
+    "_allocate": ("long_term", "min_power", "short_term"),
+    "_constellations.approximation": ("Approximation",),
+    "_constellations.building": ("BuiltConstellation", "build_constellation"),
+    "_constellations.catalog": ("constellation", "constellations"),
+    "_constellations.constellation": ("Constellation",),
+    "_design": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
+    "_errors": ("ConvergenceError", "FadepowerError", "InputError", "MissingTableError"),
+    "_results": ("Allocation", "Threshold"),
+    "_thresholds.calibration": ("calibrate",),
+    "_thresholds.store": ("threshold_table", "threshold_tables"),
+    "_thresholds.table": ("OutageCurve", "ThresholdTable"),
+}
+
+
+def _load(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            found = globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = _load
