@@ -5,6 +5,7 @@ FROM ${BASE_IMAGE} AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY allocators allocators
+COPY fadepower fadepower
 COPY service service
 COPY tables tables
 RUN python3 -m venv /opt/fadepower \
