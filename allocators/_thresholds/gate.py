@@ -32,12 +32,13 @@ def apply(
     unit = _unit(table, noise, mean_gain)
     peak = math.inf if peak_power is None else _checks.positive("peak_power", peak_power)
     start = secrets.randbits(64) if seed is None else _checks.whole("seed", seed, 0, MAX_SEED)
-    found = table._curves.threshold(
-        _checks.positive("power x mean_gain / noise_power", budget / unit),
-        max(peak / unit, _checks.SMALLEST),
+    gates = table._curves.thresholds(
+        np.array(_checks.positive("power x mean_gain / noise_power", budget / unit)),
+        np.array(max(peak / unit, _checks.SMALLEST)),
     )
-    if found.s_star is None:
-        return found
+    found = Threshold(*(values.item() for values in gates))
+    if found.s_star is None or found.s_star == math.inf:
+        return dataclasses.replace(found, s_star=None)
     s_star = peak if found.s_star == peak / unit else min(found.s_star * unit, peak)
     cost, tie = summary[:, 0], table._curves.tie
     silent = cost > min(s_star * (1 + tie), peak)

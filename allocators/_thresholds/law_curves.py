@@ -3,13 +3,34 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from allocators._results import Threshold
+from allocators._thresholds.readings import Outages, Thresholds
 from allocators._types import Array
 
 _BUDGET_ERROR = 0.005  # a gate whose mean power is less certain is not resolved
+_Cells = NDArray[np.intp]
+
+
+class _Line:
+    """Linear interpolation in cells found beforehand, so that one search serves all curves."""
+
+    def __init__(self, x: Array, y: Array) -> None:
+        self.x, self._y, self._slope = x, y, np.zeros(len(x))
+        np.divide(np.diff(y), np.diff(x), out=self._slope[:-1], where=np.diff(x) > 0)
+
+    def at(self, x: Array, cell: _Cells) -> Array:
+        return self._slope[cell] * (x - self.x[cell]) + self._y[cell]
+
+
+class _Lines(NamedTuple):
+    gate: _Line  # ln s* over ln P
+    outage: _Line  # ln Pr(s > x) over ln x
+    outage_error: _Line
+    power_error: _Line
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +51,16 @@ class LawCurves:
     def _logs(self) -> tuple[Array, Array, Array]:
         return np.log(self.cost), np.log(self.outage), np.log(self.power)
 
+    @functools.cached_property
+    def _lines(self) -> _Lines:
+        costs, outages, powers = self._logs
+        return _Lines(
+            _Line(powers, costs),
+            _Line(costs, outages),
+            _Line(self.cost, self.outage_error),
+            _Line(self.cost, self.power_error),
+        )
+
     @property
     def least_outage(self) -> float:
         return float(self.outage[-1])
@@ -39,38 +70,42 @@ class LawCurves:
         zero = [self.zero_outage_power] if self.zero_outage_power else []
         return np.concatenate([self.cost, self.power[self.power >= self.cost[0] / 1e3], zero])
 
-    def threshold(self, budget: float, peak: float = math.inf) -> Threshold:
-        costs, _, powers = self._logs
-        resolved = bool(self.power[0] <= budget <= self.power[-1])
-        if self.zero_outage_power is not None and budget >= self.zero_outage_power:
-            gate, resolved = math.inf, True
-        elif budget < self.power[0]:  # safe, as E[s; s < x] <= x Pr(s < x)
-            gate = min(budget / (1 - self.outage[0]), self.cost[0])
-        else:  # past the table's end the gate stays put, and spends less than it may
-            gate = min(math.exp(np.interp(math.log(budget), powers, costs)), self.cost[-1])
-            error = np.interp(gate, self.cost, self.power_error)
-            resolved = resolved and bool(error <= _BUDGET_ERROR * budget)
-        if peak < gate:
-            gate, resolved = peak, True
-        if gate == math.inf:
-            return Threshold(None, 1.0, 0.0, 0.0, True)
-        outage, error, known = self._exceeding(gate)
-        return Threshold(float(gate), 1.0, outage, error, resolved and known)
+    def thresholds(self, budget: Array, peak: Array) -> Thresholds:
+        """Return the gate for each budget, held to `peak`. The two broadcast together."""
+        lines, idle = self._lines, budget == 0
+        level = np.log(np.maximum(budget, self.power[0]))
+        cell = _cells(lines.gate.x, level)
+        # Past the table's end the gate stays put, and spends less than it may.
+        gate = self._within(np.exp(lines.gate.at(level, cell)))
+        resolved = lines.power_error.at(gate, cell) <= _BUDGET_ERROR * budget
+        resolved &= budget <= self.power[-1]
+        if (small := budget < self.power[0]).any():  # safe, as E[s; s < x] <= x Pr(s < x)
+            safe = np.minimum(budget, self.power[0]) / (1 - self.outage[0])
+            gate, resolved = (
+                np.where(small, np.minimum(safe, self.cost[0]), gate),
+                resolved & ~small,
+            )
+        if (ample := budget >= (self.zero_outage_power or math.inf)).any():
+            gate, resolved = np.where(ample, math.inf, gate), resolved | ample
+            cell = np.where(ample, len(self.cost) - 1, cell)
+        if np.shape(peak) or peak < math.inf:
+            gate, resolved = np.minimum(gate, peak), resolved | (peak < gate)
+            cell = np.minimum(cell, _cells(self.cost, peak))
+        outage, error, known = self._exceeding(gate, cell)
+        if (sure := idle | (gate == math.inf)).any():
+            outage, error = np.where(sure, idle, outage), np.where(sure, 0.0, error)
+            known, resolved = known | sure, resolved | idle
+        return Thresholds(gate, np.ones_like(gate), outage, error, resolved & known)
 
-    def short_term(self, budget: float) -> tuple[float, float, bool]:
-        """Return the outage, its standard error, and whether it is resolved."""
-        return self._exceeding(budget) if budget <= self.cost[-1] else (math.nan, math.nan, False)
+    def short_term(self, budget: Array) -> Outages:
+        return _blanked(self._exceeding(budget, _cells(self.cost, budget)), budget > self.cost[-1])
 
-    def long_term(self, budget: float) -> tuple[float, float, bool]:
+    def long_term(self, budget: Array) -> Outages:
         """Like `short_term`. The error includes that of the power which the gate spends."""
-        gate = self.threshold(budget)
-        if gate.s_star is None or budget < self.power[0]:
-            return gate.outage_probability, gate.standard_error, gate.resolved
-        if budget > self.power[-1]:
-            return math.nan, math.nan, False
-        power_error = np.interp(gate.s_star, self.cost, self.power_error)
-        error = math.hypot(gate.standard_error, power_error / gate.s_star)
-        return gate.outage_probability, error, gate.resolved
+        gate, _, outage, error, resolved = self.thresholds(budget, np.array(math.inf))
+        power_error = np.interp(gate, self.cost, self.power_error) * (budget >= self.power[0])
+        found = Outages(outage, np.hypot(error, power_error / gate), resolved)
+        return _blanked(found, (budget > self.power[-1]) & (gate < math.inf))
 
     def power_at(self, outage: float) -> tuple[float, float]:
         """Return the short- and long-term power for an outage; NaN where it is not resolved."""
@@ -81,10 +116,24 @@ class LawCurves:
         )
         return short, long
 
-    def _exceeding(self, cost: float) -> tuple[float, float, bool]:
-        if cost < self.cost[0]:
-            return 1.0, float(1 - self.outage[0]), False
-        costs, outages, _ = self._logs
-        outage = math.exp(np.interp(math.log(cost), costs, outages))
-        error = float(np.interp(cost, self.cost, self.outage_error))
-        return outage, error, bool(cost <= self.cost[-1])
+    def _within(self, cost: Array) -> Array:
+        return np.minimum(np.maximum(cost, self.cost[0]), self.cost[-1])
+
+    def _exceeding(self, cost: Array, cell: _Cells) -> Outages:
+        """Return Pr(s > cost), given the cell of the table that each cost lies in."""
+        within = self._within(cost)
+        outage = np.exp(self._lines.outage.at(np.log(within), cell))
+        error = self._lines.outage_error.at(within, cell)
+        if (small := cost < self.cost[0]).any():
+            outage, error = np.where(small, 1.0, outage), np.where(small, 1 - self.outage[0], error)
+        return Outages(outage, error, within == cost)
+
+
+def _cells(nodes: Array, x: Array) -> _Cells:
+    """Return the last node at or below each x, or else the first."""
+    return np.searchsorted(nodes[1:], x, side="right")
+
+
+def _blanked(found: Outages, unknown: NDArray[np.bool_]) -> Outages:
+    outage, error = (np.where(unknown, math.nan, values) for values in found[:2])
+    return Outages(outage, error, found.resolved & ~unknown)

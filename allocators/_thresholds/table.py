@@ -140,8 +140,8 @@ class ThresholdTable:
             budgets = _checks.reals("power", power).flatten()
             allowed = (budgets > 0) & (budgets < np.inf)
             _checks.require("power", budgets, allowed, "must be positive and finite")
-        rows = [self._curves.short_term(p) + self._curves.long_term(p) for p in budgets.tolist()]
-        return OutageCurve(budgets, *(np.array(column) for column in zip(*rows, strict=True)))
+        curves = self._curves
+        return OutageCurve(budgets, *curves.short_term(budgets), *curves.long_term(budgets))
 
     def power_at(self, outage: float) -> tuple[float, float]:
         """Return the short-term and the long-term power that reach an outage probability.
