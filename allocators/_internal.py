@@ -34,6 +34,9 @@ from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.store import problems as table_problems
 from allocators._thresholds.table import write as write_threshold_table
 from allocators._types import Array, Directory, Progress
+from allocators._wire import npy as wire_npy
+from allocators._wire import npz as wire_npz
+from allocators._wire import reply as wire_reply
 
 __all__ = [
     "ALIASES",
@@ -75,5 +78,8 @@ __all__ = [
     "unknown",
     "user_directory",
     "whole",
+    "wire_npy",
+    "wire_npz",
+    "wire_reply",
     "write_threshold_table",
 ]

@@ -9,8 +9,7 @@ import sys
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import FadepowerError
-from service.client import Client
+import fadepower
 
 SCHEMES = ("optimal", "refined", "truncated", "waterfilling", "uniform")
 
@@ -35,7 +34,7 @@ def main() -> None:
     powers_db = (10, 12, 14, 16)
     print(f"Outage of {options.constellation} at {options.rate:g} bits a carrier")
     print(f"{'mean SNR':<14}" + "".join(f"{level:>6} dB" for level in powers_db))
-    with Client(options.url) as client:
+    with fadepower.Client(options.url) as client:
         for scheme in SCHEMES:
             results = [
                 client.short_term(
@@ -53,5 +52,5 @@ def main() -> None:
 if __name__ == "__main__":
     try:
         main()
-    except FadepowerError as error:
+    except fadepower.FadepowerError as error:
         sys.exit(str(error))

@@ -1,4 +1,4 @@
-"""The three allocation routes."""
+"""The allocation routes."""
 
 import asyncio
 import contextlib
@@ -15,9 +15,8 @@ from allocators._internal import Question, answer
 from service._api import openapi
 from service._api.intake import SMALL_BODY, Budget, Intake
 from service._api.metrics import Metrics
-from service._codecs import bodies, npy
-from service._codecs.media import NPY
-from service._codecs.replies import WRITERS, reply_type
+from service._codecs import bodies, npz
+from service._codecs.replies import BINARY, WRITERS, reply_type
 from service._codecs.text import Bytes
 from service._settings import Settings
 
@@ -57,25 +56,28 @@ class _Endpoint:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = dict(scope["headers"])
-        if headers.get(b"content-encoding", b"identity") != b"identity":
+        if headers.get(b"content-encoding", b"").strip().lower() not in (b"", b"identity"):
             raise HTTPException(415, "Content-Encoding is not supported. Send the body as it is.")
         content_type = headers.get(b"content-type", b"").decode("latin-1")
         media = reply_type(headers.get(b"accept", b"").decode("latin-1"))
         intake = Intake(self._budget)
         try:
             body = await intake.body(receive, int(headers.get(b"content-length", 0)))
-            if len(body) <= SMALL_BODY:
+            size = max(len(body), npz.unpacked_size(body))
+            if size <= SMALL_BODY:
                 result = self._answer(body, content_type, scope["query_string"])
                 reply = b"".join(WRITERS[media](result))
                 await send(_start(media, len(reply)))
                 await send({"type": "http.response.body", "body": reply})
                 return
-            result = await asyncio.get_running_loop().run_in_executor(
-                self._pool, self._answer, body, content_type, scope["query_string"]
+            intake._admit(size)  # a compressed body costs what it unpacks to
+            pieces, length = await asyncio.get_running_loop().run_in_executor(
+                self._pool, self._large_reply, body, content_type, scope["query_string"], media
             )
             del body
+            await send(_start(media, length))
             with contextlib.suppress(TimeoutError):  # the server then drops the connection
-                await self._stream(result, media, send)
+                await self._stream(pieces, send, ready=length is not None)
         finally:
             intake.release()
 
@@ -88,16 +90,23 @@ class _Endpoint:
         self._metrics.count_codewords(self._question, result)
         return result
 
-    async def _stream(self, result: Allocation, media: str, send: Send) -> None:
+    def _large_reply(
+        self, body: Bytes, content_type: str, query: bytes, media: str
+    ) -> tuple[Iterator[Bytes], int | None]:
+        """Return the reply's pieces, and its length unless it is text that is yet to be written."""
+        pieces = WRITERS[media](self._answer(body, content_type, query))
+        if media not in BINARY:
+            return iter(pieces), None
+        ready = list(pieces)
+        return iter(ready), sum(map(len, ready))
+
+    async def _stream(self, pieces: Iterator[Bytes], send: Send, *, ready: bool) -> None:
         """Send a large reply a chunk at a time, so that its text is never whole in memory."""
-        pieces, loop = WRITERS[media](result), asyncio.get_running_loop()
-        binary = media == NPY
-        length = len(npy.header_for(result.powers)) + result.powers.nbytes if binary else None
-        await send(_start(media, length))
+        loop = asyncio.get_running_loop()
         while True:
             chunk = (
                 next(pieces, b"")
-                if binary
+                if ready
                 else await loop.run_in_executor(self._pool, _chunk, pieces)
             )
             async with asyncio.timeout(self._settings.body_timeout):

@@ -1,31 +1,55 @@
 """Choose the format of a reply, and its writer."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from allocators import Allocation
-from service._codecs import csv_text, json_text, npy
-from service._codecs.media import CSV, JSON, NPY
+from service._codecs import csv_text, json_text, npy, npz
+from service._codecs.media import CSV, JSON, NPY, NPZ
 from service._codecs.text import Bytes
 
-WRITERS: dict[str, Callable[[Allocation], Iterator[Bytes]]] = {
+
+def _csv(result: Allocation) -> Iterator[Bytes]:
+    """A table has two axes, so each line holds one run of the last."""
+    powers = result.powers
+    return csv_text.write(powers.reshape(-1, powers.shape[-1]) if powers.ndim > 2 else powers)
+
+
+# In the order in which a wildcard takes them.
+WRITERS: dict[str, Callable[[Allocation], Iterable[Bytes]]] = {
     JSON: json_text.write,
+    NPZ: npz.write,
     NPY: lambda result: npy.write(result.powers),
-    CSV: lambda result: csv_text.write(result.powers),
+    CSV: _csv,
 }
+BINARY = (NPZ, NPY)
 
 
 @functools.lru_cache(maxsize=64)
 def reply_type(accept: str) -> str:
-    """Return the reply format that `accept` likes best; JSON if it names none of them."""
-    best, best_quality = JSON, 0.0
-    for option in accept.lower().split(","):
-        media, _, quality = (part.strip() for part in option.partition("q="))
-        media = media.partition(";")[0].strip()
+    """Return the reply format that `accept` likes best; JSON if it likes none of them.
+
+    As in RFC 9110, the most specific range gives a format its weight. Among equal weights, a
+    format that is named beats a wildcard, and then the first named wins.
+    """
+    weights = _weights(accept)
+    ranks = {}
+    for media in WRITERS:
+        for vagueness, pattern in enumerate((media, media.partition("/")[0] + "/*", "*/*")):
+            if pattern in weights:
+                if weights[pattern] > 0:
+                    ranks[media] = (-weights[pattern], vagueness, list(weights).index(pattern))
+                break
+    return min(ranks, key=ranks.__getitem__, default=JSON)
+
+
+def _weights(accept: str) -> dict[str, float]:
+    weights: dict[str, float] = {}
+    for option in "".join(accept.lower().split()).split(","):
+        pattern, *parameters = option.split(";")
+        quality = next((p[2:] for p in parameters if p.startswith("q=")), "")
         try:
-            weight = float(quality or 1)
+            weights[pattern] = max(weights.get(pattern, 0.0), float(quality or 1))
         except ValueError:
             continue
-        if media in WRITERS and weight > best_quality:
-            best, best_quality = media, weight
-    return best
+    return weights

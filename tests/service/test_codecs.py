@@ -53,7 +53,6 @@ def declaring(shape):
         (npy_bytes(np.ones(9))[:-1], "truncated"),
         (npy_bytes(np.ones(9))[:40], "header"),
         (npy_bytes(np.ones(9)) * 2, "more than one"),
-        (npy_bytes(np.ones((2, 2, 2))), "3 dimensions"),
         (declaring((10**6, 500)), "truncated"),
         (declaring((-1, -2)), "shape"),
         (b"1,2,3", "header"),

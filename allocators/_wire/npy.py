@@ -1,0 +1,95 @@
+"""Read and write NumPy's .npy format without copying, checking the header before the data."""
+
+import functools
+import io
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from allocators._errors import InputError
+
+Bytes: TypeAlias = bytes | memoryview
+
+MEDIA_TYPE = "application/x-npy"
+MAGIC = b"\x93NUMPY"
+LONGEST_HEADER = 10_240
+MOST_DIMENSIONS = 32  # as many as NumPy broadcasts
+_CHUNK = 1 << 22
+
+
+class Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: np.dtype[Any]
+    length: int
+
+    @property
+    def entries(self) -> int:
+        return math.prod(self.shape)
+
+
+def read_header(data: Bytes, subject: str = "The .npy") -> Header:
+    start = 10 if data[6:7] == b"\x01" else 12
+    end = start + int.from_bytes(data[8:start], "little")
+    try:
+        return _parsed(bytes(data[: min(end, LONGEST_HEADER)]))
+    except Exception:  # NumPy's header parser raises errors of many kinds
+        raise InputError(
+            f"{subject} is not a whole NumPy array: the header is missing or damaged. Write it "
+            "with numpy.save."
+        ) from None
+
+
+@functools.lru_cache(maxsize=256)  # parsing takes longer than allocating a codeword
+def _parsed(header: bytes) -> Header:
+    stream = io.BytesIO(header)
+    first = npy_format.read_magic(stream) == (1, 0)
+    reader = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
+    shape, fortran_order, dtype = reader(stream)
+    return Header(tuple(map(int, shape)), fortran_order, dtype, stream.tell())
+
+
+def check(header: Header, size: int, kinds: str, subject: str = "The .npy") -> None:
+    """Raise unless `size` bytes are the array that `header` declares, of one of NumPy's `kinds`."""
+    shape, _, dtype, start = header
+    if dtype.kind not in kinds or not dtype.itemsize:
+        held = "pickled objects" if dtype.hasobject else f"{dtype.name} values"
+        wanted = "numbers or strings" if "U" in kinds else "real or complex numbers"
+        raise InputError(f"{subject} holds {held}. Save an array of {wanted}.")
+    if len(shape) > MOST_DIMENSIONS:
+        raise InputError(
+            f"{subject} has {len(shape)} dimensions, but the limit is {MOST_DIMENSIONS}. "
+            "Reshape it."
+        )
+    if min(shape, default=1) < 1:
+        raise InputError(f"{subject} has shape {shape}. Save an array that is not empty.")
+    if header.entries * dtype.itemsize != size - start:
+        raise InputError(
+            f"{subject} declares shape {shape} of {dtype.name}, but holds {size - start} bytes of "
+            "data: it is truncated, or more than one array. Save one array again."
+        )
+
+
+def view(data: Bytes, header: Header) -> NDArray[Any]:
+    """Return the array in checked `data`. `numpy.load` would allocate what a header declares."""
+    values = np.frombuffer(data, header.dtype, header.entries, header.length)
+    return values.reshape(header.shape, order="F" if header.fortran_order else "C")
+
+
+def write(array: NDArray[Any]) -> list[Bytes]:
+    """Return the pieces of a .npy file. Those of a C-ordered array share its memory."""
+    data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+    chunks = (data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK))
+    return [_header(array.dtype.str, array.shape), *chunks]
+
+
+@functools.lru_cache(maxsize=256)
+def _header(dtype: str, shape: tuple[int, ...]) -> bytes:
+    stream = io.BytesIO()
+    npy_format.write_array_header_1_0(
+        stream, {"descr": dtype, "fortran_order": False, "shape": shape}
+    )
+    return stream.getvalue()

@@ -1,0 +1,75 @@
+"""Turn a result into the fields of a reply, and back."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators._results import Allocation, Threshold
+
+_NAMES = tuple(field.name for field in dataclasses.fields(Allocation))
+_THRESHOLD_NAMES = tuple(field.name for field in dataclasses.fields(Threshold))
+_IN_THRESHOLD = "threshold."
+
+
+def to_fields(result: Allocation) -> dict[str, Any]:
+    """Return the fields that the result has. `outage` is always one of them."""
+    fields = {
+        name: value
+        for name in _NAMES
+        if (value := getattr(result, name)) is not None or name == "outage"
+    }
+    if result.threshold is not None:
+        fields["threshold"] = {name: getattr(result.threshold, name) for name in _THRESHOLD_NAMES}
+    return fields
+
+
+def to_arrays(result: Allocation) -> dict[str, NDArray[Any]]:
+    """Return one array for each field. Arrays can neither nest nor be null."""
+    fields = to_fields(result)
+    for name, value in fields.pop("threshold", {}).items():
+        fields[_IN_THRESHOLD + name] = math.inf if value is None else value
+    return {name: np.asarray(value) for name, value in fields.items() if value is not None}
+
+
+def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Allocation:
+    """Undo `to_arrays`."""
+    fields: dict[str, Any] = {"outage": None}
+    for name, array in arrays.items():
+        value = array if array.ndim and array.dtype.kind != "U" else array.tolist()
+        if name.startswith(_IN_THRESHOLD):
+            unbounded = not array.ndim and value == math.inf
+            threshold = fields.setdefault("threshold", {})
+            threshold[name.removeprefix(_IN_THRESHOLD)] = None if unbounded else value
+        else:
+            fields[name] = value
+    return _result(fields)
+
+
+def from_json(fields: dict[str, Any]) -> Allocation:
+    """Undo `to_fields` after its trip through JSON, which writes infinity as null."""
+    for name, value in fields.items():
+        if type(value) is list and name != "constellation":
+            fields[name] = _array(value)
+        elif value is None and name != "outage":
+            fields[name] = math.inf
+        elif name == "threshold":
+            fields[name] = {k: _array(v) if type(v) is list else v for k, v in value.items()}
+    return _result(fields)
+
+
+def _array(values: list[Any]) -> NDArray[Any]:
+    array = np.array(values)
+    if array.dtype.hasobject:
+        array = np.nan_to_num(array.astype(float), nan=math.inf)
+    return array
+
+
+def _result(fields: dict[str, Any]) -> Allocation:
+    """Fields from a later release are passed over."""
+    if threshold := fields.get("threshold"):
+        fields["threshold"] = Threshold(*(threshold[name] for name in _THRESHOLD_NAMES))
+    return Allocation(**{name: value for name, value in fields.items() if name in _NAMES})

@@ -1,0 +1,55 @@
+"""Read an .npz as a whole request, with one array for each field, and write a whole reply."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators import Allocation, InputError
+from allocators._internal import FIELDS, unknown, wire_npz, wire_reply
+from service._codecs.tally import Tally
+from service._codecs.text import Bytes
+
+MAGIC = wire_npz.MAGIC
+_WIDEST_ENTRY = 1024  # bytes; 256 characters
+
+
+def read(data: Bytes, max_gains: int | None = None) -> dict[str, Any]:
+    """Return the fields of a request. All sizes are checked before any array is unpacked."""
+    archive, tally = wire_npz.Archive(data), Tally(max_gains)
+    headers = archive.headers()
+    for name, header in headers.items():
+        if name not in FIELDS:
+            raise unknown("The field", name, FIELDS)
+        if header.dtype.itemsize > _WIDEST_ENTRY:
+            raise InputError(f"{name} holds strings too long to be names. Give names alone.")
+        tally.count(name, header.entries)
+    return {name: _value(name, archive.array(name, header)) for name, header in headers.items()}
+
+
+def unpacked_size(data: Bytes) -> int:
+    """Return how many bytes an .npz holds when unpacked; 0 for a body that is none."""
+    if data[:4] != MAGIC:
+        return 0
+    try:
+        return wire_npz.Archive(data).unpacked_size
+    except InputError:
+        return 0  # whichever codec reads the body says what is wrong with it
+
+
+def write(result: Allocation) -> list[Bytes]:
+    return wire_npz.write(wire_reply.to_arrays(result))
+
+
+def _value(name: str, array: NDArray[Any]) -> Any:
+    """Return text as str, and a lone entry as Python's own, as the other codecs do."""
+    if array.dtype.kind == "S":
+        try:
+            array = array.astype(np.str_)
+        except UnicodeError:
+            raise InputError(f"{name} holds bytes that are not ASCII. Save strings.") from None
+    elif array.dtype.kind == "U":
+        codes = array.ravel("K").view(f"{array.dtype.byteorder}u4")
+        if codes.max() > 0x10FFFF:  # NumPy would make a broken str of it
+            raise InputError(f"{name} holds damaged strings. Save it again.")
+    return array if array.ndim else array.item()
