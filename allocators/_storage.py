@@ -64,18 +64,18 @@ def write_table(path: Path, kind: str, version: int, content: dict[str, Any]) ->
         file.write(orjson.dumps(envelope, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
 
 
-def read_table(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """Return the content of a table file, or raise with what is wrong with it."""
+def read_table(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """Return the content of a table file of version 1 to `newest`, or raise with what is wrong."""
     try:
         envelope = orjson.loads(path.read_bytes())
     except orjson.JSONDecodeError:
         raise InputError("it is corrupt (not whole JSON)") from None
     if not isinstance(envelope, dict) or envelope.get("format") != f"fadepower-{kind}":
         raise InputError(f"it is not a Fadepower {kind} table")
-    if envelope.get("format_version") != version:
+    if envelope.get("format_version") not in range(1, newest + 1):
         raise InputError(
             f"it has format version {shown(envelope.get('format_version'))}, newer than this "
-            f"release reads ({version}); upgrade Fadepower"
+            f"release reads ({newest}); upgrade Fadepower"
         )
     content: dict[str, Any] = envelope["content"]
     if envelope["checksum"] != _checksum(content):

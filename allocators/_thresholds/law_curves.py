@@ -45,6 +45,7 @@ class LawCurves:
     zero_outage_power: float | None
     zero_outage_power_error: float | None
 
+    drifts = None
     tie = 0.0  # continuous fading has no mass at the gate
 
     @functools.cached_property
@@ -117,7 +118,8 @@ class LawCurves:
         return short, long
 
     def _within(self, cost: Array) -> Array:
-        return np.minimum(np.maximum(cost, self.cost[0]), self.cost[-1])
+        within: Array = np.minimum(np.maximum(cost, self.cost[0]), self.cost[-1])
+        return within
 
     def _exceeding(self, cost: Array, cell: _Cells) -> Outages:
         """Return Pr(s > cost), given the cell of the table that each cost lies in."""

@@ -138,7 +138,7 @@ def _trace_curves(trace: Array, scheme: Scheme, workers: int = 1) -> TraceCurves
             f"No row of the trace can carry rate {scheme.rate:g}: too many of its gains are zero. "
             "Lower the rate, or drop the unused carriers."
         )
-    return TraceCurves(np.sort(costs[np.isfinite(costs)]), len(costs))
+    return TraceCurves.of(costs)
 
 
 def _trace_measure(job: Job, trace: Array) -> Callable[[Scheme], tuple[float, float]]:

@@ -15,11 +15,13 @@ from allocators import _checks, _storage
 from allocators._constellations.constellation import Constellation
 from allocators._schemes import Scheme
 from allocators._solver import Solver
+from allocators._thresholds.drift import Movement
 from allocators._thresholds.law_curves import LawCurves
 from allocators._thresholds.trace_curves import TraceCurves
 from allocators._types import Array
 
-_FORMAT_VERSION = 1
+# Version 2 added the order of a trace's rows. A law is still written as 1, for older releases.
+_LAW_VERSION, _TRACE_VERSION = 1, 2
 # Both probes are part of the file format.
 _PROBE_SNRS = 10.0 ** np.arange(-2, 5.5, 0.5)
 _PROBE_GAINS = np.array([[1.0, 0.9, 0.7, 0.6], [2.0, 0.5, 0.1, 0.03], [1.0, 1e-1, 1e-2, 1e-3]])
@@ -30,7 +32,8 @@ class OutageCurve:
     """Outage probabilities at each mean power, under either constraint.
 
     Where a fading law's tail is not resolved, the probability and its error are NaN. A trace
-    always gives its own count, and `..._resolved` says whether enough rows stand behind it.
+    always gives its own count. `..._resolved` says whether that can be trusted beyond the trace:
+    enough rows stand behind it, and the trace is known not to drift.
     """
 
     power: Array
@@ -118,7 +121,10 @@ class ThresholdTable:
 
     @property
     def zero_outage_power(self) -> float | None:
-        """The least long-term budget with no outage, E[s]; None if there is none."""
+        """The least long-term budget with no outage, E[s]; None if there is none.
+
+        For a trace, it is the least that pays for the trace's own rows.
+        """
         return self._curves.zero_outage_power
 
     @property
@@ -128,8 +134,18 @@ class ThresholdTable:
 
     @property
     def least_outage(self) -> float:
-        """The smallest outage probability that the table resolves."""
+        """The smallest outage probability that the table has enough samples or rows for."""
         return self._curves.least_outage
+
+    @property
+    def drifts(self) -> bool | None:
+        """Whether a trace's parts differ so much that no one gate keeps the budget in them all.
+
+        If so, nothing in the table is resolved; give `long_term` a `credit` instead. None for a
+        fading law, and for a trace that cannot be checked, which is not resolved either: one of
+        under 64 rows, or one stored in format version 1.
+        """
+        return self._curves.drifts
 
     def outage(self, power: ArrayLike | None = None) -> OutageCurve:
         """Return both outage curves at linear mean powers, or over the whole table."""
@@ -146,7 +162,8 @@ class ThresholdTable:
     def power_at(self, outage: float) -> tuple[float, float]:
         """Return the short-term and the long-term power that reach an outage probability.
 
-        Both are NaN if the table does not resolve it.
+        Both are NaN below `least_outage`. A trace's powers are exact for its own rows, and hold
+        for other channels only as far as they are like those; see `drifts`.
         """
         return self._curves.power_at(_checks.positive("outage", outage))
 
@@ -157,6 +174,11 @@ class ThresholdTable:
             None if self.tuned else self.beta, (self.kappa, self.alpha),
             self.information != "exact",
         )  # fmt: skip
+
+
+def trace_movements(table: ThresholdTable) -> list[Movement]:
+    """Return how far the budget and the outage move between the parts of a table's trace."""
+    return table._curves.movements if isinstance(table._curves, TraceCurves) else []
 
 
 def fingerprint(scheme: Scheme) -> list[float]:
@@ -188,17 +210,22 @@ def path_for(key: Key, directory: str) -> Path:
 def write(table: ThresholdTable) -> None:
     names = [f.name for f in dataclasses.fields(table) if f.name not in ("path", "_curves")]
     content = {name.lstrip("_"): getattr(table, name) for name in names}
-    kind = "law" if isinstance(table._curves, LawCurves) else "trace"
+    is_law = isinstance(table._curves, LawCurves)
+    kind, version = ("law", _LAW_VERSION) if is_law else ("trace", _TRACE_VERSION)
     content[kind] = dataclasses.asdict(table._curves)
-    _storage.write_table(table.path, "thresholds", _FORMAT_VERSION, content)
+    _storage.write_table(table.path, "thresholds", version, content)
 
 
 def read(path: Path) -> ThresholdTable:
-    content = _storage.read_table(path, "thresholds", _FORMAT_VERSION)
+    content = _storage.read_table(path, "thresholds", _TRACE_VERSION)
     kind, make = ("law", LawCurves) if "law" in content else ("trace", TraceCurves)
     stored: dict[str, Any] = {
-        name: np.array(value, dtype=float) if isinstance(value, list) else value
+        name: np.array(value, np.intp if name == "row" else float)
+        if isinstance(value, list)
+        else value
         for name, value in content.pop(kind).items()
     }
+    if kind == "trace":
+        stored.setdefault("row", None)  # version 1 did not keep the order
     content["_fingerprint"] = content.pop("fingerprint")
     return ThresholdTable(**content, path=path, _curves=make(**stored))

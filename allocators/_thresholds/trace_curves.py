@@ -3,25 +3,47 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators._thresholds import drift
 from allocators._thresholds.readings import Outages, Thresholds
 from allocators._types import Array
 
 _RESOLVING_ROWS = 10  # an outage seen in fewer rows has an error of over 30 %
+_WORST_ERROR = 0.5  # relative; correlated rows may count for far fewer than they are
+_BATCHES = 16  # runs of consecutive rows, whose spread gives the standard errors
+_Counts = NDArray[np.intp]
+
+
+class _Errors(NamedTuple):
+    """Standard errors when the cheapest 0, 1, 2, ... rows are sent."""
+
+    at_gate: Array  # of the outage
+    at_budget: Array  # the same, when the gate is fitted to a budget, and so is uncertain too
 
 
 @dataclass(frozen=True, eq=False)
 class TraceCurves:
-    """The sorted costs of those of a trace's `rows` that can carry the rate."""
+    """The sorted costs of those of a trace's `rows` that can carry the rate.
+
+    `row` is the place of each cost in the trace, or None if that was not kept.
+    """
 
     cost: Array
     rows: int
+    row: _Counts | None
 
     zero_outage_power_error = None  # the rows are the distribution
     tie = 1e-8  # costs this close are equal, so that ties hold on another machine
+
+    @classmethod
+    def of(cls, costs: Array) -> "TraceCurves":
+        """Return the curves for each row's cost, which is infinite if it cannot carry the rate."""
+        row = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < math.inf)]
+        return cls(costs[row], len(costs), row)
 
     @functools.cached_property
     def _spent(self) -> Array:
@@ -29,11 +51,38 @@ class TraceCurves:
         return np.append(0.0, np.cumsum(self.cost) / self.rows)
 
     @functools.cached_property
-    def _steps(self) -> tuple[Array, NDArray[np.intp], NDArray[np.intp]]:
+    def _steps(self) -> tuple[Array, _Counts, _Counts]:
         """Every gate from shut to open, with the count of rows below it, and below or at it."""
         gates = np.concatenate([[0.0], self.cost, [math.inf]])
         below = np.searchsorted(self.cost, gates * (1 - self.tie))
         return gates, below, self._within(gates * (1 + self.tie))
+
+    @functools.cached_property
+    def _errors(self) -> _Errors:
+        """Batch means, which allow for correlation between nearby rows."""
+        variances = np.zeros((2, len(self.cost) + 1))
+        if self.row is None or self.rows < drift.LEAST_ROWS:
+            return _Errors(*variances)
+        batch = self.row * _BATCHES // self.rows
+        for index, size in enumerate(np.bincount(np.arange(self.rows) * _BATCHES // self.rows)):
+            excess = (batch == index) / size - 1 / self.rows  # a row's weight, less its usual one
+            sent = np.cumsum(excess)
+            # Each unit of power that the rows cost too much leaves 1 / s* of them unsent.
+            variances[:, 1:] += np.square([sent, sent - np.cumsum(excess * self.cost) / self.cost])
+        return _Errors(*np.sqrt(variances / (_BATCHES * (_BATCHES - 1))))
+
+    @functools.cached_property
+    def movements(self) -> list[drift.Movement]:
+        """How a few gates fare in the parts of the trace; none if that cannot be told."""
+        if self.row is None or self.rows < drift.LEAST_ROWS:
+            return []
+        costs = np.full(self.rows, math.inf)
+        costs[self.row] = self.cost
+        return drift.movements(costs)
+
+    @functools.cached_property
+    def drifts(self) -> bool | None:
+        return any(movement.drifts for movement in self.movements) if self.movements else None
 
     @property
     def zero_outage_power(self) -> float | None:
@@ -52,9 +101,9 @@ class TraceCurves:
 
     def thresholds(self, budget: Array, peak: Array) -> Thresholds:
         """Return the gate for each budget, held to `peak`. The two broadcast together."""
-        ample = budget >= self._spent[-1]
-        rank = np.where(ample, len(self.cost) + 1, np.searchsorted(self._spent, budget))
-        gate, below, tied = (steps[rank] for steps in self._steps)
+        gates, belows, ties = self._steps
+        rank = np.where(budget < self._spent[-1], np.searchsorted(self._spent, budget), -1)
+        gate, below, tied = gates[rank], belows[rank], ties[rank]
         spent = self._spent[below]
         needed = self._spent[tied] - spent
         chance = np.where(needed > 0, budget - spent, 1.0) / np.where(needed > 0, needed, 1.0)
@@ -62,17 +111,24 @@ class TraceCurves:
             held, allowed = peak < gate * (1 - self.tie), self._within(peak)
             gate, chance = np.where(held, peak, gate), np.where(held, 1.0, chance)
             below, tied = np.minimum(below, allowed), np.minimum(tied, allowed)
-        outage, error, resolved = self._outage(below + chance * (tied - below))
+        errors = self._errors.at_gate
+        outage, error, resolved = self._outage(
+            below + chance * (tied - below), (1 - chance) * errors[below] + chance * errors[tied]
+        )
         return Thresholds(gate, chance, outage, error * (budget > 0), resolved | (budget == 0))
 
     def short_term(self, budget: Array) -> Outages:
-        return self._outage(self._within(budget).astype(float))
+        sent = self._within(budget)
+        return self._outage(sent.astype(float), self._errors.at_gate[sent])
 
     def long_term(self, budget: Array) -> Outages:
-        return Outages(*self.thresholds(budget, np.array(math.inf))[2:])
+        """Like `short_term`. The error includes that of the power which the gate spends."""
+        gate, _, outage, error, resolved = self.thresholds(budget, np.array(math.inf))
+        fitted = self._errors.at_budget[self._within(gate)] * (gate < math.inf)
+        return Outages(outage, np.maximum(error, fitted), resolved)
 
     def power_at(self, outage: float) -> tuple[float, float]:
-        """Return the short- and long-term power for an outage; NaN where it is not resolved."""
+        """Return the short- and long-term power for an outage; NaN if too few rows show it."""
         sent = self.rows * (1 - outage)
         if outage < self.least_outage or sent <= 0:
             return math.nan, math.nan
@@ -80,10 +136,13 @@ class TraceCurves:
         spent = self._spent[last] + (sent - last) * self.cost[last] / self.rows
         return float(self.cost[last]), float(spent)
 
-    def _within(self, cost: Array) -> NDArray[np.intp]:
+    def _within(self, cost: Array) -> _Counts:
         return np.searchsorted(self.cost, cost, side="right")
 
-    def _outage(self, sent: Array) -> Outages:
+    def _outage(self, sent: Array, batch_error: Array) -> Outages:
         lost = self.rows - sent
-        error = np.sqrt(np.maximum(lost, 1) * np.maximum(sent, 1) / self.rows) / self.rows
-        return Outages(lost / self.rows, error, lost >= _RESOLVING_ROWS)
+        # Few batches can agree by luck, so claim no more than independent rows would give.
+        independent = np.sqrt(np.maximum(lost, 1) * np.maximum(sent, 1) / self.rows) / self.rows
+        outage, error = lost / self.rows, np.maximum(batch_error, independent)
+        resolved = (lost >= _RESOLVING_ROWS) & (error <= _WORST_ERROR * outage)
+        return Outages(outage, error, resolved & (self.drifts is False))

@@ -1,10 +1,13 @@
 """What the commands print about a threshold table."""
 
 import math
+import textwrap
 
 from allocators import ThresholdTable
+from allocators._thresholds.table import trace_movements
 
 _OUTAGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
+_WIDTH = 80
 
 
 def title(table: ThresholdTable) -> str:
@@ -20,23 +23,59 @@ def summary(table: ThresholdTable) -> str:
     if table.tuned:
         lines.append(f"Best beta: {table.beta:g} long-term, {table.short_term_beta:g} short-term")
     lines += ["", "  Outage   Standard error   Short-term   Long-term       Gain"]
-    for outage in _OUTAGES:
-        short, long = table.power_at(outage)
-        if math.isnan(short):
-            lines.append(f"{outage:8.0e}   not resolved")
-            continue
-        error = table.outage(short).short_term_standard_error[0] / outage
-        levels = "".join(f"{_db(x):>{n}}" for x, n in ((short, 13), (long, 12), (short / long, 11)))
-        lines.append(f"{outage:8.0e}{100 * error:15.2f} %{levels}")
-    zero = table.zero_outage_power
-    lines += ["", f"Zero outage: {f'from {_db(zero)}' if zero else 'at no finite power'}"]
-    made = (
-        f"{table.samples} rows"
-        if table.seed is None
-        else f"{table.samples} samples (seed {table.seed})"
-    )
-    lines.append(f"{made} resolve an outage down to {table.least_outage:.1e}")
+    lines += [_level(table, outage) for outage in _OUTAGES]
+    lines += ["", *(_trace_lines(table) if table.seed is None else _law_lines(table))]
     return "\n".join([*lines, f"Wrote {table.path}"])
+
+
+def warning(table: ThresholdTable) -> str | None:
+    """Return why a trace's table resolves nothing, and what to do, if that is so."""
+    if table.seed is not None or table.drifts is False:
+        return None
+    reason = "drifts" if table.drifts else "is too short to check for drift"
+    return textwrap.fill(
+        f"The trace {reason}, so this table may overspend the budget or miss its outage, and "
+        "its replies say resolved: false. Send credit=0 to long-term instead, which needs no "
+        "table and keeps the budget on any channel.",
+        _WIDTH,
+    )
+
+
+def _level(table: ThresholdTable, outage: float) -> str:
+    short, long = table.power_at(outage)
+    if math.isnan(short):
+        return f"{outage:8.0e}   not resolved"
+    curve = table.outage(short)
+    error = curve.short_term_standard_error[0] / outage
+    levels = "".join(f"{_db(x):>{n}}" for x, n in ((short, 13), (long, 12), (short / long, 11)))
+    doubt = "" if curve.short_term_resolved[0] else "   not resolved"
+    return f"{outage:8.0e}{100 * error:15.2f} %{levels}{doubt}"
+
+
+def _law_lines(table: ThresholdTable) -> list[str]:
+    zero = table.zero_outage_power
+    return [
+        f"Zero outage: {f'from {_db(zero)}' if zero else 'at no finite power'}",
+        f"{table.samples} samples (seed {table.seed}) resolve an outage down to "
+        f"{table.least_outage:.1e}",
+    ]
+
+
+def _trace_lines(table: ThresholdTable) -> list[str]:
+    zero = table.zero_outage_power
+    lines = [
+        f"Zero outage: {f'from {_db(zero)}' if zero else 'at no finite power'}, on these rows",
+        f"{table.samples} rows can show an outage down to {table.least_outage:.1e}",
+        "",
+    ]
+    if movements := trace_movements(table):
+        lines.append("A gate that is set for the whole trace gives, in its four quarters:")
+        lines.append(f"{'Whole outage':>14}{'Outage':>22}{'Spent / budget':>18}")
+        for outage, outages, budgets, _ in movements:
+            lost = f"{outages.min():.3g} to {outages.max():.3g}"
+            lines.append(f"{outage:14.3g}{lost:>22}{budgets.min():10.2f} to {budgets.max():.2f}")
+    steady = "The trace shows no drift. The budget holds for channels that are like it."
+    return [*lines, warning(table) or steady]
 
 
 def _db(value: float) -> str:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from allocators._thresholds import store
 from tests.support import DATA
 
 LINK = {"blocks": 3, "rate": 0.7}
+STEADY = {"blocks": 2, "rate": 1, "fading": "steady"}
 
 
 @pytest.fixture
@@ -43,6 +45,32 @@ def test_format_version_1_still_opens(tables):
     assert (tuned.tuned, tuned.seed, tuned.samples) == (True, 0, 4096)
 
 
+def test_a_version_1_trace_keeps_its_gate_but_claims_nothing(tables):
+    shutil.copytree(DATA / "format-1", tables)
+    old = threshold_table(**STEADY)
+    assert json.loads(old.path.read_text())["format_version"] == 1
+    before, old_curve = allocators.long_term([1, 1], **STEADY).threshold, old.outage([0.5, 1])
+    assert (old.drifts, before.resolved) == (None, False)
+    assert not old_curve.short_term_resolved.any()
+    assert not old_curve.long_term_resolved.any()
+
+    shutil.copytree(DATA / "format-2", tables, dirs_exist_ok=True)
+    new, after = threshold_table(**STEADY), allocators.long_term([1, 1], **STEADY).threshold
+    assert json.loads(new.path.read_text())["format_version"] == 2
+    assert (new.drifts, after.resolved) == (False, True)
+    assert astuple(before)[:3] == pytest.approx(astuple(after)[:3], rel=1e-9)
+    assert before.standard_error <= after.standard_error
+
+
+def test_format_version_2_still_opens(tables):
+    shutil.copytree(DATA / "format-2", tables)
+    assert store.problems(None) == {}
+    link = {"constellation": "gaussian", "rate": 1, "fading": "step", "blocks": 2}
+    assert threshold_table(**link).drifts is True
+    gate = allocators.long_term([1, 1], power=0.72, **link).threshold
+    assert (gate.s_star, gate.w_star, gate.outage_probability) == pytest.approx((4, 0.325, 0.47))
+
+
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
@@ -52,8 +80,8 @@ def test_format_version_1_still_opens(tables):
         (lambda text: text.replace('"outage":[0.9', '"outage":[0.8'), "checksum"),
         (lambda text: text.replace('"content"', '"contents"'), "corrupt"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2'),
-            "version 2.*upgrade",
+            lambda text: text.replace('"format_version": 1', '"format_version": 3'),
+            "version 3.*upgrade",
         ),
     ],
 )
