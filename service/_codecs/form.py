@@ -10,13 +10,15 @@ import numpy as np
 from allocators import InputError
 from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown, unknown
 from service._codecs import cells, json_text
+from service._codecs.tally import Tally
 from service._codecs.text import SLICE, Bytes
 
 _PAIR_END = re.compile(rb"&")
 _LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # a form turns the + of 1e+05 into a space
 _BETWEEN = re.compile(r"\s*,\s*|\s+")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
-_FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_BOOLEANS = {"true": True, "false": False}
+_FLAGS = _BOOLEANS | {"1": True, "yes": True, "0": False, "no": False}
 
 
 def read(data: Bytes, known: Mapping[str, Field], max_gains: int | None = None) -> dict[str, Any]:
@@ -29,10 +31,11 @@ def convert(
 ) -> dict[str, Any]:
     """Give each text the type of its field. Lists are comma-separated, repeated, or JSON."""
     fields: dict[str, Any] = {}
+    tally = Tally(max_gains)
     for name, raw in pairs:
         if name not in known:
             raise unknown("The field", name, known)
-        value = _value(name, known[name], raw, max_gains)
+        value = _value(name, known[name], raw, tally)
         if name not in fields:
             fields[name] = value
         elif known[name].per is not Per.REQUEST and not isinstance(value, list | np.ndarray):
@@ -41,6 +44,7 @@ def convert(
             fields[name] = earlier
         else:
             raise InputError(f"The field {name} is given twice. Give it once.")
+    tally.count_lists(fields)
     return fields
 
 
@@ -55,7 +59,7 @@ def _pairs(data: Bytes) -> Iterator[tuple[str, bytes]]:
             if not equals:
                 raise InputError(
                     f"{shown(label)} is not name=value. For a file of gains, send the "
-                    "header Content-Type: text/csv or application/x-npy."
+                    "header Content-Type: text/csv, application/x-npy or application/x-npz."
                 )
             yield label.removesuffix("[]"), _unquoted(data[start + len(name) + 1 : stop])
         if end is None:
@@ -75,20 +79,17 @@ def _unquoted(data: Bytes) -> bytes:
     return b"".join(pieces)
 
 
-def _value(name: str, field: Field, raw: bytes, max_gains: int | None) -> Any:
+def _value(name: str, field: Field, raw: bytes, tally: Tally) -> Any:
     kind = field.kind
     if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
-        spaced = (
-            raw if len(raw) > SLICE else _LOST_PLUS.sub("+", raw.decode(errors="replace")).encode()
-        )
-        fields = json_text.read(b'{"%b":%b}' % (name.encode(), spaced), max_gains)
+        fields = json_text.read(b'{"%b":%b}' % (name.encode(), _with_pluses(raw)), tally=tally)
         if len(fields) == 1:
             return fields[name]
     value = raw[: 64 * MAX_BLOCKS + 1].decode(errors="replace").strip()
     if len(raw) > 64 * MAX_BLOCKS or value.count(",") >= MAX_BLOCKS:
         raise InputError(
-            f"{name} is longer than the {MAX_BLOCKS} blocks of a codeword. Give a batch "
-            "as a JSON matrix, with one codeword a row."
+            f"{name} is longer than the {MAX_BLOCKS} blocks of a codeword. Give a longer list "
+            "as JSON, in brackets, and a batch with one codeword a row."
         )
     if kind is Kind.FLAG:
         if value.lower() not in _FLAGS:
@@ -96,11 +97,28 @@ def _value(name: str, field: Field, raw: bytes, max_gains: int | None) -> Any:
         return _FLAGS[value.lower()]
     if kind is Kind.NAME:
         return value.split(",") if "," in value and field.per is not Per.REQUEST else value
-    if kind is Kind.INTEGER and _INTEGER.fullmatch(value):
-        return int(value)
-    # What is not a number stays text, for the checks to refuse by name and index.
     words = _BETWEEN.split(_LOST_PLUS.sub("+", value))
     if "," in value and len(words) != value.count(",") + 1:
         raise InputError(f"{name} mixes commas and spaces. Use commas, and decimal points.")
-    numbers = [word if (number := cells.number(word)) is None else number for word in words]
-    return numbers[0] if len(numbers) == 1 else numbers
+    entries = [_entry(word, kind) for word in words]
+    return entries[0] if len(entries) == 1 else entries
+
+
+def _entry(word: str, kind: Kind) -> object:
+    """What is not a number or a boolean stays text, for the checks to refuse by name and index."""
+    if kind is Kind.INTEGER and _INTEGER.fullmatch(word):
+        return int(word)
+    number = cells.number(word)
+    return _BOOLEANS.get(word.lower(), word) if number is None else number
+
+
+def _with_pluses(raw: bytes) -> bytes:
+    pieces = []
+    for start in range(0, len(raw), SLICE):
+        # What stands to either side of a slice shows whether a space in it was a plus.
+        before = min(start, 2)
+        around = raw[start - before : start + SLICE + 1].decode("latin-1")
+        if "e " in around or "E " in around:
+            around = _LOST_PLUS.sub("+", around)
+        pieces.append(around[before : before + SLICE].encode("latin-1"))
+    return b"".join(pieces)
