@@ -1,0 +1,1 @@
+"""Real codes: the MCS tables, and the information that a decoder needs."""

@@ -1,0 +1,132 @@
+"""Decode thousands of codes along their waterfalls, and store the counts that the fit uses.
+
+Each code is drawn from its own number, so a campaign that is stopped goes on where it was.
+"""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+from scipy.special import ndtri
+
+from allocators import _storage, constellation, min_power
+from allocators._codes.ldpc import FEWEST_BITS, FEWEST_CODED_BITS, HIGHEST_RATE, LOWEST_RATES
+from allocators._codes.mcs import TABLES
+from allocators._codes.segments import segment
+from decoding.link import Code, Link
+
+RUNS = Path("tables/codes/nr-ldpc-runs.json")
+FORMAT = ("decoding-runs", 1)
+
+_JOURNAL = Path("build/ldpc-runs.jsonl")
+_CODES = 4000
+_FADING_BLOCKS = 16
+_ERRORS = 40  # at which a level has been measured well enough
+_LAST_ERRORS = 8  # that the lowest error rate of a code is chosen to give
+_DEEP_WORDS = 100_000
+# The code blocks of long transport blocks, whose error rates must be known far down.
+_DEEP = (
+    Code(8, 948 / 1024, 1130),
+    Code(6, 666 / 1024, 2100),
+    Code(10, 853 / 1024, 990),
+    Code(4, 490 / 1024, 2400),
+    Code(2, 251 / 1024, 5600),
+    Code(6, 910 / 1024, 1250),
+    Code(8, 754 / 1024, 1400),
+    Code(10, 948 / 1024, 900),
+)
+
+
+class Run(NamedTuple):
+    """The counts of one code block, on a flat channel or under min-power's powers in fading."""
+
+    code: Code
+    faded: bool
+    counts: list[tuple[float, int, int]]  # the level (see `ldpc.level`), words lost, words sent
+
+
+def read_runs() -> list[Run]:
+    return [_run(row) for row in _storage.read_table(RUNS, *FORMAT)["runs"]]
+
+
+def _run(row: list[Any]) -> Run:
+    return Run(Code(*row[:3]), row[3], row[4])
+
+
+def _draw(rng: np.random.Generator) -> Code:
+    """Return one code block. Half have the rate of an MCS, and a tenth the size of a segment."""
+    bits = int(rng.choice([2, 4, 6, 8, 10], p=[0.3, 0.19, 0.22, 0.16, 0.13]))
+    listed = sorted({rate for table in TABLES.values() for order, rate in table if order == bits})
+    rate = rng.choice(listed) / 1024
+    if rng.random() < 0.5:
+        rate = round(rng.uniform(LOWEST_RATES[bits], HIGHEST_RATE), 4)
+    longest = 3840 if rate <= 0.25 else 8448
+    shortest = max(FEWEST_BITS, FEWEST_CODED_BITS * rate) if rng.random() < 0.9 else longest / 2
+    size = shortest * (longest / shortest) ** rng.random()
+    code = Code(bits, float(rate), math.ceil(size / rate / bits))
+    return code if segment(rate, bits * code.channel_uses).number == 1 else _draw(rng)
+
+
+def _measure(code: Code, faded: bool, words: int, rng: np.random.Generator) -> Run:
+    """Find the top of the waterfall, and walk down it until about `words` words are spent."""
+    link, curve = Link(code, int(rng.integers(2**32))), constellation(code.constellation)
+    rate, length = code.code_rate, code.bits_per_symbol * code.channel_uses
+    level = math.sqrt(-math.log(1 - rate - 0.22 * (rate * (1 - rate)) ** 0.85))
+    width = (0.35 + level) / math.sqrt(length)  # a first guess at what one deviation takes
+    counts: list[tuple[float, int, int]] = []
+    aim, descending = 0.0, False
+    while words > 0 and len(counts) < 14:
+        level = round(min(max(level, 0.02), 4), 4)
+        information = -code.bits_per_symbol * math.expm1(-(level**2))
+        snr = np.full((1, 1), curve.snr_for(information))
+        if faded:
+            gains = rng.exponential(size=(256, _FADING_BLOCKS))
+            snr = gains * min_power(gains, constellation=curve.name, rate=information).powers
+        most = min(words, 2 * _ERRORS / math.erfc(aim / math.sqrt(2)))
+        lost = sent = 0
+        while lost < _ERRORS and sent < most:
+            count = link.whole_batches(max(16, sent // 4))
+            lost += int(link.lost(snr[rng.integers(len(snr), size=count)]).sum())
+            sent += count
+        counts.append((level, lost, sent))
+        words -= sent
+        reached = -float(ndtri((lost + 0.4) / (sent + 0.8)))
+        descending |= -1 < reached < 0.8
+        deepest = -float(ndtri(min(_LAST_ERRORS / max(words, 1), 0.1)))
+        aim = min(max(reached, 0) + 0.9, deepest) if descending else 0
+        aim = deepest if aim > deepest - 0.6 else aim
+        level += width * (aim - reached)
+    return Run(code, faded, counts)
+
+
+def _job(number: int) -> Run:
+    rng = np.random.default_rng(number)
+    turn, rest = divmod(number + 1, 400)
+    if rest == 0 and turn <= len(_DEEP):
+        return _measure(_DEEP[turn - 1], turn % 2 == 0, _DEEP_WORDS, rng)
+    code = _draw(rng)
+    words = 1.6e5 / math.sqrt(code.bits_per_symbol * code.channel_uses)
+    return _measure(code, number % 2 == 1, int(words * (8 if number % 37 == 0 else 1)), rng)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--codes", type=int, default=_CODES, help="how many codes to decode")
+    codes = parser.parse_args().codes
+    _JOURNAL.parent.mkdir(exist_ok=True)
+    _JOURNAL.touch()
+    rows = [orjson.loads(line) for line in _JOURNAL.read_bytes().splitlines()]
+    for number in range(len(rows), codes):
+        code, faded, counts = _job(number)
+        rows.append([*code, faded, counts])
+        with _JOURNAL.open("ab") as journal:
+            journal.write(orjson.dumps(rows[-1], option=orjson.OPT_APPEND_NEWLINE))
+        print(f"{number + 1} of {codes} codes", end="\r", flush=True)
+    _storage.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows[:codes]})
+
+
+if __name__ == "__main__":
+    main()

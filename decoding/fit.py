@@ -1,0 +1,160 @@
+"""Fit the surfaces of the decoder model to the campaign's counts.
+
+The fit maximises the binomial likelihood under a Gaussian prior that keeps each term smooth. The
+size of each prior is estimated from the counts too, by MacKay's rule.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+from scipy.special import ndtr, ndtri
+
+from allocators import _storage
+from allocators._codes import ldpc, surfaces
+from allocators._codes.segments import LIFTINGS, segment
+from allocators._codes.surfaces import GROUPS, Term
+from allocators._types import Array
+from decoding.campaign import Run, read_runs
+
+HELD_OUT = 15  # every such run stays out of the fit, to test it
+
+_RATES = [0.029, 0.12, 0.2, 0.27, 0.33, 0.42, 0.5, 0.58, 0.67, 0.75, 0.82, 0.87, 0.9, 0.93]
+_FEW_RATES = [0.1, 0.33, 0.5, 0.67, 0.82, 0.89, 0.93]
+_SHORTNESS = [round(bits**-0.5, 4) for bits in (8448, 3000, 1000, 400, 160, 64, 28, 11)]
+_FEW_SHORTNESS = [_SHORTNESS[0], _SHORTNESS[3], _SHORTNESS[-1]]
+_REDUNDANCY = [0.4, 0.6, 0.8, 1, 1.4, 1.7, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 18, 24, 32, 44]
+_TERMS = (
+    Term("graph", {"rate": _RATES, "shortness": _SHORTNESS}),
+    Term("graph", {"redundancy": _REDUNDANCY, "information": [4, 6, 7, 8, 9, 10, 19, 20.5, 22]}),
+    Term("order", {"rate": _RATES, "shortness": _FEW_SHORTNESS}),
+    Term("lifting", {"rate": [0.2, 0.5, 0.75, 0.87, 0.93], "information": [5, 22]}),
+    Term("order", {"rate": _FEW_RATES, "shortness": _FEW_SHORTNESS}),  # what fading adds
+)
+_MISFIT = 0.05  # in deviations: no count is trusted beyond this, however long it is
+_ITERATIONS = 12
+
+
+class _Points(NamedTuple):
+    """The counts of all runs, one level an entry, with the code of each."""
+
+    bits: Array
+    rate: Array
+    uses: Array
+    faded: NDArray[np.bool_]
+    level: Array
+    lost: Array
+    sent: Array
+
+
+def points(runs: list[Run]) -> _Points:
+    rows = np.array([(*run.code, run.faded, *count) for run in runs for count in run.counts])
+    bits, rate, uses, faded, level, lost, sent = rows[rows[:, -2] < 0.8 * rows[:, -1]].T
+    return _Points(bits, rate, uses, faded > 0, level, lost, sent)
+
+
+def _size(term: Term) -> int:
+    rows, columns = map(len, term.knots.values())
+    return GROUPS[term.group] * rows * columns
+
+
+def _weights(term: Term, codes: surfaces.Properties) -> sparse.csr_array:
+    """Return the matrix that takes a term's grid to its value for each code."""
+    indices, weights = map(np.array, zip(*term.corners(codes), strict=True))
+    rows = np.broadcast_to(np.arange(indices.shape[1]), indices.shape)
+    entries = (weights.ravel(), (rows.ravel(), indices.ravel()))
+    return sparse.csr_array(entries, shape=(indices.shape[1], _size(term)))
+
+
+def _covariance(term: Term, output: int) -> Array:
+    """Return the prior of a term's grid, up to its size."""
+
+    def along(knots: list[float]) -> Array:
+        places = np.linspace(0, max(len(knots) / 4, 1), len(knots))
+        distance = np.abs(places[:, None] - places)
+        return np.asarray((1 + distance) * np.exp(-distance))
+
+    across = np.eye(GROUPS[term.group])
+    if term.group == "lifting":  # the quirks of a lifting size fade as it grows
+        across /= np.repeat(LIFTINGS, 2) ** (0.5 if output else 1.5)
+    elif term.group == "order":  # the two base graphs of a modulation are alike
+        across += np.kron(np.eye(len(across) // 2), np.ones((2, 2)))
+    rows, columns = map(along, term.knots.values())
+    return np.kron(across, np.kron(rows, columns))
+
+
+def _linearise(data: _Points, shape: Array, rate: Array, rough: bool) -> tuple[Array, Array, Array]:
+    """Return each point's residual in z, its weight, and the slopes of z in the three numbers."""
+    seen = (data.lost + 0.4) / (data.sent + 0.8)
+
+    def deviations(shape: Array) -> Array:
+        anchor, width, bend = ldpc.scaled(shape, rate, data.bits * data.uses)
+        if rough:  # a first approach in the level, where nothing saturates
+            beyond = -ndtri(seen) - ldpc.ANCHOR_DEVIATIONS
+            miss = data.level - anchor - width * np.expm1(bend * beyond) / bend
+            return np.asarray(miss * np.sqrt(data.bits * data.uses) / (0.35 + data.level))
+        curve = ldpc.Waterfall(data.bits, anchor, width, bend, np.ones(1), np.ones(1, bool))
+        return np.clip(curve.deviations(data.level), -2, 5)
+
+    z = deviations(shape)
+    slopes = np.array([deviations(shape + 1e-6 * step[:, None]) - z for step in np.eye(3)]) / 1e-6
+    chance = seen if rough else ndtr(-z)
+    density = np.exp(-(ndtri(chance) ** 2) / 2) / np.sqrt(2 * np.pi)
+    residual = -z if rough else np.clip((chance - data.lost / data.sent) / density, -1, 1)
+    return residual, 1 / (chance * (1 - chance) / data.sent / density**2 + _MISFIT**2), slopes
+
+
+def fit(runs: list[Run]) -> list[Array]:
+    """Return each term's grids, one row for each of the three numbers."""
+    data = points(runs)
+    coded = data.bits * data.uses
+    codes = surfaces.properties(data.bits, segment(data.rate, coded), coded)
+    weights = [_weights(term, codes) for term in _TERMS]
+    weights[-1] = sparse.csr_array(weights[-1] * data.faded[:, None])
+    # Only grid points that some code touches are unknowns; the prior gives the others.
+    used = [np.flatnonzero(matrix.sum(axis=0)) for matrix in weights]
+    design = sparse.hstack([m[:, kept] for m, kept in zip(weights, used, strict=True)], "csr")
+    priors = [_covariance(term, output) for output in range(3) for term in _TERMS]
+    inverses = [linalg.inv(p[np.ix_(kept, kept)]) for p, kept in zip(priors, used * 3, strict=True)]
+    ends = np.cumsum([len(kept) for kept in used * 3])
+    parts = [slice(end - len(kept), end) for end, kept in zip(ends, used * 3, strict=True)]
+
+    values, stiffness = np.zeros(ends[-1]), np.repeat([1e3, 30, 10], len(_TERMS))
+    for iteration in range(_ITERATIONS):
+        shape = values.reshape(3, -1) @ design.T
+        residual, weight, slopes = _linearise(data, shape, codes.axes["rate"], iteration < 3)
+        jacobian = sparse.hstack([design * slope[:, None] for slope in slopes], "csr")
+        prior = linalg.block_diag(*(s * p for s, p in zip(stiffness, inverses, strict=True)))
+        normal = (jacobian.T @ (jacobian * weight[:, None])).toarray() + prior
+        posterior = linalg.inv(normal, assume_a="pos")
+        values += posterior @ (jacobian.T @ (weight * residual) - prior @ values)
+        for index, (part, inverse) in enumerate(zip(parts, inverses, strict=True)):
+            determined = len(inverse) - np.sum(posterior[part, part] * prior[part, part])
+            stiffness[index] = (determined + 1) / (values[part] @ inverse @ values[part] + 1e-6)
+        print(f"chi-square for each point: {np.mean(weight * residual**2):.2f}")
+
+    grids = [
+        prior[:, kept] @ inverse @ values[part]
+        for prior, kept, inverse, part in zip(priors, used * 3, inverses, parts, strict=True)
+    ]
+    return [np.array(grids[index :: len(_TERMS)]) for index in range(len(_TERMS))]
+
+
+def write(grids: list[Array]) -> None:
+    """Store the model of the worse of the two channels, flat or faded."""
+    terms = [
+        {"group": term.group, "knots": term.knots, "values": values.round(4).tolist()}
+        for term, values in zip(_TERMS, [*grids[:-1], np.maximum(grids[-1], 0)], strict=True)
+    ]
+    content = {"command": "make ldpc", "terms": terms}
+    _storage.write_table(Path("tables", surfaces.FILE), *surfaces.FORMAT, content)
+
+
+def main() -> None:
+    write(fit([run for number, run in enumerate(read_runs()) if number % HELD_OUT]))
+
+
+if __name__ == "__main__":
+    main()
