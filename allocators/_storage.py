@@ -1,17 +1,15 @@
-"""Table files on disk: where they live, their envelope, atomic writes and live reloading."""
+"""Table files on disk: where they live, their envelope and live reloading."""
 
-import contextlib
 import functools
 import hashlib
 import logging
 import os
-import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
-from typing import Any, BinaryIO, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import orjson
 import platformdirs
@@ -19,6 +17,7 @@ import platformdirs
 from allocators._checks import shown
 from allocators._errors import InputError
 from allocators._types import Directory
+from allocators._writing import replacing as replacing
 
 T = TypeVar("T")
 
@@ -31,23 +30,6 @@ def user_directory(tables: Directory) -> str:
     """Return the directory that is laid over the shipped tables."""
     chosen = os.fspath(tables) if tables is not None else os.environ.get("FADEPOWER_TABLES")
     return os.path.expanduser(chosen or platformdirs.user_data_dir("fadepower", appauthor=False))  # noqa: PTH111
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` only once it is whole and on disk."""
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def write_table(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:

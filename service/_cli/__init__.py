@@ -1,7 +1,10 @@
 """The `fadepower` command."""
 
 import os
+import signal
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -22,8 +25,26 @@ app.add_typer(tables.app, name="tables")
 app.add_typer(plot.app, name="plot")
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fadepower {metadata.version('fadepower')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command. A fault that the user can mend ends in one line, not a traceback."""
+    if os.getpid() == 1:  # a container's first process gets no signal that it does not handle
+        signal.signal(signal.SIGTERM, lambda number, _: os._exit(128 + number))
     try:
         sys.exit(app(standalone_mode=False))
     except BrokenPipeError:  # such as `| head`

@@ -14,6 +14,11 @@ _OUTPUTS = {".csv": CSV, ".txt": CSV, ".npy": NPY, ".json": JSON}
 
 
 def check_output(path: Path) -> None:
+    """Refuse, before any work is done, an output that could not be written."""
+    if path.is_dir():
+        raise InputError(f"output {str(path)!r} is a directory. Name a file in it.")
+    if not path.parent.is_dir():
+        raise InputError(f"output {str(path)!r} lies in a folder that does not exist. Create it.")
     if path.suffix.lower() not in ("", ".mat", *_OUTPUTS):
         raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat or .json.")
 
