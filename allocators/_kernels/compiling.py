@@ -30,17 +30,32 @@ def sources_digest() -> str:
 
 def compiled(function: F, signature: tuple[Any, ...]) -> F:
     """Compile `function` for one signature, with a disk cache where there can be one."""
+    kernel = _cached(function, signature)
+    if kernel is None:  # the damaged files are gone, so this attempt writes new ones
+        kernel = _cached(function, signature)
+    if kernel is None:  # they could not be removed
+        kernel = numba.njit(signature, nogil=True, **_OPTIONS)(function)
+    kernel.disable_compile()
+    return cast(F, kernel)
+
+
+def _cached(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """Return the compiled function, or None after discarding a cache that does not load."""
     kernel = numba.njit(nogil=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no cache directory is writable
         kernel.enable_caching()
     try:
         kernel.compile(signature)
-    except Exception:
-        # A full disk fails only the saving. A damaged cache fails the loading, in many ways.
-        if not kernel.signatures:
-            kernel = numba.njit(signature, nogil=True, **_OPTIONS)(function)
-    kernel.disable_compile()
-    return cast(F, kernel)
+    except Exception:  # a damaged file fails in many ways
+        if kernel.signatures:  # only the saving failed, as on a full disk
+            return kernel
+        if kernel.stats.cache_misses:  # the fault is in the function
+            raise
+        for path in Path(kernel.stats.cache_path).glob(f"*.{function.__name__}-*.nb[ci]"):
+            with contextlib.suppress(OSError):
+                path.unlink()
+        return None
+    return kernel
 
 
 class ReadOnlyCache(UserProvidedCacheLocator):  # type: ignore[misc]
