@@ -1,10 +1,18 @@
 function reply = fadepower(question, gamma, varargin)
 %FADEPOWER Ask a Fadepower service for the power on each fading block.
 %   REPLY = FADEPOWER(QUESTION, GAMMA, NAME, VALUE, ...) works in MATLAB and GNU Octave.
-%   QUESTION is 'short-term', 'min-power' or 'long-term'. GAMMA holds power gains |h|^2, or
-%   complex coefficients h, with one codeword a row. The options are the fields of the HTTP
-%   API. REPLY.powers is shaped like GAMMA. The service's address and key come from the
-%   environment variables FADEPOWER_URL and FADEPOWER_API_KEY.
+%   QUESTION is 'short-term', 'min-power', 'long-term' or 'max-rate'. GAMMA holds power gains
+%   |h|^2, or complex coefficients h. A codeword lies along its last dimension, or along 'axis',
+%   which counts from 0: with 'axis', 0 each column is a codeword. The options are the fields of
+%   the HTTP API. REPLY.powers is shaped like GAMMA, and REPLY.credit like the 'credit' given.
+%
+%   An option for each block, such as 'noise_power', is a row with one entry a block, or an array
+%   that expands to the size of GAMMA as it would in GAMMA .* VALUE. An option for each codeword,
+%   such as 'power', expands in that way to the dimensions that are left; if one is left, a row
+%   and a column both serve.
+%
+%   The service's address (http://HOST:PORT or unix://PATH) and key come from the environment
+%   variables FADEPOWER_URL and FADEPOWER_API_KEY. A call to this machine uses no proxy.
 %
 %   Example:
 %     reply = fadepower('short-term', [1.2 0.4 2.1 0.05], 'constellation', '16qam', 'power', 4);
@@ -12,45 +20,90 @@ function reply = fadepower(question, gamma, varargin)
 %   It needs curl, which comes with Windows, macOS and Linux: webwrite would drop the message
 %   that says why a request was refused.
 
-  if mod(numel(varargin), 2) ~= 0 || ~isnumeric(gamma) || ndims(gamma) > 2
-    error('fadepower:usage', 'Give a question, a vector or matrix of gains, and name-value pairs.');
+  if nargin < 2 || mod(numel(varargin), 2) ~= 0 || ~isnumeric(gamma)
+    error('fadepower:usage', 'Give a question, an array of gains, and name-value pairs.');
   end
+  names = cellfun(@char, varargin(1:2:end), 'UniformOutput', false);
+  values = varargin(2:2:end);
+  along = [values{strcmp(names, 'axis')}];
+
+  shape = size(gamma);
+  if isrow(gamma) && isempty(along)
+    shape = numel(gamma);
+  end
+  % Both parts of h are sent, so that the service can refuse an h .* conj(h) that stayed complex.
   if isreal(gamma)
-    fields = {'gamma', gamma};
+    members = {member('gamma', gamma, shape)};
   else
-    fields = {'h_real', real(gamma), 'h_imag', imag(gamma)};
+    members = {member('h_real', real(gamma), shape), member('h_imag', imag(gamma), shape)};
   end
-  fields = [fields, varargin];
-  members = cell(1, numel(fields) / 2);
-  for k = 1:numel(members)
-    members{k} = [jsonencode(char(fields{2 * k - 1})) ':' encode(fields{2 * k})];
+  for k = 1:numel(names)
+    members{end + 1} = option(names{k}, values{k}, numel(shape), max(numel(along), 1));
   end
 
-  reply = jsondecode(post(char(question), ['{' strjoin(members, ',') '}']));
-  if isfield(reply, 'detail')
-    error('fadepower:refused', '%s', reply.detail);
-  end
+  reply = post(char(question), ['{' strjoin(members, ',') '}']);
   reply.powers = reshape(reply.powers, size(gamma));
+  if isfield(reply, 'block_information')
+    reply.block_information = reshape(reply.block_information, size(gamma));
+  end
+  if isfield(reply, 'credit')
+    reply.credit = reshape(reply.credit, size(values{strcmp(names, 'credit')}));
+  end
 end
 
-function text = encode(value)
-  % Octave's jsonencode writes 1e-17 as 0, so numbers are formatted here.
-  if ~isnumeric(value)
-    text = jsonencode(value);
-    return
+function text = option(name, value, gain_dimensions, codeword_dimensions)
+  if ischar(value) || isa(value, 'string')
+    value = cellstr(value);
   end
-  if ~isreal(value)
-    error('fadepower:usage', 'Only the gains may be complex.');
+  per_block = any(strcmp(name, {'noise_power', 'noise_power_db', 'max_power', 'floor_power', ...
+                                'resources', 'weights', 'constellation'}));
+  dimensions = gain_dimensions - ~per_block * codeword_dimensions;
+  if isscalar(value)
+    shape = [];
+  elseif strcmp(name, 'axis') || (per_block && isrow(value)) ...
+      || (~per_block && dimensions <= 1 && isvector(value))
+    shape = numel(value);
+  else
+    % The service aligns the last dimensions, so the trailing ones that MATLAB drops are restored.
+    shape = [size(value), ones(1, dimensions - ndims(value))];
   end
-  row = ['[' strjoin(repmat({'%.17g'}, 1, size(value, 2)), ',') '],'];
-  text = sprintf(row, full(double(value)).');
-  text = strrep(text(1:end - 1), 'Inf', 'Infinity');
-  if size(value, 1) > 1
+  text = member(name, value, shape);
+end
+
+function text = member(name, value, shape)
+  % Octave's jsonencode writes 1e-17 as 0 and drops dimensions of 1, so arrays are written here.
+  if ~iscellstr(value) && ~((isnumeric(value) || islogical(value)) && isreal(value))
+    error('fadepower:usage', '%s must be real numbers, logicals or text.', name);
+  end
+  if iscell(value)
+    pattern = '%s';
+    entries = cellfun(@jsonencode, by_rows(value), 'UniformOutput', false);
+  else
+    pattern = '%.17g';
+    entries = {by_rows(full(double(value)))};
+  end
+  for count = fliplr(shape(2:end))
+    pattern = ['[' strjoin(repmat({pattern}, 1, count), ',') ']'];
+  end
+  text = '';
+  if ~isempty(value)
+    text = sprintf([pattern ','], entries{:});
+  end
+  if ~iscell(value)
+    text = strrep(strrep(text, 'Inf', 'Infinity'), 'NA', 'NaN');
+  end
+  text = text(1:end - 1);
+  if ~isempty(shape)
     text = ['[' text ']'];
   end
+  text = [jsonencode(name) ':' text];
 end
 
-function text = post(question, body)
+function entries = by_rows(value)
+  entries = reshape(permute(value, ndims(value):-1:1), 1, []);
+end
+
+function reply = post(question, body)
   address = getenv('FADEPOWER_URL');
   if isempty(address)
     address = 'http://127.0.0.1:8000';
@@ -59,22 +112,67 @@ function text = post(question, body)
   stem = tempname();
   files = strcat(stem, {'.json', '.reply', '.curl'});
   cleanup = onCleanup(@() cellfun(@remove, files));
-  config = sprintf('url = %s\ndata-binary = %s\noutput = %s\nheader = %s\n', ...
-    quoted([regexprep(address, '/+$', '') '/v1/allocate/' question]), quoted(['@' files{1}]), ...
-    quoted(files{2}), quoted(['Authorization: Bearer ' getenv('FADEPOWER_API_KEY')]));
+  settings = [route(address, ['/v1/allocate/' question]), { ...
+    'data-binary', ['@' files{1}], 'output', files{2}, 'write-out', 'HTTP status %{http_code}', ...
+    'header', 'Content-Type: application/json', ...
+    'header', ['Authorization: Bearer ' getenv('FADEPOWER_API_KEY')]}];
+  settings(2:2:end) = regexprep(settings(2:2:end), '(["\\])', '\\$1');
   save_text(files{1}, body);
-  [status, output] = system(sprintf('curl -sS --max-time 120 -K "%s" 2>&1', save_text(files{3}, config)));
-  if status ~= 0
-    error('fadepower:unreachable', 'No answer from %s: %s', address, output);
+  save_text(files{2}, '');
+  save_text(files{3}, sprintf('%s = "%s"\n', settings{:}));
+  [failed, output] = curl(files{3});
+  status = regexp(output, 'HTTP status (\d+)', 'tokens', 'once');
+  if failed || isempty(status)
+    error('fadepower:unreachable', 'No answer from %s: %s', address, ...
+          strtrim(regexprep(output, 'HTTP status \d+', '')));
   end
-  text = fileread(files{2});
+  reply = decode(fileread(files{2}), str2double(status{1}), address);
 end
 
-function text = quoted(text)
-  text = ['"' regexprep(text, '(["\\])', '\\$1') '"'];
+function settings = route(address, path)
+  if strncmpi(address, 'unix://', 7)
+    settings = {'unix-socket', address(8:end), 'url', ['http://localhost' path], 'noproxy', '*'};
+    return
+  end
+  settings = {'url', [regexprep(address, '/+$', '') path]};
+  host = regexprep(lower(address), {'^\w+://', '/.*', '.*@', ':\d*$'}, '');
+  loopback = '^((.+\.)?localhost\.?|127(\.\d+){1,3}|0\.0\.0\.0|\[[0:]+1?\]|\[::ffff:127\..+\])$';
+  if ~isempty(regexp(host, loopback, 'once'))
+    settings = [settings, {'noproxy', '*'}];
+  end
 end
 
-function path = save_text(path, text)
+function [failed, output] = curl(config)
+  command = sprintf('curl -sS --max-time 120 -K "%s" 2>&1', config);
+  if isunix()
+    % MATLAB puts its own libcurl and OpenSSL on this path, and the system's curl fails on them.
+    [failed, output] = system(['env -u LD_LIBRARY_PATH ' command]);
+    if failed ~= 127  % which means that this curl cannot start without the path
+      return
+    end
+  end
+  [failed, output] = system(command);
+end
+
+function reply = decode(text, status, address)
+  try
+    reply = jsondecode(text);
+  catch
+    reply = [];
+  end
+  if status == 502 || status == 504
+    error('fadepower:unreachable', ['A proxy answered HTTP %d: it could not reach the service ' ...
+          'at %s. Check that the service runs, and http_proxy and no_proxy.'], status, address);
+  elseif status ~= 200 && isfield(reply, 'detail') && ischar(reply.detail)
+    error('fadepower:refused', '%s', reply.detail);
+  elseif status ~= 200 || ~isfield(reply, 'powers')
+    error('fadepower:unreachable', ['%s answered HTTP %d, but not as Fadepower does. Check ' ...
+          'FADEPOWER_URL and any proxy. The reply began: %s'], address, status, ...
+          text(1:min(end, 200)));
+  end
+end
+
+function save_text(path, text)
   file = fopen(path, 'w');
   fwrite(file, text);
   fclose(file);

@@ -1,0 +1,118 @@
+"""examples/fadepower.m under Octave, which starts once and runs every case."""
+
+import json
+import os
+import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pytest
+
+import allocators
+from tests.support import ROOT, assert_powers, program
+
+MATRIX = np.array([[1.0, 4, 2], [3, 0.5, 1]])
+PRELUDE = """
+M = [1 4 2; 3 0.5 1];
+service = getenv('FADEPOWER_URL');
+function r = at(address, varargin)
+  setenv('FADEPOWER_URL', address);
+  r = fadepower('short-term', [1 2], varargin{:});
+end
+function r = with_libraries(folder)
+  setenv('LD_LIBRARY_PATH', folder);
+  restore = onCleanup(@() unsetenv('LD_LIBRARY_PATH'));
+  assert(system('curl --version >/dev/null 2>&1') ~= 0);
+  r = fadepower('short-term', [1 2]);
+end
+"""
+ANSWERED = {
+    "fadepower('short-term', [1e-17 4e-17; 2e-17 0], 'noise_power', 1e-17, "
+    "'constellation', {'qpsk', '16qam'})": lambda: allocators.short_term(
+        [[1, 4], [2, 0]], constellation=["qpsk", "16qam"]
+    ),
+    "fadepower('min-power', [1i; 1+1i], 'rate', 1, 'blocks', 2)": lambda: allocators.min_power(
+        [[1], [2]], rate=1, blocks=2
+    ),
+    "at(strrep(service, '127.0.0.1', 'LocalHost'))": lambda: allocators.short_term([[1, 2]]),
+    "with_libraries(pwd())": lambda: allocators.short_term([[1, 2]]),
+}
+REFUSED = {
+    "fadepower('min-power', [1 NaN], 'rate', 1)": ("refused", "gamma[1] is nan"),
+    "fadepower('short-term', complex([1 2], [1e-17 0]))": ("refused", "conj(h)"),
+    "fadepower('short-term', [1 2], 'power', 1i)": ("usage", "power must be real"),
+    "at('http://down.invalid')": ("unreachable", "A proxy answered HTTP 502"),
+    "at('http://localhost.down.invalid')": ("unreachable", "A proxy answered HTTP 502"),
+    "at('http://portal.invalid')": ("unreachable", "HTTP 200, but not as Fadepower does"),
+    "at(['unix://' pwd() '/absent'])": ("unreachable", "No answer from unix://"),
+}
+WEBWRITE = (
+    "unsetenv('http_proxy'); r = jsondecode(webwrite([service '/v1/allocate/short-term'], "
+    "'gamma', '1e+00,2', 'power', '3'))"
+)
+
+
+class Proxy(BaseHTTPRequestHandler):
+    """Forwards nothing."""
+
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.server.hosts.append(self.headers["Host"])
+        self.send_error(200 if "portal" in self.path else 502)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def proxy():
+    with HTTPServer(("127.0.0.1", 0), Proxy) as mock:
+        mock.hosts = []
+        threading.Thread(target=mock.serve_forever, args=(0.05,), daemon=True).start()
+        yield mock
+        mock.shutdown()
+
+
+@pytest.fixture(scope="module")
+def outcomes(server, proxy, tmp_path_factory):
+    """Return each case's reply or error. Arrays come as their size and their entries by columns."""
+    folder = tmp_path_factory.mktemp("octave")
+    (folder / "libcurl.so.4").write_text("as unfit for the system's curl as MATLAB's own")
+    cases = {case: f"r = {case}" for case in [*ANSWERED, *REFUSED]} | {WEBWRITE: WEBWRITE}
+    script = PRELUDE + "".join(
+        f"setenv('FADEPOWER_URL', service); try, {statement}; "
+        "r.shape = size(r.powers); r.powers = r.powers(:); catch failure, "
+        "r = struct('kind', failure.identifier, 'message', failure.message); end\n"
+        "disp(jsonencode(r));\n"
+        for statement in cases.values()
+    )
+    command = [program("octave"), "--no-gui", "--norc", "--no-history", "--path", ROOT / "examples"]
+    environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")} | {
+        "FADEPOWER_URL": server.url,
+        "http_proxy": f"http://127.0.0.1:{proxy.server_port}",
+    }
+    printed = subprocess.check_output([*command, "--eval", script], env=environment, cwd=folder)
+    return dict(zip(cases, map(json.loads, printed.splitlines()), strict=True))
+
+
+@pytest.mark.parametrize("case", ANSWERED)
+def test_answers(outcomes, case):
+    reply, expected = outcomes[case], ANSWERED[case]().powers
+    assert "message" not in reply
+    assert_powers(np.reshape(reply["powers"], reply["shape"], order="F"), expected)
+
+
+@pytest.mark.parametrize("case", REFUSED)
+def test_errors(outcomes, case):
+    kind, message = REFUSED[case]
+    assert outcomes[case]["kind"] == f"fadepower:{kind}"
+    assert message in outcomes[case]["message"]
+
+
+def test_only_other_hosts_go_through_the_proxy(outcomes, proxy):
+    assert proxy.hosts == ["down.invalid", "localhost.down.invalid", "portal.invalid"]
+
+
+def test_plain_webwrite(outcomes):
+    assert_powers(outcomes[WEBWRITE]["powers"], allocators.short_term([1, 2], power=3).powers)
