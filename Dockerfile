@@ -13,6 +13,7 @@ RUN python3 -m venv /opt/fadepower \
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/fadepower /opt/fadepower
+COPY deploy/healthcheck.py /opt/fadepower/
 ENV PATH=/opt/fadepower/bin:$PATH \
     PYTHONDONTWRITEBYTECODE=1 \
     NUMBA_CACHE_DIR=/opt/fadepower/kernels \
@@ -20,11 +21,11 @@ ENV PATH=/opt/fadepower/bin:$PATH \
     FADEPOWER_HOST=0.0.0.0 \
     FADEPOWER_TABLES=/data
 # The cache is keyed by CPU, so on another CPU the kernel is compiled again at start-up.
-RUN python -c "import allocators; allocators.short_term([1.0])" \
+RUN python -c "from service._api.warming import warm_up; warm_up()" \
     && chmod -R a+rX /opt/fadepower/kernels \
     && install -d -o 10001 -g 10001 /data
 USER 10001:10001
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ.get('FADEPOWER_PORT', 8000)), timeout=4); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["python", "/opt/fadepower/healthcheck.py"]
 ENTRYPOINT ["fadepower"]
 CMD ["serve"]

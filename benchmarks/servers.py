@@ -20,12 +20,26 @@ _START_SECONDS = 180  # room for compiling the kernel on a slow machine
 @dataclass
 class Server:
     process: subprocess.Popen[bytes]
-    port: int
+    address: int | Path  # a loopback port, or a Unix socket
     log: Path
 
     @property
+    def port(self) -> int:
+        assert isinstance(self.address, int)
+        return self.address
+
+    @property
     def url(self) -> str:
-        return f"http://127.0.0.1:{self.port}"
+        if isinstance(self.address, Path):
+            return f"unix://{self.address}"
+        return f"http://127.0.0.1:{self.address}"
+
+    def http(self) -> httpx.Client:
+        """Return a client that reaches this server directly."""
+        if isinstance(self.address, Path):
+            transport = httpx.HTTPTransport(uds=str(self.address))
+            return httpx.Client(base_url="http://localhost", transport=transport, trust_env=False)
+        return httpx.Client(base_url=self.url, trust_env=False)
 
 
 def free_port() -> int:
@@ -36,7 +50,7 @@ def free_port() -> int:
 
 @contextlib.contextmanager
 def started(
-    command: Sequence[str], port: int, environment: Mapping[str, str] | None = None
+    command: Sequence[str], address: int | Path, environment: Mapping[str, str] | None = None
 ) -> Iterator[Server]:
     """Run a command until its /readyz answers, in an empty directory with no user's tables."""
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("FADEPOWER_")}
@@ -47,7 +61,7 @@ def started(
             process = subprocess.Popen(
                 command, env=variables, stdout=file, stderr=file, cwd=scratch
             )
-        server = Server(process, port, log)
+        server = Server(process, address, log)
         try:
             _wait_until_ready(server)
             yield server
@@ -67,12 +81,18 @@ def serving(
     return started([program, "serve", "--port", str(port), *flags], port, environment)
 
 
+def serving_on_socket(
+    path: Path, *flags: str, **environment: str
+) -> contextlib.AbstractContextManager[Server]:
+    return started([FADEPOWER, "serve", "--uds", str(path), *flags], path, environment)
+
+
 def _wait_until_ready(server: Server) -> None:
     deadline = time.monotonic() + _START_SECONDS
-    with httpx.Client(trust_env=False) as http:
+    with server.http() as http:
         while server.process.poll() is None and time.monotonic() < deadline:
             with contextlib.suppress(httpx.TransportError):
-                if http.get(f"{server.url}/readyz").status_code == 200:
+                if http.get("/readyz").status_code == 200:
                     return
             time.sleep(0.02)
     raise RuntimeError(f"The server did not start:\n{server.log.read_text()}")

@@ -1,21 +1,22 @@
 """The application factory."""
 
 import logging
-import time
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.routing import APIRoute
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+from starlette.routing import Mount, Route
 
-import allocators
-from allocators._internal import table_problems, user_directory
 from service._api import allocation, discovery, openapi, problems, replies
 from service._api.auth import RequireKey
 from service._api.metrics import Metrics, Observed
+from service._api.prefix import UnderPrefix
+from service._api.warming import warm_up
 from service._settings import Settings
 
 _EXPLORER = Path(__file__).parents[1] / "_explorer"
@@ -25,7 +26,8 @@ _log = logging.getLogger("fadepower")
 
 def create_app(settings: Settings) -> FastAPI:
     """Return the application, with its tables loaded and its kernel compiled."""
-    _warm_up(settings)
+    warm_up(settings.tables)
+    _log.info("API key %s", "required" if settings.api_key else "not set")
     app = FastAPIOffline(
         title="Fadepower",
         summary="Exact power allocation over block-fading channels, for real constellations.",
@@ -40,19 +42,37 @@ def create_app(settings: Settings) -> FastAPI:
     _add_operations(app, metrics)
     app.mount("/explorer", StaticFiles(directory=_EXPLORER))
     problems.install(app)
+
+    document = app.openapi()
+    openapi.finish(document, keyed=bool(settings.api_key))
+    app.openapi = lambda: document  # type: ignore[method-assign]
+    # Only now, or the document would list each of these routes twice.
+    for route in app.routes:
+        if isinstance(route, APIRoute) and route.methods and "GET" in route.methods:
+            route.methods.add("HEAD")
+
+    _add_middleware(app, settings, metrics)
+    return app
+
+
+def _add_middleware(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
+    """Add only the layers that the settings ask for, from the innermost outwards."""
     if settings.api_key:
         app.add_middleware(RequireKey, key=settings.api_key.get_secret_value())
+    if settings.root_path:
+        paths = [route.path for route in app.routes if isinstance(route, Route | Mount)]
+        app.add_middleware(UnderPrefix, prefix=settings.root_path, routes=paths)
     app.add_middleware(Observed, metrics=metrics, access_log=settings.access_log)
-
-    inferred = app.openapi
-
-    def document() -> dict[str, Any]:
-        made = inferred()
-        openapi.finish(made, keyed=bool(settings.api_key))
-        return made
-
-    app.openapi = document  # type: ignore[method-assign]
-    return app
+    if settings.cors_origins:
+        # Around the whole stack, since a 500 is sent from outside any added middleware.
+        app.middleware_stack = CORSMiddleware(
+            app.build_middleware_stack(),
+            allow_origins=settings.cors_origins,
+            allow_methods=("GET", "HEAD", "POST"),
+            allow_headers=("*",),
+            allow_private_network="*" not in settings.cors_origins,
+            expose_headers=("Retry-After", "WWW-Authenticate"),
+        )
 
 
 def _add_operations(app: FastAPI, metrics: Metrics) -> None:
@@ -81,22 +101,3 @@ def _add_operations(app: FastAPI, metrics: Metrics) -> None:
         return FileResponse(
             _EXPLORER / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY}
         )
-
-
-def _warm_up(settings: Settings) -> None:
-    started = time.perf_counter()
-    _log.info("Loading the tables and the kernel; the first start compiles it, for about 10 s")
-    constellations = allocators.constellations(tables=settings.tables)
-    for constellation in constellations:
-        allocators.short_term([1.0], constellation=constellation.name, tables=settings.tables)
-    thresholds = allocators.threshold_tables(tables=settings.tables)
-    _log.info(
-        "Loaded %d constellations and %d threshold tables (%d files not used) in %.2f s; "
-        "watching %r; API key %s",
-        len(constellations),
-        len(thresholds),
-        len(table_problems(settings.tables)),
-        time.perf_counter() - started,
-        user_directory(settings.tables),
-        "required" if settings.api_key else "not set",
-    )

@@ -27,7 +27,8 @@ class RequireKey:
         await app(scope, receive, send)
 
     def _allows(self, scope: Scope) -> bool:
-        if scope["path"] in OPEN_PATHS or scope["path"].startswith(_OPEN_FOLDERS):
+        path = scope["path"].removeprefix(scope.get("root_path", ""))
+        if path in OPEN_PATHS or path.startswith(_OPEN_FOLDERS):
             return True
         scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
         token = token.strip()

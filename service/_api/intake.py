@@ -9,12 +9,11 @@ from starlette.types import Receive
 
 from allocators._internal import TooLargeError
 from service._codecs.text import Bytes
-from service._settings import Settings
+from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 
 SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work
 _NOTHING = memoryview(bytearray())
 _BYTES_A_GAIN = 48  # the gains twice over, the powers and the per-codeword results
-_SLOWEST_BYTES_A_SECOND = 64 << 10
 
 
 class Budget:
@@ -45,7 +44,7 @@ class Intake:
         buffer = _NOTHING
         while True:
             # Neither a stall nor a trickle may hold on to the budget.
-            allowed = started + size / _SLOWEST_BYTES_A_SECOND - time.monotonic()
+            allowed = started + size / SLOWEST_BYTES_A_SECOND - time.monotonic()
             try:
                 async with asyncio.timeout(settings.body_timeout + min(allowed, 0)):
                     message = await receive()
@@ -79,7 +78,7 @@ class Intake:
         if size > settings.max_body_bytes:
             raise TooLargeError(
                 f"The body is over {settings.max_body_bytes} bytes, the limit of a request. Split "
-                "the batch, as service.client does, or raise FADEPOWER_MAX_BODY_BYTES."
+                "the batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
             )
         if size <= SMALL_BODY:
             return

@@ -31,9 +31,12 @@ class Metrics:
             "fadepower_requests", "Requests answered.", ["route", "status"], registry=registry
         )
         latency = Histogram(
-            "fadepower_request_duration_seconds", "From a request's head to its reply's end.",
-            ["route"], registry=registry, buckets=_BUCKETS,
-        )  # fmt: skip
+            "fadepower_request_duration_seconds",
+            "From a request's head to its reply's end.",
+            ["route"],
+            registry=registry,
+            buckets=_BUCKETS,
+        )
         labels = ["question", "scheme"]
         codewords = Counter(
             "fadepower_codewords", "Codewords allocated.", labels, registry=registry

@@ -1,17 +1,23 @@
 """Run the application under uvicorn, in one process or several."""
 
 import contextlib
+import functools
 import gc
+import multiprocessing
 import os
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import uvicorn
 
 from service import _settings
+from service._api import unix_socket
+from service._api.connection import Connection
 from service._settings import Settings
 
 if TYPE_CHECKING:
@@ -29,17 +35,30 @@ _LOGGING = {
 
 
 def serve(settings: Settings) -> None:
-    # Workers are new processes, which get their settings from the environment.
-    if settings.tables:
-        os.environ["FADEPOWER_TABLES"] = str(settings.tables)
-    os.environ["FADEPOWER_ACCESS_LOG"] = str(settings.access_log)
-    with _shared_metrics() if settings.workers > 1 else contextlib.nullcontext():
+    os.environ.update(settings.environment())  # workers are new processes, which load it again
+    protocol: Any = functools.partial(Connection, timeout=settings.body_timeout)
+    with contextlib.ExitStack() as held:
+
+        def leave(*_: object) -> None:
+            held.close()
+            os._exit(0)
+
+        # This runs if SIGTERM comes before uvicorn handles it, and again once uvicorn has
+        # finished the requests in flight: it then raises the signal anew.
+        signal.signal(signal.SIGTERM, leave)
+        listener = None
+        if settings.uds:
+            listener = held.enter_context(unix_socket.listening(Path(settings.uds))).fileno()
+        if settings.workers > 1:
+            held.enter_context(_shared_metrics())
         uvicorn.run(
             f"{__name__}:worker_app",
             factory=True,
             host=settings.host,
             port=settings.port,
+            fd=listener,
             workers=settings.workers,
+            http=protocol,
             ws="none",
             log_config=_LOGGING,
             access_log=False,
@@ -52,6 +71,7 @@ def serve(settings: Settings) -> None:
 
 
 def worker_app() -> "FastAPI":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()
     # Imported only now, since Prometheus reads its directory on import.
     from service._api.app import create_app
@@ -63,6 +83,13 @@ def worker_app() -> "FastAPI":
     # The event loop waits this long for the interpreter each time a batch thread has it.
     sys.setswitchinterval(0.0005)
     return app
+
+
+def _end_with_parent() -> None:
+    """Shut a worker down when its parent is killed, so that the port becomes free."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 @contextlib.contextmanager

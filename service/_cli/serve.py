@@ -10,6 +10,12 @@ from service._cli.flags import Tables
 def serve(
     host: Annotated[str | None, typer.Option(help="The address to bind (127.0.0.1).")] = None,
     port: Annotated[int | None, typer.Option(help="The port (8000).")] = None,
+    uds: Annotated[
+        str | None, typer.Option(metavar="PATH", help="A Unix socket to listen on instead.")
+    ] = None,
+    root_path: Annotated[
+        str | None, typer.Option(metavar="PREFIX", help="The path under which a proxy serves it.")
+    ] = None,
     workers: Annotated[int | None, typer.Option(help="Worker processes (1).")] = None,
     tables: Tables = None,
     access_log: Annotated[bool, typer.Option("--access-log", help="Log every request.")] = False,
@@ -18,5 +24,13 @@ def serve(
     from service import _settings
     from service._api import server
 
-    flags = {"host": host, "port": port, "workers": workers, "tables": tables}
-    server.serve(_settings.load(**flags, access_log=access_log or None))
+    settings = _settings.load(
+        host=host,
+        port=port,
+        uds=uds,
+        root_path=root_path,
+        workers=workers,
+        tables=tables,
+        access_log=access_log or None,
+    )
+    server.serve(settings)

@@ -3,10 +3,16 @@
 import contextlib
 import itertools
 import re
+import shutil
+import signal
 import socket
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -14,10 +20,18 @@ import psutil
 import pytest
 
 import allocators
-from benchmarks.servers import free_port, serving, started
+from allocators import InputError
+from benchmarks.servers import FADEPOWER, free_port, serving, serving_on_socket, started
+from service._api import unix_socket
 from tests.support import GAINS, ROOT, npy_bytes, program
 
 SHORT = "/v1/allocate/short-term"
+
+
+@pytest.fixture
+def socket_path():
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own paths can be too long
+        yield Path(folder, "socket")
 
 
 def wait_for(condition):
@@ -48,16 +62,24 @@ def load(url):
         finished.result()
 
 
-def test_workers_share_tables_and_metrics_and_are_replaced(tables):
-    with serving("--workers", "2", "--tables", str(tables)) as server:
+def ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_workers_share_settings_tables_and_metrics_and_end_with_their_parent(tables, socket_path):
+    flags = "--workers", "2", "--tables", str(tables), "--root-path", "/radio"
+    with serving_on_socket(socket_path, *flags, FADEPOWER_WORKERS="overruled") as server:
 
         def workers():
-            return [
-                int(pid)
-                for pid in re.findall(
-                    r"\[(\d+)\] Application startup complete", server.log.read_text()
-                )
-            ]
+            found = re.findall(r"\[(\d+)\] Application startup complete", server.log.read_text())
+            return list(map(int, found))
+
+        def ask(method, path, **request):
+            with server.http() as http:  # a new connection, which any worker may take
+                return http.request(method, path, **request).raise_for_status()
 
         wait_for(lambda: len(workers()) == 2)
         allocators.calibrate(blocks=3, rate=1, samples=4096)
@@ -65,17 +87,60 @@ def test_workers_share_tables_and_metrics_and_are_replaced(tables):
         for pid in workers():  # with one stopped, the other must answer
             psutil.Process(pid).suspend()
             try:
-                assert (
-                    httpx.post(f"{server.url}/v1/allocate/long-term", json=request).status_code
-                    == 200
-                )
+                ask("POST", "/radio/v1/allocate/long-term", json=request)
             finally:
                 psutil.Process(pid).resume()
         psutil.Process(workers()[0]).kill()
         wait_for(lambda: len(workers()) == 3)
-        metrics = httpx.get(f"{server.url}/metrics").text
+        metrics = ask("GET", "/metrics").text
+
+        orphans = list(map(psutil.Process, workers()[1:]))
+        metric_files = orphans[0].environ()["PROMETHEUS_MULTIPROC_DIR"]
+        server.process.kill()
+        try:
+            wait_for(lambda: all(map(ended, orphans)))
+        finally:
+            for orphan in itertools.filterfalse(ended, orphans):
+                orphan.kill()
+            shutil.rmtree(metric_files)
     assert 'fadepower_codewords_total{question="long-term",scheme="optimal"} 4' in metrics
     assert 'fadepower_outages_total{question="long-term",scheme="optimal"} 2' in metrics
+
+
+def test_a_stale_socket_is_taken_over_and_removed_at_the_end(socket_path):
+    with socket.socket(socket.AF_UNIX) as stale:
+        stale.bind(str(socket_path))
+    injected = {"FADEPOWER_PORT": "tcp://127.0.0.1:80"}
+    with serving_on_socket(socket_path, **injected) as server:
+        check = [sys.executable, ROOT / "deploy/healthcheck.py"]
+        subprocess.run(check, env={"FADEPOWER_UDS": str(socket_path)}, check=True)
+        listeners = psutil.Process(server.process.pid).net_connections("inet")
+    assert (listeners, server.process.returncode) == ([], 0)
+    assert not socket_path.exists()
+
+
+def test_a_live_socket_and_other_files_are_left_alone(socket_path):
+    with unix_socket.listening(socket_path):
+        with pytest.raises(InputError, match="A server listens"):
+            unix_socket.listening(socket_path).__enter__()
+        assert socket_path.is_socket()
+    socket_path.write_text("mine")
+    for path, message in ((socket_path, "not a socket"), (socket_path / "x", "folder")):
+        with pytest.raises(InputError, match=message):
+            unix_socket.listening(path).__enter__()
+    assert socket_path.read_text() == "mine"
+
+
+def test_sigterm_ends_a_command_that_is_the_first_process_of_a_container(tmp_path):
+    contained = [program("unshare"), "--map-root-user", "--pid", "--fork", "--kill-child"]
+    if subprocess.run([*contained, "true"], capture_output=True).returncode:
+        pytest.skip("this user may not make a PID namespace")
+    command = [FADEPOWER, "calibrate", "--trace", "-", "--fading", "mine", "--rate", "1"]
+    with subprocess.Popen([*contained, *command], stdin=subprocess.PIPE) as process:
+        process.stdin.write(b"1,2\n" * 100_000)  # more than a pipe holds, so it is being read
+        process.stdin.flush()
+        psutil.Process(process.pid).children()[0].terminate()
+        assert process.wait(30) == 128 + signal.SIGTERM
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])

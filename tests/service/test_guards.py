@@ -88,3 +88,11 @@ def test_metric_labels_are_bounded(http):
     text = http.get("/metrics", headers=KEY).text
     assert 'fadepower_requests_total{route="/v1/constellations/{name}",status="404"} 2' in text
     assert "omega" not in text
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/", "/docs", "/v1/schemes"])
+def test_head_is_get_without_the_body(http, path):
+    headers = KEY if path.startswith("/v1") else {}
+    head, get = http.head(path, headers=headers), http.get(path, headers=headers)
+    assert (head.status_code, head.content) == (200, b"")
+    assert int(head.headers["Content-Length"]) == len(get.content)
