@@ -20,14 +20,22 @@ from allocators._types import Array
 _DEEPEST_OUTAGE = 1e-13
 _LEAST_SENT = 1e-6
 _WORST_ERROR = 0.1  # the relative standard error at which a table ends
+# It also ends where few samples carry the outage, and a handful its variance. Rarer and heavier
+# ones are then likely to be missing, which makes both the outage and its error too small.
+_FEW_FOR_OUTAGE, _FEW_FOR_VARIANCE = 500, 30
 
 
 class Estimate(NamedTuple):
-    """Curves over `cost`, with one row for each replicate."""
+    """Curves over `cost`, with one row for each replicate.
+
+    `squares` and `fourths` sum those powers of each sample's share of the mean outage.
+    """
 
     cost: Array
     outage: Array
     power: Array
+    squares: Array
+    fourths: Array
 
 
 def estimate(
@@ -44,6 +52,7 @@ def estimate(
     share = position - bins
 
     outage, power = np.zeros((2, REPLICATES, len(nodes)))
+    squares, fourths = np.zeros((2, len(nodes)))
     order = np.argsort(shapes, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(shapes[order])) + 1):
         both = np.append(bins[group], bins[group] + 1)
@@ -54,16 +63,24 @@ def estimate(
         cell = np.tile(replicate[group], 2) * len(occupied) + column
         cells = np.bincount(cell, mass, REPLICATES * len(occupied))
         histogram = sparse.csc_array(cells.reshape(REPLICATES, -1))  # unlike BLAS, repeatable
+        squared = mass * np.tile(weights[group], 2) / REPLICATES**2
+        second = np.bincount(column, squared)
+        fourth = np.bincount(column, squared * np.tile(weights[group] / REPLICATES, 2) ** 2)
         least = occupied[0] - nodes[-1]
         ratios = np.exp(step * np.arange(least, occupied[-1] - nodes[0] + 1))
         lost, paid = _radial(float(shapes[group[0]]), ratios)
         for start in range(0, len(occupied), 1024):
             part = slice(start, start + 1024)
             shift = occupied[part, None] - (nodes + least)
-            outage += histogram[:, part] @ lost[shift]
+            chance = lost[shift]
+            outage += histogram[:, part] @ chance
+            squares += np.einsum("i,ij,ij->j", second[part], chance, chance)
+            chance *= chance
+            fourths += np.einsum("i,ij,ij->j", fourth[part], chance, chance)
             power += histogram[:, part] @ paid[shift]
     cost = np.exp(step * nodes)
-    return Estimate(cost, np.minimum(outage, 1), np.maximum.accumulate(power * cost, axis=1))
+    power = np.maximum.accumulate(power * cost, axis=1)
+    return Estimate(cost, np.minimum(outage, 1), power, squares, fourths)
 
 
 def _grid(
@@ -112,6 +129,9 @@ def resolved_curves(found: Estimate, exponent: float) -> LawCurves:
     middle = int(np.argmax(outage < 0.5))
     low = (1 - outage < _LEAST_SENT) | (power_error > _WORST_ERROR * power)
     high = (outage < _DEEPEST_OUTAGE) | (outage_error > _WORST_ERROR * outage)
+    high |= (outage**2 < _FEW_FOR_OUTAGE * found.squares) & (
+        found.squares**2 < _FEW_FOR_VARIANCE * found.fourths
+    )
     first = min(max(np.flatnonzero(low[:middle]) + 1, default=0), middle - 1)
     last = max(min(np.flatnonzero(high[middle:]) + middle - 1, default=len(high) - 1), middle)
 

@@ -12,6 +12,7 @@ from allocators._thresholds.readings import Outages, Thresholds
 from allocators._types import Array
 
 _BUDGET_ERROR = 0.005  # a gate whose mean power is less certain is not resolved
+_AMPLE_ERRORS = 4  # unless it is this many standard errors below the budget
 _Cells = NDArray[np.intp]
 
 
@@ -30,6 +31,7 @@ class _Lines(NamedTuple):
     gate: _Line  # ln s* over ln P
     outage: _Line  # ln Pr(s > x) over ln x
     outage_error: _Line
+    power: _Line
     power_error: _Line
 
 
@@ -59,6 +61,7 @@ class LawCurves:
             _Line(powers, costs),
             _Line(costs, outages),
             _Line(self.cost, self.outage_error),
+            _Line(self.cost, self.power),
             _Line(self.cost, self.power_error),
         )
 
@@ -87,11 +90,16 @@ class LawCurves:
                 resolved & ~small,
             )
         if (ample := budget >= (self.zero_outage_power or math.inf)).any():
-            gate, resolved = np.where(ample, math.inf, gate), resolved | ample
+            kept = _keeps(budget, self.zero_outage_power or 0, self.zero_outage_power_error or 0)
+            gate, resolved = np.where(ample, math.inf, gate), np.where(ample, kept, resolved)
             cell = np.where(ample, len(self.cost) - 1, cell)
         if np.shape(peak) or peak < math.inf:
-            gate, resolved = np.minimum(gate, peak), resolved | (peak < gate)
-            cell = np.minimum(cell, _cells(self.cost, peak))
+            top, top_cell = self._within(peak), _cells(self.cost, peak)
+            kept = _keeps(
+                budget, lines.power.at(top, top_cell), lines.power_error.at(top, top_cell)
+            )
+            gate, resolved = np.minimum(gate, peak), np.where(peak < gate, kept, resolved)
+            cell = np.minimum(cell, top_cell)
         outage, error, known = self._exceeding(gate, cell)
         if (sure := idle | (gate == math.inf)).any():
             outage, error = np.where(sure, idle, outage), np.where(sure, 0.0, error)
@@ -134,6 +142,11 @@ class LawCurves:
 def _cells(nodes: Array, x: Array) -> _Cells:
     """Return the last node at or below each x, or else the first."""
     return np.searchsorted(nodes[1:], x, side="right")
+
+
+def _keeps(budget: Array, spent: Array | float, error: Array | float) -> NDArray[np.bool_]:
+    """Return whether a gate whose mean power is `spent` is known to keep the budget."""
+    return (error <= _BUDGET_ERROR * budget) | (spent + _AMPLE_ERRORS * error <= budget)
 
 
 def _blanked(found: Outages, unknown: NDArray[np.bool_]) -> Outages:

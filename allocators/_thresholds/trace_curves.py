@@ -119,7 +119,7 @@ class TraceCurves:
 
     def short_term(self, budget: Array) -> Outages:
         sent = self._within(budget)
-        return self._outage(sent.astype(float), self._errors.at_gate[sent])
+        return self._outage(sent, self._errors.at_gate[sent])
 
     def long_term(self, budget: Array) -> Outages:
         """Like `short_term`. The error includes that of the power which the gate spends."""
@@ -139,7 +139,7 @@ class TraceCurves:
     def _within(self, cost: Array) -> _Counts:
         return np.searchsorted(self.cost, cost, side="right")
 
-    def _outage(self, sent: Array, batch_error: Array) -> Outages:
+    def _outage(self, sent: Array | _Counts, batch_error: Array) -> Outages:
         lost = self.rows - sent
         # Few batches can agree by luck, so claim no more than independent rows would give.
         independent = np.sqrt(np.maximum(lost, 1) * np.maximum(sent, 1) / self.rows) / self.rows
