@@ -9,6 +9,7 @@ from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._types import Directory
 
+MOST_BITS = 1000.0  # of a Gaussian input, whose SNR is then near the end of double precision
 _ROUNDING = 1e-13  # keeps floor() on the right side of a whole number
 
 
@@ -77,15 +78,12 @@ def diversity(blocks: int, rate: float, block_bits: float) -> int:
     return blocks + 1 - max(math.ceil(needed), 1)
 
 
-def checked_rate(rate: object, bits: float, name: str) -> float:
-    """Return the rate, unless no channel could carry it."""
-    value = _checks.positive("rate", rate)
-    if value >= min(bits, 1000):
-        raise InputError(
-            f"rate is {value:g}, but must be below {min(bits, 1000):g} bits, the limit of {name}. "
-            "Lower the rate, or use a larger constellation."
-        )
-    return value
+def rate_out_of_reach(rate: float, limit: float, name: str, place: str = "") -> InputError:
+    """Return the error for a rate that no channel could carry."""
+    return InputError(
+        f"rate{place} is {rate:g}, but must be below {limit:g} bits, the limit of {name}. "
+        "Lower the rate, or use a larger constellation."
+    )
 
 
 def tangent_at(constellation: Constellation, rho0: object) -> Tangent:
@@ -117,4 +115,7 @@ def _checked(
 ) -> tuple[int, float, Constellation]:
     found = catalog.find("constellation", constellation, tables)
     count = _checks.block_count(blocks)
-    return count, checked_rate(rate, found.bits, found.name), found
+    value, limit = _checks.positive("rate", rate), min(found.bits, MOST_BITS)
+    if value >= limit:
+        raise rate_out_of_reach(value, limit, found.name)
+    return count, value, found

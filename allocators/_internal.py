@@ -1,11 +1,9 @@
 """All that `service` may use beyond the public names. It can change in any release."""
 
+from allocators._arrays import numbers, ragged, reals
 from allocators._checks import (
     MAX_BLOCKS,
     choice,
-    numbers,
-    ragged,
-    reals,
     shown,
     unknown,
     whole,
@@ -23,13 +21,12 @@ from allocators._request.fields import (
     Question,
     fields_of,
 )
-from allocators._request.gains import check_values, layout, power_gains, take_gains
+from allocators._request.gains import take_gains
 from allocators._request.limits import MAX_GAINS, check_size
 from allocators._request.units import from_db
 from allocators._schemes import ALIASES, SCHEMES
 from allocators._storage import replacing, user_directory
 from allocators._thresholds.calibration import run_job
-from allocators._thresholds.gate import MAX_SEED, seed_from_row
 from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.store import problems as table_problems
 from allocators._thresholds.table import write as write_threshold_table
@@ -44,7 +41,6 @@ __all__ = [
     "GAIN_FIELDS",
     "MAX_BLOCKS",
     "MAX_GAINS",
-    "MAX_SEED",
     "SCHEMES",
     "TABLE_FIELDS",
     "TABULATED",
@@ -59,19 +55,15 @@ __all__ = [
     "TooLargeError",
     "answer",
     "check_size",
-    "check_values",
     "choice",
     "fields_of",
     "from_db",
-    "layout",
     "make_job",
     "numbers",
-    "power_gains",
     "ragged",
     "reals",
     "replacing",
     "run_job",
-    "seed_from_row",
     "shown",
     "table_problems",
     "take_gains",

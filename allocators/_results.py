@@ -15,15 +15,17 @@ class Threshold:
         w_star: The probability of sending a codeword whose cost equals `s_star`.
         outage_probability: How often this gate leaves a codeword unsent.
         standard_error: That of `outage_probability`.
-        resolved: False if the budget or the peak lies beyond what the table resolves. The gate
-            still keeps to the budget, but the probability is only a guide.
+        resolved: False if the budget or the peak lies beyond what the table resolves, or if its
+            trace drifts. The probability, and what the gate spends, are then only a guide.
+
+    Each is an array if it differs between codewords; `s_star` then has infinity for None.
     """
 
-    s_star: float | None
-    w_star: float
-    outage_probability: float
-    standard_error: float
-    resolved: bool
+    s_star: Any
+    w_star: Any
+    outage_probability: Any
+    standard_error: Any
+    resolved: Any
 
 
 @dataclass(slots=True, eq=False)
@@ -31,14 +33,16 @@ class Allocation:
     """Powers for one codeword or a batch, and the settings that gave them.
 
     Attributes:
-        powers: Shaped like the gains.
-        mean_power: What each codeword spends, per block.
+        powers: For each channel use, shaped like the gains.
+        mean_power: What each codeword spends, per channel use.
         mutual_information: Each codeword's I_B in bits, from the exact table.
-        outage: Whether I_B < R for each codeword; None if no rate was given.
+        outage: Whether each codeword's I_B is below what it needs; None if no rate was given.
+        constellation: A name, or nested lists of names.
         power: The budget P; None for min-power.
-        threshold: The gate; None except for long-term.
+        threshold: The gate of a threshold table.
 
-    Per-codeword attributes are scalars for one vector, and arrays for a batch.
+    Results for a codeword are numbers for one vector, and arrays for a batch. The settings are
+    arrays only if they differ between codewords. What was not asked for is None.
     """
 
     powers: Array
@@ -46,10 +50,10 @@ class Allocation:
     mutual_information: Any
     outage: Any
     scheme: str
-    constellation: str | list[str]
+    constellation: str | list[Any]
     blocks: int
-    power: float | None = None
-    beta: float | None = None
-    kappa: float | None = None
-    alpha: float | None = None
+    power: Any = None
+    beta: Any = None
+    kappa: Any = None
+    alpha: Any = None
     threshold: Threshold | None = None

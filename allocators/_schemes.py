@@ -3,13 +3,20 @@
 import contextlib
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from allocators import _checks, _design
 from allocators._constellations import approximation
 from allocators._constellations.constellation import Constellation
+from allocators._constellations.selection import Selection
 from allocators._errors import InputError
+from allocators._types import Array, Values
+
+_Curve = Constellation | approximation.Approximation
 
 
 class About(NamedTuple):
@@ -29,6 +36,7 @@ SCHEMES = {
 }
 ALIASES = {"mercury": "optimal", "tw": "truncated", "ref": "refined"}
 _SPELLINGS = {name: name for name in SCHEMES} | ALIASES
+_PARAMETERS = frozenset(field for about in SCHEMES.values() for field in about.parameters)
 _INFORMATION = {"exact": "exact", "approximate": "approximate"}
 
 _PAPER_KAPPA, _PAPER_ALPHA = 0.3528, 1.585
@@ -37,106 +45,158 @@ _DEFAULT_SHARE = 0.99
 _GAUSSIAN_BITS = 12.0  # stands in for log2 |X| in the defaults
 
 
-@dataclass(frozen=True)
-class Scheme:
-    """A scheme with every parameter settled, for one constellation or one for each block."""
+class Choice(NamedTuple):
+    """A scheme as the caller set it, before the defaults that depend on what is sent."""
 
     name: str
-    constellations: tuple[Constellation, ...]
-    rate: float | None
+    approximate: bool = False
     beta: float | None = None
+    kappa: float | None = None
+    alpha: float | None = None
+    rho0: float | None = None
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A scheme with every parameter settled, for one constellation and one rate or many."""
+
+    name: str
+    constellation: Constellation
+    rate: Values  # None if there is none
+    beta: Values = None
     kappa: float | None = None
     alpha: float | None = None
     approximate: bool = False
 
     @property
-    def search_rate(self) -> float:
-        """The rate that the level search aims at: R, or R + delta R."""
-        form = self.closed_form
-        return (self.rate or 0.0) + (form.delta_rate if form else 0.0)
+    def closed_form(self) -> approximation.Approximation | None:
+        return self.constellation.approximation if self.approximate else None
 
     @property
-    def closed_form(self) -> approximation.Approximation | None:
-        return self.constellations[0].approximation if self.approximate else None
+    def margin(self) -> float:
+        """What the level search adds to the rate: delta R on the closed form, and else 0."""
+        return self.closed_form.delta_rate if self.closed_form else 0.0
+
+    @property
+    def search_rate(self) -> Values:
+        return (0.0 if self.rate is None else self.rate) + self.margin
 
     @property
     def block_bits(self) -> float:
         """The most that the level search credits one block with."""
-        constellation = self.constellations[0]
         if self.beta is None:
-            return constellation.bits
-        return float((self.closed_form or constellation.mutual_information)(self.beta))
+            return self.constellation.bits
+        return _bits_at(self.closed_form or self.constellation, self.beta)
 
-    def snr_for(self, information: float) -> float:
+    def snr_for(self, information: Values) -> Values:
         """Return the SNR at which the level search credits a block with `information`."""
-        if self.closed_form:
-            return approximation.snr_for(self.closed_form, information)
-        return self.constellations[0].snr_for(min(information, 1e3))
+        curve = self.closed_form or self.constellation
+        if type(information) is np.ndarray:
+            return _snrs_for(curve, information)
+        return _snr_for(curve, information)
+
+    def inputs(self) -> dict[str, Values]:
+        """Return the parameters that the scheme has, by their names in the kernel."""
+        values = {"beta": self.beta, "kappa": self.kappa, "alpha": self.alpha}
+        return {k: v for k, v in values.items() if v is not None} | {"margin": self.margin}
 
 
-def resolve(
-    constellations: tuple[Constellation, ...],
-    scheme: object,
-    rate: object,
-    beta: object = None,
-    kappa: object = None,
-    alpha: object = None,
-    rho0: object = None,
-    information: object = "exact",
-) -> Scheme:
-    """Check a scheme's parameters against each other, and fill in the defaults."""
-    name = _checks.choice("scheme", scheme, _SPELLINGS)
-    approximate = _checks.choice("information", information, _INFORMATION) == "approximate"
-    first = constellations[0]
-    if len(constellations) > 1 and name != "optimal":
-        raise InputError(f"constellation is a list, which {name} cannot use. Use scheme optimal.")
-    given = {"beta": beta, "kappa": kappa, "alpha": alpha, "rho0": rho0}
-    for field, value in (given | {"information": approximate or None}).items():
-        if value is not None and field not in SCHEMES[name].parameters:
+def choose(settings: Mapping[str, Any]) -> Choice:
+    """Check a scheme's parameters against each other."""
+    name = _checks.choice("scheme", settings.get("scheme", "optimal"), _SPELLINGS)
+    if _PARAMETERS.isdisjoint(settings):
+        return _BARE[name]
+    given = {
+        field: settings[field] for field in ("beta", "kappa", "alpha", "rho0") if field in settings
+    }
+    information = _checks.choice("information", settings.get("information", "exact"), _INFORMATION)
+    choice = Choice(name, information == "approximate", **given)
+    for field in [*given, *["information"] * choice.approximate]:
+        if field not in SCHEMES[name].parameters:
             users = " or ".join(k for k, about in SCHEMES.items() if field in about.parameters)
             raise InputError(
                 f"{field} means nothing for scheme {name}. Leave it out, or use {users}."
             )
-    if approximate and first.approximation is None:
-        raise InputError("information=approximate means nothing for gaussian. Leave it out.")
+    return choice
 
-    checked_rate = None
-    if rate is not None:
-        bits = math.fsum(c.bits for c in constellations) / len(constellations)
-        label = first.name if len(constellations) == 1 else "these blocks' constellations"
-        checked_rate = _design.checked_rate(rate, bits, label)
-    settled = Scheme(name, constellations, checked_rate, approximate=approximate)
-    if not SCHEMES[name].parameters:
-        return settled
-    if settled.search_rate >= first.bits:
+
+_BARE = {name: Choice(name) for name in SCHEMES}
+
+
+def parameters(choice: Choice, selection: Selection, rate: Values) -> dict[str, Values]:
+    """Return the kernel's inputs for a scheme, with each codeword's own defaults."""
+    if not SCHEMES[choice.name].parameters:
+        return {}
+    if selection.by_block:
         raise InputError(
-            f"rate plus the approximation's margin is {settled.search_rate:g}, but must be below "
-            f"{first.bits:g} bits. Lower the rate, or use information=exact."
+            f"constellation is a list of blocks, which {choice.name} cannot use: its ceiling and "
+            "shape belong to one constellation. Use scheme optimal."
         )
-    ceiling = _default_beta(settled) if beta is None else _checks.positive("beta", beta)
-    slope, knee = _shape(first, kappa, alpha, rho0) if name == "refined" else (None, None)
-    settled = Scheme(name, constellations, checked_rate, ceiling, slope, knee, approximate)
-    if settled.search_rate > settled.block_bits:
+    return selection.each(lambda one, rate: settle(choice, one, rate).inputs(), rate)
+
+
+def settle(choice: Choice, constellation: Constellation, rate: Values) -> Scheme:
+    """Fill in the defaults for a constellation, and check them against the rate or rates."""
+    if choice.approximate and constellation.approximation is None:
+        raise InputError("information=approximate means nothing for gaussian. Leave it out.")
+    bare = Scheme(choice.name, constellation, rate, approximate=choice.approximate)
+    if not SCHEMES[choice.name].parameters:
+        return bare
+    highest = bare.search_rate.max() if type(rate) is np.ndarray else bare.search_rate
+    if highest >= constellation.bits:
         raise InputError(
-            f"rate is {checked_rate:g}, but with beta {ceiling:g} a block carries at most "
-            f"{settled.block_bits - settled.search_rate + (checked_rate or 0):.6g} bits. Lower the "
-            f"rate, or raise beta above {settled.snr_for(settled.search_rate):.6g}."
+            f"rate plus the approximation's margin is {highest:g}, but must be below "
+            f"{constellation.bits:g} bits. Lower the rate, or use information=exact."
+        )
+    ceiling = choice.beta or _default_beta(bare, highest)
+    kappa, alpha = _shape(constellation, choice) if choice.name == "refined" else (None, None)
+    settled = Scheme(choice.name, constellation, rate, ceiling, kappa, alpha, choice.approximate)
+    if choice.beta and highest > settled.block_bits:
+        raise InputError(
+            f"rate is {highest - bare.margin:g}, but with beta {ceiling:g} a block carries at most "
+            f"{settled.block_bits - bare.margin:.6g} bits. Lower the rate, or raise beta above "
+            f"{settled.snr_for(highest):.6g}."
         )
     return settled
 
 
-def _default_beta(scheme: Scheme) -> float:
+def _default_beta(scheme: Scheme, highest: float) -> Values:
     """Return the SNR for a fixed share of the bits, or for half of the way from R to all."""
-    bits, rate = scheme.constellations[0].bits, scheme.search_rate
-    if bits == math.inf:
-        return scheme.snr_for(min(max(_GAUSSIAN_BITS, 2 * rate), 996))
-    wanted = max(_DEFAULT_SHARE * bits, (rate + bits) / 2)
-    return min(scheme.snr_for(min(wanted, math.nextafter(bits, 0))), _checks.LARGEST)
+    bits = scheme.constellation.bits
+
+    def for_rate(rate: Values) -> Values:
+        return 2 * rate if bits == math.inf else (rate + bits) / 2
+
+    least, most = _GAUSSIAN_BITS, 996.0
+    if bits < math.inf:
+        least, most = _DEFAULT_SHARE * bits, math.nextafter(bits, 0)
+    if for_rate(highest) <= least:
+        return scheme.snr_for(least)
+    snr = np.minimum(
+        scheme.snr_for(np.clip(for_rate(scheme.search_rate), least, most)), _checks.LARGEST
+    )
+    return snr if snr.ndim else float(snr)
 
 
-def _shape(
-    constellation: Constellation, kappa: object, alpha: object, rho0: object
-) -> tuple[float, float]:
+def _snrs_for(curve: _Curve, information: Array) -> Array:
+    if isinstance(curve, Constellation):
+        return curve._snr_for(information)
+    return approximation.snr_for(curve, information)
+
+
+@functools.lru_cache(maxsize=256)
+def _snr_for(curve: _Curve, information: float) -> float:
+    return _snrs_for(curve, np.array([information])).item()
+
+
+@functools.lru_cache(maxsize=256)
+def _bits_at(curve: _Curve, snr: float) -> float:
+    return float(curve.mutual_information(snr) if isinstance(curve, Constellation) else curve(snr))
+
+
+@functools.lru_cache(maxsize=64)
+def _shape(constellation: Constellation, choice: Choice) -> tuple[float, float]:
+    kappa, alpha, rho0 = choice.kappa, choice.alpha, choice.rho0
     if kappa is None and alpha is None:
         if rho0 is None:
             return _default_shape(constellation)
@@ -146,16 +206,14 @@ def _shape(
         raise InputError("rho0 and kappa with alpha are two forms of one shape. Give one.")
     if kappa is None or alpha is None:
         raise InputError("kappa and alpha go together. Give both, or give rho0 instead.")
-    slope, knee = _checks.positive("kappa", kappa), _checks.positive("alpha", alpha)
-    if slope > knee / (1 + knee) * (1 + 1e-13):
+    if kappa > alpha / (1 + alpha) * (1 + 1e-13):
         raise InputError(
-            f"kappa is {slope:g}, but must be at most alpha / (1 + alpha) = {knee / (1 + knee):g}, "
-            "or the curve is not concave. Lower kappa, or raise alpha."
+            f"kappa is {kappa:g}, but must be at most alpha / (1 + alpha) = "
+            f"{alpha / (1 + alpha):g}, or the curve is not concave. Lower kappa, or raise alpha."
         )
-    return slope, knee
+    return kappa, alpha
 
 
-@functools.lru_cache(maxsize=64)
 def _default_shape(constellation: Constellation) -> tuple[float, float]:
     """Return the paper's shape for QPSK; else the first of a few tangents that crosses."""
     if constellation.name in ("qpsk", "qpsk-bicm"):

@@ -29,7 +29,15 @@ _log.addHandler(logging.NullHandler())
 def user_directory(tables: Directory) -> str:
     """Return the directory that is laid over the shipped tables."""
     chosen = os.fspath(tables) if tables is not None else os.environ.get("FADEPOWER_TABLES")
-    return os.path.expanduser(chosen or platformdirs.user_data_dir("fadepower", appauthor=False))  # noqa: PTH111
+    if chosen:
+        return os.path.expanduser(chosen)  # noqa: PTH111
+    return _default_directory(os.environ.get("XDG_DATA_HOME"), os.environ.get("HOME"))
+
+
+@functools.lru_cache(maxsize=8)
+def _default_directory(*environment: str | None) -> str:
+    """Kept for each value of what it depends on, since asking takes longer than an allocation."""
+    return platformdirs.user_data_dir("fadepower", appauthor=False)
 
 
 def write_table(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:

@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from allocators._checks import shown, whole
 from allocators._errors import InputError, MissingTableError
 from allocators._request.fields import Question
-from allocators._request.gains import check_values, layout, power_gains
+from allocators._request.gains import check_gains, power_gains
+from allocators._request.layout import layout_of
 from allocators._request.limits import MAX_GAINS
+from allocators._request.request import make_request
 from allocators._results import Allocation
 from allocators._types import Array
 from allocators._wire import npy
@@ -105,7 +107,8 @@ class Client:
     ) -> Allocation:
         gains = power_gains(gamma)
         fields = {k: _plain(v) for k, v in options.items() if v is not None}
-        blocks, batch = layout(gains.shape, fields.get("blocks"))
+        layout = layout_of(gains.shape, blocks=fields.get("blocks"))
+        blocks, batch = layout.blocks, bool(layout.codewords)
         if not batch:
             return _result(self._checked(self._post(question, gains, fields)))
         parts = [_result(r) for r in self._replies(question, gains, fields | {"blocks": blocks})]
@@ -131,7 +134,7 @@ class Client:
                 self._max_gains = part.size // 2  # this service's limit is lower
                 continue
             if response.status == 422 and start:
-                check_values(gains)  # names the row in the whole batch
+                _check(question, gains, fields)  # names the row in the whole batch
             yield self._checked(response)
             start += len(part)
 
@@ -143,7 +146,7 @@ class Client:
         if len(query) <= _LONGEST_QUERY:
             url, media, body = f"{url}?{query}", "application/x-npy", b"".join(npy.write(gains))
         else:
-            check_values(gains)  # JSON would turn NaN into null
+            _check(question, gains, fields)  # JSON would turn NaN into null
             media = "application/json"
             body = orjson.dumps({"gamma": gains} | fields, option=orjson.OPT_SERIALIZE_NUMPY)
         return self._http.post(Message(url, media, "", [body]))
@@ -173,3 +176,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _check(question: Question, gains: Array, fields: dict[str, Any]) -> None:
+    request = make_request(question, gains, fields)
+    check_gains(request.layout.rows_of(gains), request)

@@ -29,10 +29,11 @@ class Approximation:
 PAPER_QPSK = Approximation(2.0, 0.77, 0.87, 1.16, 0.0033)
 
 
-def snr_for(form: Approximation, information: float) -> float:
+def snr_for(form: Approximation, information: Array) -> Array:
     """Return the SNR at which the closed form gives `information`."""
-    share = min(information / form.bits, 1) ** (1 / form.c3)
-    return math.inf if share >= 1 else float((-math.log1p(-share) / form.c1) ** (1 / form.c2))
+    share = np.minimum(information / form.bits, 1) ** (1 / form.c3)
+    with np.errstate(divide="ignore"):
+        return np.asarray((-np.log1p(-share) / form.c1) ** (1 / form.c2))
 
 
 def fit(exact: Callable[[Array], Array], bits: float, decay: float) -> Approximation:

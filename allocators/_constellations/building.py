@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import _checks, _storage
+from allocators import _arrays, _checks, _storage
 from allocators._constellations import approximation, builtin, catalog, grids, quadrature
 from allocators._constellations.builtin import Signal
 from allocators._constellations.constellation import Constellation, Tabulated, write
@@ -72,7 +72,7 @@ def _own_name(given: str, tables: Directory) -> str:
 
 
 def _normalised(points: object, probabilities: object) -> tuple[Signal, float]:
-    given = np.atleast_1d(_checks.numbers("points", points))
+    given = np.atleast_1d(_arrays.numbers("points", points))
     _checks.require("points", given, np.abs(given) < 1e150, "points must be finite")
     if given.ndim == 2 and given.shape[1] == 2 and given.dtype.kind != "c":
         given = given[:, 0] + 1j * given[:, 1]
@@ -99,7 +99,7 @@ def _normalised(points: object, probabilities: object) -> tuple[Signal, float]:
 def _probabilities(probabilities: object, count: int) -> Array:
     if probabilities is None:
         return np.full(count, 1 / count)
-    weights = _checks.reals("probabilities", probabilities)
+    weights = _arrays.reals("probabilities", probabilities)
     if weights.shape != (count,):
         raise InputError(f"probabilities has {weights.size} entries. Give one a point: {count}.")
     allowed = (weights == 0) | ((weights >= _RAREST) & (weights < 1))

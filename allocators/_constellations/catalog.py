@@ -3,8 +3,6 @@
 import functools
 from pathlib import Path
 
-import numpy as np
-
 from allocators import _checks, _storage
 from allocators._constellations import builtin
 from allocators._constellations.constellation import Constellation, Gaussian, Tabulated, read
@@ -24,21 +22,6 @@ def constellation(name: str, *, tables: Directory = None) -> Constellation:
 def constellations(*, tables: Directory = None) -> list[Constellation]:
     """Return the built-in constellations, then the user's."""
     return [*map(_built_in, builtin.NAMES), *_custom(tables).values()]
-
-
-def select(names: object, tables: Directory) -> tuple[Constellation, ...]:
-    """Return the constellation of all blocks, or of each block if given a list."""
-    if isinstance(names, np.ndarray):
-        names = names.tolist()
-    if not isinstance(names, list | tuple):
-        return (find("constellation", names, tables),)
-    if not 0 < len(names) <= _checks.MAX_BLOCKS:
-        raise InputError(f"constellation has {len(names)} names. Give one, or one for each block.")
-    found: dict[str, Constellation] = {}
-    for i, name in enumerate(names):
-        if not (isinstance(name, str) and name in found):
-            found[str(name)] = find(f"constellation[{i}]", name, tables)
-    return tuple(found[str(name)] for name in names)
 
 
 def find(field: str, name: object, tables: Directory) -> Constellation:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import _checks, _storage
+from allocators import _arrays, _checks, _storage
 from allocators._constellations.approximation import Approximation
 from allocators._constellations.builtin import GAUSSIAN
 from allocators._constellations.grids import Grids, resample
@@ -53,8 +53,7 @@ class Constellation:
 
     def snr_for(self, information: float) -> float:
         """Return the SNR at which I_X reaches `information`; infinity if it never does."""
-        information = _checks.positive("information", information)
-        return self._snr_for(information) if information < self.bits else math.inf
+        return float(self._snr_for(np.array(_checks.positive("information", information))))
 
     def _information(self, snr: Array) -> Array:
         raise NotImplementedError
@@ -62,12 +61,12 @@ class Constellation:
     def _ln_mmse(self, snr: Array) -> Array:
         raise NotImplementedError
 
-    def _snr_for(self, information: float) -> float:
+    def _snr_for(self, information: Array) -> Array:
         raise NotImplementedError
 
 
 def _snrs(snr: object) -> Array:
-    values = _checks.reals("snr", snr)
+    values = _arrays.reals("snr", snr)
     _checks.require("snr", values, values >= 0, "must be a linear SNR, at least 0")
     return values
 
@@ -81,8 +80,9 @@ class Gaussian(Constellation):
     def _ln_mmse(self, snr: Array) -> Array:
         return np.asarray(-np.log1p(snr))
 
-    def _snr_for(self, information: float) -> float:
-        return math.expm1(information * math.log(2)) if information < 1000 else math.inf
+    def _snr_for(self, information: Array) -> Array:
+        snr = np.expm1(np.minimum(information, 1000) * math.log(2))
+        return np.where(information < 1000, snr, math.inf)
 
 
 class Tabulated(Constellation):
@@ -113,19 +113,13 @@ class Tabulated(Constellation):
     def _ln_mmse(self, snr: Array) -> Array:
         return np.asarray(self._slope.ln_at_zero - self._slope.depth(snr))
 
-    @functools.cached_property
-    def _at_nodes(self) -> Array:
-        return self._information(self._nodes)
-
-    def _snr_for(self, information: float) -> float:
-        cell = int(np.searchsorted(self._at_nodes, information)) - 1
-        c0, c1, c2, c3 = self._grids.information[cell].tolist()
-        wanted = information - (self.bits if c0 < 0 else 0) - c0
-        distance = 0.0
-        for _ in range(8):  # Newton climbs a concave cell from its start without overshooting
-            value = ((c3 * distance + c2) * distance + c1) * distance
-            distance += (wanted - value) / ((3 * c3 * distance + 2 * c2) * distance + c1)
-        return float(self._nodes[cell] + distance)
+    def _snr_for(self, information: Array) -> Array:
+        gap = self.bits - information
+        odds = information / np.where(gap > 0, gap, 1)
+        # Past the table's end, where I is within a few roundings of H, ln MMSE is a straight line.
+        beyond = np.log(np.maximum(odds / cubics.LAST_NODE, 1)) / self._slope.decay
+        snr = cubics.evaluate(self._grids.inverse, self._nodes, np.minimum(odds, cubics.LAST_NODE))
+        return np.where(gap > 0, snr + beyond, math.inf)
 
 
 def read(path: Path) -> Tabulated:

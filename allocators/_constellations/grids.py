@@ -15,9 +15,12 @@ _LEAST_GAP = 1e-30
 
 
 class Grids(NamedTuple):
+    """In the order of the kernel's tables."""
+
     snr: Array  # against the depth t
     depth: Array  # against the SNR
     information: Array  # against the SNR: I, then I - H from half the entropy H on
+    inverse: Array  # the SNR against the odds I / (H - I)
 
 
 def resample(slope: Slope, entropy: float, bits: int) -> Grids:
@@ -32,11 +35,20 @@ def resample(slope: Slope, entropy: float, bits: int) -> Grids:
             break
     else:
         raise ConvergenceError("The MMSE curve could not be inverted. Build the table again.")
+    information = _information(slope, entropy, x, depth)
     return Grids(
         cubics.hermite(x, snr, 1 / rise),
         cubics.hermite(x, depth, steepness),
-        _information(slope, entropy, x, depth),
+        information,
+        _inverse(information, entropy, x),
     )
+
+
+def bits_and_gap(information: Array, entropy: float, x: Array, snr: Array) -> tuple[Array, ...]:
+    """Return I, H - I and dI/dsnr from a table of information, each to full relative accuracy."""
+    value, slope = cubics.evaluate_with_slope(information, x, snr)
+    upper = value < 0
+    return np.where(upper, entropy + value, value), np.where(upper, -value, entropy - value), slope
 
 
 def closed_form(form: Approximation, x: Array) -> Array:
@@ -73,3 +85,13 @@ def _information(slope: Slope, entropy: float, x: Array, depth: Array) -> Array:
     gap = np.maximum(np.append(np.cumsum(areas[::-1])[::-1], 0), _LEAST_GAP)
     upper = cubics.hermite(x, -gap, np.where(gap > _LEAST_GAP, rates, 0))
     return np.where((below < entropy / 2)[:, None], cubics.hermite(x, below, rates), upper)
+
+
+def _inverse(information: Array, entropy: float, x: Array) -> Array:
+    bits, gap, _ = bits_and_gap(information, entropy, x, x)
+    snr = np.interp(x, bits / gap, x)
+    for _ in range(3):  # from within a cell, Newton's method needs no more
+        bits, gap, slope = bits_and_gap(information, entropy, x, snr)
+        rise = entropy * slope / gap**2
+        snr = snr - (bits / gap - x) / rise
+    return cubics.hermite(x, snr, 1 / rise)

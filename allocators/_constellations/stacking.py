@@ -5,44 +5,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._constellations import grids
-from allocators._constellations.approximation import Approximation
+from allocators._constellations import fair_grids, grids
 from allocators._constellations.constellation import Constellation, Tabulated
 from allocators._kernels import cubics
 from allocators._types import Array
 
 
+class Wanted(NamedTuple):
+    constellations: tuple[Constellation, ...]
+    approximate: bool = False
+    fairness: float = 0.0
+    fair_for: Constellation | None = None  # the input that fairness assumes, if not each one's own
+
+
 class Stack(NamedTuple):
-    tables: Array  # one row for each of `grids.Grids`, and one more for an approximation
+    tables: Array  # a row for each of `Grids`, then of `FairGrids`, or one for the closed form
     resolution: int
-    traits: dict[Constellation, tuple[float, float, float]]  # first row, entropy and MMSE(0)
+    traits: Array  # each constellation's first row, entropy, MMSE(0) and knee
 
 
-def stack(constellations: tuple[Constellation, ...], form: Approximation | None) -> Stack:
-    distinct = tuple(sorted(set(constellations), key=lambda c: c.name))
-    return (_of_one if len(distinct) == 1 else _of_several)(distinct, form)
+def stack(wanted: Wanted) -> Stack:
+    common = len(wanted.constellations) == 1 and not wanted.fairness
+    return (_of_one if common else _of_several)(wanted)
 
 
-def _stack(constellations: tuple[Constellation, ...], form: Approximation | None) -> Stack:
-    finite = [c for c in constellations if isinstance(c, Tabulated)]
+def _stack(wanted: Wanted) -> Stack:
+    finite = [c for c in wanted.constellations if isinstance(c, Tabulated)]
     resolution = max((c._resolution for c in finite), default=grids.COARSEST)
     x = cubics.nodes(resolution)
-    parts, traits = [], {}
-    for index, c in enumerate(constellations):
-        if not isinstance(c, Tabulated):  # closed forms stand in for the other two tables
-            unused = np.zeros((len(x), 4))
-            parts.append(grids.Grids(unused, cubics.hermite(x, np.log1p(x), 1 / (1 + x)), unused))
-        elif c._resolution == resolution:
-            parts.append(c._grids)
-        else:
-            parts.append(grids.resample(c._slope, c.bits, resolution))
-        traits[c] = (float(index * len(x)), c.bits, float(c.mmse(0.0)))
-    kinds = [list(kind) for kind in zip(*parts, strict=True)]
-    if form:
-        kinds.append([grids.closed_form(form, x)])
-    stacked = cubics.stacked([table for kind in kinds for table in kind])
-    return Stack(stacked.reshape(len(kinds), -1), resolution, traits)
+    parts, traits = [], []
+    for index, c in enumerate(wanted.constellations):
+        own, knee = list(_grids(c, resolution)), 0.0
+        if wanted.fairness:
+            fair, knee = fair_grids.tabulate(wanted.fair_for or c, wanted.fairness, resolution)
+            own += fair
+        if wanted.approximate and c.approximation:
+            own.append(grids.closed_form(c.approximation, x))
+        parts.append(own)
+        traits.append((index * len(x), c.bits, c.mmse(0.0), knee))
+    stacked = cubics.stacked([table for kind in zip(*parts, strict=True) for table in kind])
+    return Stack(stacked.reshape(len(parts[0]), -1), resolution, np.array(traits))
+
+
+def _grids(constellation: Constellation, resolution: int) -> grids.Grids:
+    if not isinstance(constellation, Tabulated):  # closed forms stand in for the other tables
+        x = cubics.nodes(resolution)
+        unused = np.zeros((len(x), 4))
+        return grids.Grids(unused, cubics.hermite(x, np.log1p(x), 1 / (1 + x)), unused, unused)
+    if constellation._resolution == resolution:
+        return constellation._grids
+    return grids.resample(constellation._slope, constellation.bits, resolution)
 
 
 _of_one = functools.lru_cache(maxsize=48)(_stack)
-_of_several = functools.lru_cache(maxsize=4)(_stack)  # over 1 MB a constellation
+_of_several = functools.lru_cache(maxsize=12)(_stack)  # 2 to 3 MB a constellation

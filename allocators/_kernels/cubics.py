@@ -26,6 +26,7 @@ from allocators._types import Array
 _FIRST_OCTAVE, _OCTAVES = -8, 52
 OFFSET = 2.0**_FIRST_OCTAVE
 _END = 2.0 ** (_FIRST_OCTAVE + _OCTAVES)
+LAST_NODE = _END - OFFSET
 
 
 def nodes(bits: int) -> Array:
@@ -56,11 +57,24 @@ def stacked(tables: list[Array]) -> Array:
 
 def evaluate(table: Array, starts: Array, x: Array) -> Array:
     """Return a table's values at x >= 0, outside the kernels."""
-    cell = np.searchsorted(starts, x, side="right") - 1
-    c0, c1, c2, c3 = np.moveaxis(table[cell], -1, 0)
-    distance = x - starts[cell]
+    (c0, c1, c2, c3), distance = _cells(table, starts, x)
     values: Array = ((c3 * distance + c2) * distance + c1) * distance + c0
     return values
+
+
+def evaluate_with_slope(table: Array, starts: Array, x: Array) -> tuple[Array, Array]:
+    (c0, c1, c2, c3), distance = _cells(table, starts, x)
+    values = ((c3 * distance + c2) * distance + c1) * distance + c0
+    return values, (3 * c3 * distance + 2 * c2) * distance + c1
+
+
+def _cells(table: Array, starts: Array, x: Array) -> tuple[Array, Array]:
+    """Return the four coefficients of each x's cell, and the distance into it."""
+    bits = ((len(starts) - 1) // _OCTAVES).bit_length() - 1
+    ranks = np.asarray(np.minimum(x + OFFSET, _END)).view(np.int64) >> (52 - bits)
+    cell = ranks - ((1023 + _FIRST_OCTAVE) << bits)
+    rows = table.take(cell, axis=0)
+    return rows.transpose(-1, *range(rows.ndim - 1)), x - starts[cell]
 
 
 class Cursor(NamedTuple):
@@ -93,3 +107,10 @@ def read(table: Array, cursor: Cursor, k: int) -> tuple[Lanes, Lanes]:
     chord = multiply_add(inner, distance, c1)
     slope = multiply_add(multiply_add(c3, distance, inner), distance, chord)
     return multiply_add(chord, distance, c0), slope
+
+
+@inlined
+def look_up(table: Array, cursor: Cursor, first_row: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
+    """Locate and read one vector, in the cursor's first place."""
+    locate(cursor, 0, first_row, x)
+    return read(table, cursor, 0)

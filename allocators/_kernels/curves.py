@@ -6,7 +6,8 @@ ln(eta), plus the logarithm of its gain. The other four are one piecewise curve 
     SNR = min(beta, kappa z if kappa z > alpha else clip(z - 1, 0, alpha)),
 
 which is `refined` as it stands, `truncated` with alpha infinite, `waterfilling` with beta
-infinite too, and `uniform` with alpha = 0 and kappa = 1.
+infinite too, and `uniform` with alpha = 0 and kappa = 1. A weight multiplies the block's z, and
+floors and caps clip its power.
 
 Levels are measured from where the strongest block turns on, so that a tiny budget is not
 lost in rounding.
@@ -16,143 +17,190 @@ import math
 from typing import NamedTuple
 
 from allocators._kernels.compiling import inlined
-from allocators._kernels.cubics import locate, read
+from allocators._kernels.cubics import locate, look_up, read
+from allocators._kernels.fairness import FairCurve, locate_fair, read_fair
+from allocators._kernels.information import Information
+from allocators._kernels.inputs import ALPHA, BETA, FLOOR_POWER, KAPPA, MAX_POWER, RESOURCES
 from allocators._kernels.lanes import (
     WIDTH,
     Lanes,
-    expm1,
     full,
     load,
     maximum,
     minimum,
+    multiply_add,
     rank,
     store,
     where,
 )
-from allocators._kernels.logarithms import LN2, log_parts
-from allocators._kernels.tiles import (
-    ENTROPY,
-    FIRST_ROW,
-    MAX_POWER,
-    SLOPE_AT_ZERO,
-    Tile,
-    row_sum,
-    trait,
-)
-from allocators._types import Array
+from allocators._kernels.logarithms import LN2, expm1, log_parts
+from allocators._kernels.tiles import ENTROPY, FIRST_ROW, WORTH, Tile, own, row_sum, trait
+
+TABULATED, PIECEWISE, UNIFORM, FAIR = range(4)
 
 
 class Curve(NamedTuple):
-    tabulated: bool
-    beta: float
-    kappa: float
-    alpha: float
-    snr_table: Array  # SNR against t
-    level_table: Array  # t against SNR
-    any_gaussian: bool
+    kind: int
+    capped: bool  # by max_power or by beta
+    floored: bool
+    plain: bool  # no block has a cap, floor, weight, resources or constellation of its own
+    exact: Information
+    fair: FairCurve
 
 
 @inlined
-def set_caps(curve: Curve, tile: Tile, blocks: int, ceiling: float) -> Lanes:
-    """Set the most power that each block may take, and return each codeword's sum."""
+def floor_of(tile: Tile, k: int) -> Lanes:
+    return minimum(trait(tile, k, FLOOR_POWER), load(tile.cap, k))
+
+
+@inlined
+def set_caps(curve: Curve, tile: Tile, ceiling: Lanes) -> tuple[Lanes, Lanes]:
+    """Set the most power that each block may take. Return what the floors and the caps spend."""
     for k in range(tile.vectors):
         cap = minimum(trait(tile, k, MAX_POWER), ceiling)
-        if curve.alpha > 0:  # `uniform` alone feeds dead blocks
+        if curve.kind != UNIFORM:  # which alone feeds dead blocks
             inverse = load(tile.inverse, k)
-            cap = where(inverse > 0, minimum(curve.beta * inverse, cap), 0.0)
+            cap = where(inverse > 0, minimum(own(tile, BETA) * inverse, cap), 0.0)
+        if not curve.plain:
+            cap = maximum(cap, trait(tile, k, FLOOR_POWER))
+            cap = where(trait(tile, k, RESOURCES) > 0, cap, 0.0)
         store(tile.cap, k, cap)
     if tile.wide:
-        tile.cap[blocks:] = 0.0
-    total = full(0.0)
+        for spare in range(tile.blocks, tile.vectors * WIDTH):
+            tile.cap[spare] = 0.0
+    floors, caps = full(0.0), full(0.0)
     for k in range(tile.vectors):
-        total += load(tile.cap, k)
-    return row_sum(tile, total)
+        floors = multiply_add(floor_of(tile, k), trait(tile, k, RESOURCES), floors)
+        caps = multiply_add(load(tile.cap, k), trait(tile, k, RESOURCES), caps)
+    return row_sum(tile, floors), row_sum(tile, caps)
 
 
 @inlined
 def set_offsets(curve: Curve, tile: Tile, strongest: Lanes) -> None:
-    """Set each block's distance from turning on. `strongest` is the largest gain x MMSE(0)."""
-    if curve.tabulated:
+    """Set each block's distance from turning on."""
+    if curve.kind == TABULATED:
         top_exponent, top_rest = log_parts(strongest)
         for k in range(tile.vectors):
-            gain = load(tile.gain, k) * trait(tile, k, SLOPE_AT_ZERO)
+            gain = load(tile.gain, k) * trait(tile, k, WORTH)
             exponent, rest = log_parts(gain)
             offset = (exponent - top_exponent) * LN2 + (rest - top_rest)
             store(tile.offset, k, where(gain > 0, minimum(offset, 0.0), -math.inf))
-    else:
-        first_on = 1.0 / strongest
-        for k in range(tile.vectors):
-            store(tile.offset, k, first_on - load(tile.inverse, k))
+        return
+    first_on = 1.0 / strongest
+    for k in range(tile.vectors):
+        on = load(tile.inverse, k)
+        if not curve.plain:
+            on = where(on > 0, 1.0 / (load(tile.gain, k) * trait(tile, k, WORTH)), 0.0)
+        store(tile.offset, k, first_on - on)
 
 
 @inlined
 def level_for(curve: Curve, tile: Tile, strongest: Lanes, gain: Lanes, snr: Lanes) -> Lanes:
     """Return roughly the level at which a block of this gain receives this SNR."""
-    if curve.tabulated:
-        locate(tile.cursor, 0, trait(tile, 0, FIRST_ROW), snr)
-        t, _ = read(curve.level_table, tile.cursor, 0)
-        if tile.wide:
-            t = row_sum(tile, t) / WIDTH
-        return t + (rank(strongest, 16) - rank(gain, 16)) * (LN2 / 2**16)
-    if curve.alpha == 0:
-        return snr / gain
-    return where(snr > curve.alpha, snr / curve.kappa, snr + 1.0) / gain - 1.0 / strongest
+    if curve.kind == TABULATED:
+        t, _ = look_up(curve.exact.depth, tile.cursor, trait(tile, 0, FIRST_ROW), snr)
+        level = t + (rank(strongest, 16) - rank(gain, 16)) * (LN2 / 2**16)
+    elif curve.kind == UNIFORM:
+        level = snr / gain
+    else:
+        z = where(snr > own(tile, ALPHA), snr / own(tile, KAPPA), snr + 1.0)
+        level = z / gain - 1.0 / strongest
+    # The lanes of a wide codeword may differ in constellation, but must share one level.
+    return row_sum(tile, level) / WIDTH if tile.wide else level
 
 
 @inlined
 def set_powers(
     curve: Curve, tile: Tile, strongest: Lanes, origin: Lanes, level: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Set the powers and their slopes at `origin` + `level`, and return the sums of both."""
-    if not curve.tabulated:
-        return _piecewise(curve, tile, strongest, origin, level)
-    if curve.any_gaussian:  # compiled apart, to keep library calls out of the plain loop
-        return _optimal(curve, tile, origin, level, True)
-    return _optimal(curve, tile, origin, level, False)
+    """Set the powers and their slopes at `origin` + `level`, and return what both spend."""
+    # The plain cases are compiled apart, to keep their loops short.
+    if curve.kind == FAIR:
+        return _fair(curve, tile, origin, level)
+    if curve.kind == TABULATED:
+        if curve.plain:
+            return _optimal(curve, tile, origin, level, True)
+        return _optimal(curve, tile, origin, level, False)
+    if curve.plain:
+        return _piecewise(curve, tile, strongest, origin, level, True)
+    return _piecewise(curve, tile, strongest, origin, level, False)
 
 
 @inlined
 def _optimal(
-    curve: Curve, tile: Tile, origin: Lanes, level: Lanes, any_gaussian: bool
+    curve: Curve, tile: Tile, origin: Lanes, level: Lanes, plain: bool
 ) -> tuple[Lanes, Lanes]:
+    first_row = trait(tile, 0, FIRST_ROW)
     for k in range(tile.vectors):
         t = (load(tile.offset, k) + origin) + level
-        locate(tile.cursor, k, trait(tile, k, FIRST_ROW), maximum(t, 0.0))
+        locate(tile.cursor, k, first_row if plain else trait(tile, k, FIRST_ROW), maximum(t, 0.0))
         store(tile.slope, k, where(t >= 0, load(tile.inverse, k), 0.0))
     total, total_slope = full(0.0), full(0.0)
     for k in range(tile.vectors):
-        snr, slope = read(curve.snr_table, tile.cursor, k)
-        if any_gaussian:
+        snr, slope = read(curve.exact.snr_at_depth, tile.cursor, k)
+        if not plain and curve.exact.any_gaussian:
             gaussian = trait(tile, k, ENTROPY) == math.inf
             snr = where(gaussian, expm1(maximum((load(tile.offset, k) + origin) + level, 0.0)), snr)
             slope = where(gaussian, snr + 1.0, slope)
         inverse = load(tile.slope, k)
-        power, slope = _keep(tile, k, snr * inverse, slope * inverse)
+        power, slope = snr * inverse, slope * inverse
+        if not plain:
+            power, slope = _clipped(tile, k, power, slope, False)
+        power, slope = _keep(tile, k, power, slope, plain)
+        total, total_slope = total + power, total_slope + slope
+    return row_sum(tile, total), row_sum(tile, total_slope)
+
+
+@inlined
+def _fair(curve: Curve, tile: Tile, origin: Lanes, level: Lanes) -> tuple[Lanes, Lanes]:
+    for k in range(tile.vectors):
+        locate_fair(curve.fair, tile, k, (load(tile.offset, k) + origin) + level)
+    total, total_slope = full(0.0), full(0.0)
+    for k in range(tile.vectors):
+        power, slope = read_fair(curve.fair, tile, k)
+        power, slope = _clipped(tile, k, power, slope, False)
+        power, slope = _keep(tile, k, power, slope, False)
         total, total_slope = total + power, total_slope + slope
     return row_sum(tile, total), row_sum(tile, total_slope)
 
 
 @inlined
 def _piecewise(
-    curve: Curve, tile: Tile, strongest: Lanes, origin: Lanes, level: Lanes
+    curve: Curve, tile: Tile, strongest: Lanes, origin: Lanes, level: Lanes, plain: bool
 ) -> tuple[Lanes, Lanes]:
-    total, total_slope = full(0.0), full(0.0)
-    tangent = curve.kappa * (origin + level + (1.0 / strongest if curve.alpha > 0 else full(0.0)))
+    total, total_slope, kappa = full(0.0), full(0.0), own(tile, KAPPA)
+    if curve.kind == UNIFORM:
+        alpha, tangent = full(0.0), origin + level
+    else:
+        alpha, tangent = own(tile, ALPHA), kappa * (origin + level + 1.0 / strongest)
     for k in range(tile.vectors):
-        water = (load(tile.offset, k) + origin) + level
-        knee = curve.alpha * load(tile.inverse, k)
+        weight = full(1.0) if plain else trait(tile, k, WORTH)
+        water = weight * ((load(tile.offset, k) + origin) + level)
+        knee = alpha * load(tile.inverse, k)
         power = where(tangent > knee, tangent, minimum(maximum(water, 0.0), knee))
-        slope = where(tangent > knee, curve.kappa, where((water >= 0) & (water < knee), 1.0, 0.0))
-        power, slope = _keep(tile, k, power, slope)
+        slope = where(
+            tangent > knee, kappa, where(water >= 0, where(water < knee, weight, 0.0), 0.0)
+        )
+        power, slope = _clipped(tile, k, power, slope, plain)
+        power, slope = _keep(tile, k, power, slope, plain)
         total, total_slope = total + power, total_slope + slope
     return row_sum(tile, total), row_sum(tile, total_slope)
 
 
 @inlined
-def _keep(tile: Tile, k: int, power: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
-    """Apply the caps, and store the result."""
+def _clipped(tile: Tile, k: int, power: Lanes, slope: Lanes, plain: bool) -> tuple[Lanes, Lanes]:
     cap = load(tile.cap, k)
-    power, slope = minimum(power, cap), where(power < cap, slope, 0.0)
+    slope = where(power < cap, slope, 0.0)
+    if not plain:
+        floor = trait(tile, k, FLOOR_POWER)
+        power, slope = maximum(floor, power), where(power < floor, 0.0, slope)
+    return minimum(power, cap), slope
+
+
+@inlined
+def _keep(tile: Tile, k: int, power: Lanes, slope: Lanes, plain: bool) -> tuple[Lanes, Lanes]:
+    """Store a vector's powers, and return what its resources spend, with the slope of that."""
+    uses = full(1.0) if plain else trait(tile, k, RESOURCES)
     store(tile.power, k, power)
-    store(tile.slope, k, slope)
-    return power, slope
+    store(tile.slope, k, slope * uses)
+    return power * uses, slope * uses

@@ -181,15 +181,6 @@ def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @_primitive(_LANES, _LANES)
-def expm1(builder: Any, value: Any) -> Any:
-    """exp(x) - 1, lane by lane through the C library, so slow."""
-    for lane in map(_INT32, range(WIDTH)):
-        result = _call(builder, "expm1", builder.extract_element(value, lane))
-        value = builder.insert_element(value, result, lane)
-    return value
-
-
-@_primitive(_LANES, _LANES)
 def sum_across(builder: Any, value: Any) -> Any:
     """The sum of the lanes, in every lane."""
     return _across(builder, value, ir.IRBuilder.fadd)

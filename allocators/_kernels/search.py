@@ -8,9 +8,10 @@ import math
 from typing import NamedTuple
 
 from allocators._kernels.compiling import inlined
-from allocators._kernels.curves import Curve, set_powers
+from allocators._kernels.curves import FAIR, TABULATED, Curve, set_powers
 from allocators._kernels.information import Carried, Information, carried, surplus
 from allocators._kernels.lanes import Lanes, Mask, any_lane, full, halfway, maximum, minimum, where
+from allocators._kernels.logarithms import log
 from allocators._kernels.tiles import Tile
 
 _WINDOW = 1e-11
@@ -23,7 +24,7 @@ class Goal(NamedTuple):
     """Spend at most `total` power, or, if `is_rate`, carry at least `total` bits."""
 
     is_rate: bool
-    total: float
+    total: Lanes
     information: Information
 
 
@@ -45,7 +46,7 @@ def find_level(
             sent = carried(goal.information, tile, tile.power)
             miss, slope, window = surplus(sent, goal.total), sent.slope, _WINDOW * sent.magnitude
         else:
-            window = full(_WINDOW * goal.total)
+            window = _WINDOW * goal.total
             miss = (spent - goal.total) + window
         done = done | ((miss >= 0) & (miss <= window) & (window < math.inf))
         if not any_lane(~done):
@@ -54,13 +55,17 @@ def find_level(
 
         wanted = 0.5 * window - miss
         change = wanted / slope
-        if curve.tabulated:
+        if curve.kind == TABULATED or curve.kind == FAIR:
             # Halley's correction, with the curvature between the last two levels.
             bend = 0.5 * change * ((slope - last_slope) / (slope * (level - last_level)))
             if step == 0 and not goal.is_rate:
                 bend = 0.3 * wanted / spent  # power grows between quadratically and exponentially
             change = where((bend > -0.5) & (bend < 1), change / (1.0 + bend), change)
             last_level, last_slope = level, slope
+        if curve.kind == FAIR and step < _NEWTON_ONLY:
+            # Far from the answer, power is closer to exponential in the level than to linear.
+            far = (spent > 1.2 * goal.total) | (spent < 0.8 * goal.total)
+            change = where(far, log(goal.total / spent) * spent / slope, change)
         proposal = level + change
         trusted = (proposal > low) & (proposal < high)
         if step >= _NEWTON_ONLY and step % 2:

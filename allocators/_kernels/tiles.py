@@ -11,27 +11,43 @@ import numpy as np
 
 from allocators._kernels.compiling import inlined
 from allocators._kernels.cubics import Cursor
-from allocators._kernels.lanes import WIDTH, Lanes, load, maximum_across, sum_across
+from allocators._kernels.inputs import BLOCK_INPUTS, CONSTELLATION, INPUTS, NOISE, WEIGHT, place
+from allocators._kernels.lanes import (
+    WIDTH,
+    Lanes,
+    full,
+    load,
+    maximum,
+    maximum_across,
+    store,
+    sum_across,
+)
 from allocators._types import Array
 
 _WIDE_FROM = 160
 
-# What a block can have of its own, whatever the codeword.
-INVERSE_NOISE, MAX_POWER, FIRST_ROW, ENTROPY, SLOPE_AT_ZERO = range(5)
-_TRAITS = 5
+# A block's traits are its inputs, its constellation's row of `stacking.Stack.traits`, and two
+# that follow from those. WORTH is MMSE(0) times the weight, with the largest weight at 1.
+FIRST_ROW, ENTROPY, SLOPE_AT_ZERO, KNEE, INVERSE_NOISE, WORTH = range(
+    BLOCK_INPUTS, BLOCK_INPUTS + 6
+)
+_TRAITS = WORTH + 1
+_ARRAYS = 8
 
 
 class Tile(NamedTuple):
+    blocks: int
     wide: bool
     vectors: int
+    codewords: Array  # one vector for each input of a codeword
     traits: Array
-    trait_stride: int
+    trait_stride: int  # 0 if all blocks are alike
     gain: Array  # gamma / noise
     inverse: Array  # 1 / gain, and 0 for a dead block
     offset: Array  # the level less the level at which the block turns on, at level 0
     cap: Array
     power: Array
-    slope: Array  # of the power against the level
+    slope: Array  # of the power that the block spends, against the level
     cursor: Cursor
 
 
@@ -42,42 +58,43 @@ def _vectors(blocks: int) -> int:
 
 def scratch_size(blocks: int) -> int:
     """Return how many doubles `make_tile` needs."""
-    return (8 * (_vectors(blocks) + 1) + 1) * WIDTH
-
-
-def laid_out(traits: Array) -> Array:
-    """Return a 5 x B array of traits (5 x 1 if all blocks are alike) as `trait` reads it."""
-    blocks = traits.shape[1]
-    if blocks >= _WIDE_FROM:
-        padded = np.pad(traits, ((0, 0), (0, -blocks % WIDTH)), mode="edge")
-    else:
-        padded = np.repeat(traits, WIDTH, axis=1)
-    return padded.reshape(_TRAITS, -1, WIDTH).transpose(1, 0, 2).flatten()
+    return ((_ARRAYS + _TRAITS) * (_vectors(blocks) + 1) + INPUTS + 1) * WIDTH
 
 
 @inlined
-def make_tile(blocks: int, traits: Array, scratch: Array, resolution: int) -> Tile:
+def make_tile(blocks: int, inputs: Array, scratch: Array, resolution: int) -> Tile:
     vectors = _vectors(blocks)
     aligned = scratch[(WIDTH - int(scratch.ctypes.data) // 8 % WIDTH) % WIDTH :]
     size = (vectors + 1) * WIDTH  # the spare vector keeps the arrays out of one cache set
+    by_block = 0
+    for slot in range(BLOCK_INPUTS):
+        by_block |= place(inputs, slot).block_stride
     return Tile(
-        blocks >= _WIDE_FROM,
-        vectors,
-        traits,
-        _TRAITS if len(traits) > _TRAITS * WIDTH else 0,
-        aligned[:size],
-        aligned[size : 2 * size],
-        aligned[2 * size : 3 * size],
-        aligned[3 * size : 4 * size],
-        aligned[4 * size : 5 * size],
-        aligned[5 * size : 6 * size],
-        Cursor(aligned[6 * size : 7 * size], aligned[7 * size : 8 * size], resolution),
+        blocks=blocks,
+        wide=blocks >= _WIDE_FROM,
+        vectors=vectors,
+        codewords=aligned[_ARRAYS * size :],
+        traits=aligned[_ARRAYS * size + INPUTS * WIDTH :],
+        trait_stride=_TRAITS * by_block,
+        gain=aligned[:size],
+        inverse=aligned[size : 2 * size],
+        offset=aligned[2 * size : 3 * size],
+        cap=aligned[3 * size : 4 * size],
+        power=aligned[4 * size : 5 * size],
+        slope=aligned[5 * size : 6 * size],
+        cursor=Cursor(aligned[6 * size : 7 * size], aligned[7 * size : 8 * size], resolution),
     )
 
 
 @inlined
 def trait(tile: Tile, k: int, which: int) -> Lanes:
     return load(tile.traits, k * tile.trait_stride + which)
+
+
+@inlined
+def own(tile: Tile, slot: int) -> Lanes:
+    """Return an input that each codeword has one of."""
+    return load(tile.codewords, slot)
 
 
 @inlined
@@ -92,30 +109,93 @@ def row_maximum(tile: Tile, partial: Lanes) -> Lanes:
 
 
 @inlined
-def read_gains(tile: Tile, gains: Array, first: int) -> int:
-    """Fill the tile from row `first` on, and return how many rows it took."""
-    rows, blocks = gains.shape
-    if tile.wide:
-        for block in range(blocks):
-            tile.gain[block] = gains[first, block]
-        for spare in range(blocks, tile.vectors * WIDTH):
-            tile.gain[spare] = 0.0
-        return 1
-    for lane in range(WIDTH):
-        row = gains[min(first + lane, rows - 1)]
-        for block in range(blocks):
-            tile.gain[np.uintp(block * WIDTH + lane)] = row[block]
-    return int(min(WIDTH, rows - first))
+def row_minimum(tile: Tile, partial: Lanes) -> Lanes:
+    return 0.0 - row_maximum(tile, 0.0 - partial)
 
 
 @inlined
-def write_powers(tile: Tile, powers: Array, first: int, count: int) -> None:
-    blocks = powers.shape[1]
+def read_gains(tile: Tile, gains: Array, first: int, count: int) -> None:
+    """Fill the tile with `count` rows from `first` on. Spare lanes repeat the last."""
     if tile.wide:
-        for block in range(blocks):
-            powers[first, block] = tile.power[block]
+        for block in range(tile.blocks):
+            tile.gain[block] = gains[first, block]
+        for spare in range(tile.blocks, tile.vectors * WIDTH):
+            tile.gain[spare] = 0.0
+        return
+    for lane in range(WIDTH):
+        row = gains[first + min(lane, count - 1)]
+        for block in range(tile.blocks):
+            tile.gain[np.uintp(block * WIDTH + lane)] = row[block]
+
+
+@inlined
+def read_inputs(
+    tile: Tile, inputs: Array, constellations: Array, first: int, count: int, again: bool
+) -> None:
+    """Lay out the inputs of the same rows; if `again`, only those that differ between rows."""
+    vectors = tile.vectors if tile.trait_stride else 1
+    for slot in range(INPUTS):
+        start, row_stride, block_stride = place(inputs, slot)
+        if again and not row_stride:
+            continue
+        start += first * row_stride
+        if slot >= BLOCK_INPUTS:
+            for lane in range(WIDTH):
+                source = np.uintp(start + min(lane, count - 1) * row_stride)
+                tile.codewords[np.uintp(slot * WIDTH + lane)] = inputs[source]
+            continue
+        for k in range(vectors):
+            for lane in range(WIDTH):
+                block = min(k * WIDTH + lane, tile.blocks - 1) if tile.wide else k
+                source = np.uintp(start + min(lane, count - 1) * row_stride + block * block_stride)
+                tile.traits[np.uintp((k * _TRAITS + slot) * WIDTH + lane)] = inputs[source]
+        if slot == NOISE:
+            for k in range(vectors):
+                store(tile.traits, k * _TRAITS + INVERSE_NOISE, 1.0 / trait(tile, k, NOISE))
+        if slot == CONSTELLATION:
+            _look_up_constellations(tile, constellations, vectors)
+    if not again or place(inputs, WEIGHT).row_stride or place(inputs, CONSTELLATION).row_stride:
+        _set_worth(tile, vectors)
+
+
+@inlined
+def _look_up_constellations(tile: Tile, constellations: Array, vectors: int) -> None:
+    for k in range(vectors):
+        for lane in range(WIDTH):
+            at = k * _TRAITS * WIDTH + lane
+            index = np.uintp(tile.traits[np.uintp(at + CONSTELLATION * WIDTH)])
+            for column in range(INVERSE_NOISE - FIRST_ROW):
+                to = np.uintp(at + (FIRST_ROW + column) * WIDTH)
+                tile.traits[to] = constellations[index, column]
+
+
+@inlined
+def _set_worth(tile: Tile, vectors: int) -> None:
+    heaviest = full(0.0)
+    for k in range(vectors):
+        heaviest = maximum(trait(tile, k, WEIGHT), heaviest)
+    heaviest = row_maximum(tile, heaviest)
+    for k in range(vectors):
+        worth = trait(tile, k, WEIGHT) / heaviest * trait(tile, k, SLOPE_AT_ZERO)
+        store(tile.traits, k * _TRAITS + WORTH, worth)
+
+
+@inlined
+def write_blocks(tile: Tile, values: Array, matrix: Array, first: int, count: int) -> None:
+    """Copy one of the tile's arrays to its rows of `matrix`."""
+    if tile.wide:
+        for block in range(tile.blocks):
+            matrix[first, block] = values[block]
         return
     for lane in range(count):
-        row = powers[first + lane]
-        for block in range(blocks):
-            row[block] = tile.power[np.uintp(block * WIDTH + lane)]
+        row = matrix[first + lane]
+        for block in range(tile.blocks):
+            row[block] = values[np.uintp(block * WIDTH + lane)]
+
+
+@inlined
+def write_codewords(tile: Tile, values: Lanes, vector: Array, first: int, count: int) -> None:
+    """Copy one number for each codeword to its entries of `vector`."""
+    store(tile.codewords, 0, values)  # no input of a codeword has this slot
+    for lane in range(count):
+        vector[np.uintp(first + lane)] = tile.codewords[lane]

@@ -3,6 +3,8 @@
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
+from allocators._checks import LARGEST, SMALLEST
+
 
 class Question(StrEnum):
     SHORT_TERM = "short-term"
@@ -23,10 +25,20 @@ class Per(Enum):
     """What a field has one entry for. All but REQUEST may be arrays."""
 
     REQUEST = auto()
-    LIST = auto()  # a flat list that has nothing to do with the shape of the gains
+    LIST = auto()  # a flat list that does not broadcast
     GAIN = auto()  # a form of the gains themselves
     BLOCK = auto()
     CODEWORD = auto()
+
+
+class Range(NamedTuple):
+    """The numbers that a field allows."""
+
+    least: float
+    most: float
+    noun: str = "a number"
+    zero_too: bool = False
+    stand_in: float = 1.0  # for an entry that is out of range, but has no resources
 
 
 class Field(NamedTuple):
@@ -34,38 +46,82 @@ class Field(NamedTuple):
     per: Per
     meaning: str
     questions: tuple[Question, ...] = tuple(Question)
+    range: Range | None = None
+    form_of: str | None = None  # the field that this one is given instead of
+    booleans: bool = False  # whether true and false count as 1 and 0
 
 
-_BUDGETED = (Question.SHORT_TERM, Question.LONG_TERM)
-_LONG_TERM = (Question.LONG_TERM,)
-_N, _I, _S = Kind.NUMBER, Kind.INTEGER, Kind.NAME
+def _number(per: Per, allowed: Range, meaning: str, *questions: Question) -> Field:
+    return Field(Kind.NUMBER, per, meaning, questions or tuple(Question), allowed)
+
+
+def _instead_of(name: str, field: Field) -> Field:
+    return field._replace(form_of=name)
+
+
+DECIBELS = Range(-3000, 3000, "a number of dB", stand_in=0)
+_POSITIVE = Range(SMALLEST, LARGEST, "a positive, linear number")
+_POWER = Range(0, LARGEST, "a linear power", stand_in=0)
+_BUDGET = Range(SMALLEST, LARGEST, "a linear power", zero_too=True, stand_in=0)
+_RATE = Range(SMALLEST, LARGEST, "a positive number", stand_in=0)
+_RESOURCES = Range(1e-30, 1e30, zero_too=True)
+
+_REQUEST, _GAIN, _BLOCK, _CODEWORD = Per.REQUEST, Per.GAIN, Per.BLOCK, Per.CODEWORD
+_LONG_TERM = Question.LONG_TERM
+_BUDGETED = (Question.SHORT_TERM, _LONG_TERM)
 
 FIELDS = {
-    "gamma": Field(_N, Per.GAIN, "Power gains |h|^2, with one codeword a row."),
-    "gamma_db": Field(_N, Per.GAIN, "The gains in dB, instead of gamma."),
-    "h_real": Field(_N, Per.GAIN, "With h_imag, complex coefficients instead of gamma."),
-    "h_imag": Field(_N, Per.GAIN, "The imaginary parts that go with h_real."),
-    "blocks": Field(_I, Per.REQUEST, "B. Checked if given; required for an N x 1 matrix."),
-    "scheme": Field(
-        _S, Per.REQUEST, "optimal (default), truncated, refined, waterfilling or uniform."
+    # The channel
+    "gamma": Field(Kind.NUMBER, _GAIN, "Power gains |h|^2, with one codeword along the last axis."),
+    "gamma_db": Field(Kind.NUMBER, _GAIN, "The gains in dB, instead of gamma."),
+    "h_real": Field(Kind.NUMBER, _GAIN, "With h_imag, complex coefficients instead of gamma."),
+    "h_imag": Field(Kind.NUMBER, _GAIN, "The imaginary parts that go with h_real."),
+    "axis": Field(Kind.INTEGER, Per.LIST, "The axis or axes of one codeword, from 0 (the last)."),
+    "blocks": Field(Kind.INTEGER, _REQUEST, "B. Checked if given; it settles an N x 1 matrix."),
+    "resources": _number(
+        _BLOCK, _RESOURCES, "The channel uses in each block (default 1); 0 leaves a block out."
+    )._replace(booleans=True),
+    "noise_power": _number(_BLOCK, _POSITIVE, "The noise, in the unit of power (default 1)."),
+    "noise_power_db": _instead_of(
+        "noise_power", _number(_BLOCK, DECIBELS, "The noise power in dB, instead of noise_power.")
     ),
-    "constellation": Field(_S, Per.BLOCK, "A name (default qpsk), or one for each block."),
-    "power": Field(_N, Per.REQUEST, "P, the mean power per block (default 1).", _BUDGETED),
-    "power_db": Field(_N, Per.REQUEST, "P in dB, instead of power.", _BUDGETED),
-    "total_power": Field(_N, Per.REQUEST, "B x P, instead of power.", _BUDGETED),
-    "noise_power": Field(_N, Per.BLOCK, "In the unit of power (default 1)."),
-    "noise_power_db": Field(_N, Per.BLOCK, "The noise power in dB, instead of noise_power."),
-    "rate": Field(_N, Per.REQUEST, "R, in bits per channel use."),
-    "beta": Field(_N, Per.REQUEST, "The linear SNR ceiling of truncated and refined."),
-    "kappa": Field(_N, Per.REQUEST, "With alpha, the shape of refined."),
-    "alpha": Field(_N, Per.REQUEST, "With kappa, the shape of refined."),
-    "rho0": Field(_N, Per.REQUEST, "The SNR whose tangent shapes refined."),
-    "information": Field(_S, Per.REQUEST, "exact (default), or approximate."),
-    "max_power": Field(_N, Per.BLOCK, "A cap on each block's power."),
-    "fading": Field(_S, Per.REQUEST, "rayleigh, nakagami:M, rician:K, or a trace.", _LONG_TERM),
-    "mean_gain": Field(_N, Per.REQUEST, "E[gamma] under a fading law (default 1).", _LONG_TERM),
-    "seed": Field(_I, Per.REQUEST, "Makes the draw against w* repeatable.", _LONG_TERM),
-    "peak_power": Field(_N, Per.REQUEST, "A cap on one codeword's mean power.", _LONG_TERM),
+    # The budget
+    "power": _number(
+        _CODEWORD, _BUDGET, "P, the mean power a channel use (default 1).", *_BUDGETED
+    ),
+    "power_db": _instead_of(
+        "power", _number(_CODEWORD, DECIBELS, "P in dB, instead of power.", *_BUDGETED)
+    ),
+    "total_power": _instead_of(
+        "power", _number(_CODEWORD, _BUDGET, "P times the resources, instead of power.", *_BUDGETED)
+    ),
+    "max_power": _number(_BLOCK, _POWER, "A cap on each block's power."),
+    # What is sent
+    "constellation": Field(Kind.NAME, _BLOCK, "A name (default qpsk), or one for each block."),
+    "rate": _number(_CODEWORD, _RATE, "R, in bits per channel use."),
+    # The scheme
+    "scheme": Field(
+        Kind.NAME, _REQUEST, "optimal (default), truncated, refined, waterfilling or uniform."
+    ),
+    "beta": _number(_REQUEST, _POSITIVE, "The linear SNR ceiling of truncated and refined."),
+    "kappa": _number(_REQUEST, _POSITIVE, "With alpha, the shape of refined."),
+    "alpha": _number(_REQUEST, _POSITIVE, "With kappa, the shape of refined."),
+    "rho0": _number(
+        _REQUEST, _POSITIVE, "The SNR whose tangent shapes refined, instead of kappa and alpha."
+    ),
+    "information": Field(
+        Kind.NAME, _REQUEST, "exact (default), or approximate for the paper's closed form."
+    ),
+    # The long-term gate
+    "peak_power": _number(_CODEWORD, _POSITIVE, "A cap on a codeword's mean power.", _LONG_TERM),
+    "fading": Field(
+        Kind.NAME,
+        _REQUEST,
+        "rayleigh (default), nakagami:M, rician:K, or the name of a trace.",
+        (_LONG_TERM,),
+    ),
+    "mean_gain": _number(_CODEWORD, _POSITIVE, "E[gamma] under a fading law (1).", _LONG_TERM),
+    "seed": Field(Kind.INTEGER, _REQUEST, "Makes the draw against w* repeatable.", (_LONG_TERM,)),
 }
 GAIN_FIELDS = tuple(name for name, field in FIELDS.items() if field.per is Per.GAIN)
 # What a threshold table is made for. Each takes one value there.

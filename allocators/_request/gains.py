@@ -1,95 +1,92 @@
-"""Turn what a caller passes as gains into a matrix with one codeword a row."""
+"""Take the gains from a request, in whichever form they come, and name those that are wrong."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from allocators import _checks
-from allocators._checks import LARGEST, MAX_BLOCKS, SMALLEST
+from allocators import _arrays, _checks
+from allocators._checks import LARGEST, SMALLEST
 from allocators._errors import InputError
 from allocators._request import units
-from allocators._request.fields import GAIN_FIELDS
+from allocators._request.fields import DECIBELS, GAIN_FIELDS
+from allocators._request.request import Request
 from allocators._types import Array
 
 _DOUBLE = np.dtype(np.float64)
+_NOT_FINITE = (
+    "gains must be finite numbers. Give a block that is not in use resources of 0, and one "
+    "that is lost a gain of 0 (-Inf in dB)"
+)
 
 
 def power_gains(gamma: object) -> Array:
-    """Return gains, or |h|^2 of complex coefficients, as a C-ordered vector or matrix."""
-    if type(gamma) is np.ndarray and gamma.dtype is _DOUBLE and 0 < gamma.ndim < 3 and gamma.size:
-        return gamma if gamma.flags.c_contiguous and gamma.flags.aligned else gamma.copy()
-    array = _checks.numbers("gamma", gamma)
+    """Return gains, or |h|^2 of complex coefficients. A masked array stays one."""
+    if type(gamma) is np.ndarray and gamma.dtype is _DOUBLE and 0 < gamma.ndim < 9 and gamma.size:
+        return gamma
+    array = _arrays.numbers("gamma", gamma, masks=True)
     if array.dtype.kind == "c":
-        array = units.gains_from_coefficients("gamma", array.real, array.imag)
-    return np.require(np.atleast_1d(array), np.float64, ["C", "A", "E"])
-
-
-def refuse_both(fields: dict[str, Any], name: str, *others: str) -> None:
-    for other in others:
-        if other in fields:
-            raise InputError(f"{name} and {other} are two forms of one quantity. Give one.")
+        known = np.ma.filled(array, 0)
+        return _masked_like(units.gains_from_coefficients("gamma", known.real, known.imag), array)
+    return _arrays.doubles(array if array.ndim else array.reshape(1))
 
 
 def take_gains(fields: dict[str, Any]) -> Array:
-    """Remove the gains from `fields`, in whichever form they are, and return them linear."""
-    if "gamma" in fields:
-        refuse_both(fields, *GAIN_FIELDS)
+    """Remove the gains from `fields`, and return them linear."""
+    given = [name for name in GAIN_FIELDS if name in fields]
+    if given == ["gamma"]:
         return power_gains(fields.pop("gamma"))
-    if "gamma_db" in fields:
-        refuse_both(fields, "gamma_db", "h_real", "h_imag")
-        levels = np.atleast_1d(_checks.reals("gamma_db", fields.pop("gamma_db")))
-        _checks.require("gamma_db", levels, levels <= 3000, "must be at most 3000 dB")
-        return power_gains(units.gains_from_db(levels))
-    if "h_real" not in fields or "h_imag" not in fields:
-        raise InputError("The gains are missing. Give gamma, gamma_db, or h_real with h_imag.")
-    real, imaginary = (_checks.reals(name, fields.pop(name)) for name in ("h_real", "h_imag"))
-    if real.shape != imaginary.shape:
-        raise InputError(
-            f"h_real has shape {real.shape} and h_imag {imaginary.shape}. Give them the same."
-        )
-    return power_gains(units.gains_from_coefficients("h_real with h_imag", real, imaginary))
-
-
-def layout(shape: tuple[int, ...], blocks: object) -> tuple[int, bool]:
-    """Return B, and whether gains of this shape are a batch and not one vector."""
-    width, batch = shape[-1], len(shape) == 2
-    column = batch and width == 1 and shape[0] > 1
-    if blocks is not None:
-        count = _checks.block_count(blocks)
-        if column and count == shape[0]:
-            return count, False
-        if count != width:
+    if given == ["gamma_db"]:
+        levels = _take_reals(fields, "gamma_db")
+        rule = f"must be at most {DECIBELS.most} dB"
+        with _unless_blocks_are_unused(fields):
+            _checks.require("gamma_db", levels, ~np.isnan(levels), _NOT_FINITE)
+            _checks.require("gamma_db", levels, levels <= DECIBELS.most, rule)
+        return units.gains_from_db(levels)
+    if given == ["h_real", "h_imag"]:
+        real, imaginary = (_take_reals(fields, name) for name in given)
+        if real.shape != imaginary.shape:
             raise InputError(
-                f"blocks is {count}, but gamma has shape {' x '.join(map(str, shape))}. Give "
-                "one codeword a row (transpose if need be), or correct blocks."
+                f"h_real has shape {real.shape} and h_imag {imaginary.shape}. Give them the same."
             )
-    elif column:
-        raise InputError(
-            f"gamma is a {shape[0]} x 1 matrix, which is ambiguous. Set blocks={shape[0]} if it "
-            f"is one codeword, or blocks=1 if it is {shape[0]} codewords of one block."
-        )
-    if width > MAX_BLOCKS:
-        raise InputError(
-            f"gamma has {width} blocks a codeword, but the limit is {MAX_BLOCKS}. Give a "
-            "batch as a matrix with one codeword a row."
-        )
-    return width, batch
+        with _unless_blocks_are_unused(fields):
+            _checks.require("h_real", real, np.isfinite(real), _NOT_FINITE)
+            _checks.require("h_imag", imaginary, np.isfinite(imaginary), _NOT_FINITE)
+        return units.gains_from_coefficients("h_real with h_imag", real, imaginary)
+    if len(given) > 1:
+        raise InputError(f"{given[0]} and {given[1]} are two forms of one quantity. Give one.")
+    raise InputError("The gains are missing. Give gamma, gamma_db, or h_real with h_imag.")
 
 
-def check_values(gains: Array, noise: Array | float = 1.0) -> None:
-    """Raise for the first gain that the kernel would refuse."""
-    _checks.require("gamma", gains, np.isfinite(gains), "gains must be finite numbers")
-    _checks.require(
-        "gamma",
-        gains,
-        gains >= 0,
-        "power gains cannot be negative. Values in dB go in gamma_db (unit=db for a file)",
-    )
+def check_gains(gains: Array, request: Request) -> None:
+    """Raise for the first gain that the kernel would refuse. `gains` has one codeword a row."""
+    used = np.where(np.greater(request.values.get("resources", 1), 0), gains, 0)
     with np.errstate(over="ignore", under="ignore"):
-        ratio = (gains.reshape(-1, np.size(noise)) * (1 / noise)).reshape(gains.shape)
-    _checks.require(
-        "gamma",
-        gains,
-        (gains == 0) | ((ratio >= SMALLEST) & (ratio <= LARGEST)),
-        f"gamma / noise_power must lie from {SMALLEST:g} to {LARGEST:g}. Use 0 for a dead block",
-    )
+        ratio = used * (1 / request.values.get("noise_power", 1))
+    rules = {
+        _NOT_FINITE: np.isfinite(used),
+        "power gains cannot be negative. Values in dB go in gamma_db (unit=db for a file)": used
+        >= 0,
+        f"gamma / noise_power must lie from {SMALLEST:g} to {LARGEST:g}. Use 0 for a dead block": (
+            (used == 0) | ((ratio >= SMALLEST) & (ratio <= LARGEST))
+        ),
+    }
+    restore = request.layout.like_gains
+    for rule, holds in rules.items():
+        if not holds.all():
+            _checks.require("gamma", restore(gains), restore(holds), rule)
+
+
+def _take_reals(fields: dict[str, Any], name: str) -> Array:
+    return np.atleast_1d(_arrays.reals(name, fields.pop(name)))
+
+
+def _unless_blocks_are_unused(fields: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
+    """With resources, only `check_gains` knows which entries count, and it names them gamma."""
+    return contextlib.suppress(InputError) if "resources" in fields else contextlib.nullcontext()
+
+
+def _masked_like(gains: Array, source: NDArray[Any]) -> Array:
+    gains = np.atleast_1d(gains)
+    return gains if type(source) is np.ndarray else np.ma.array(gains, mask=np.ma.getmask(source))

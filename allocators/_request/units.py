@@ -5,24 +5,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _checks
+from allocators import _arrays, _checks
 from allocators._errors import InputError
-from allocators._types import Array
+from allocators._request.fields import DECIBELS
+from allocators._types import Array, Values
 
-_LARGEST_DB = 3000
+
+def linear(levels: Values) -> Values:
+    values = np.power(10.0, levels / 10)
+    return values if type(levels) is np.ndarray else float(values)
 
 
 def from_db(name: str, value: object) -> Array:
-    levels = _checks.reals(name, value)
-    rule = f"must be a number of dB from -{_LARGEST_DB} to {_LARGEST_DB}"
-    _checks.require(name, levels, np.abs(levels) <= _LARGEST_DB, rule)
-    return np.asarray(10 ** (levels / 10))
+    """Return checked levels in dB as a linear array."""
+    levels = _arrays.reals(name, value)
+    rule = f"must be a number of dB from {DECIBELS.least} to {DECIBELS.most}"
+    _checks.require(name, levels, np.abs(levels) <= DECIBELS.most, rule)
+    return np.asarray(linear(levels))
 
 
 def gains_from_db(levels: Array) -> Array:
     """Return linear gains. Anything too weak to hold, -Inf included, is a zero gain."""
     with np.errstate(over="ignore", under="ignore"):
-        return np.where(levels < -_LARGEST_DB, 0.0, 10 ** (levels / 10))
+        return np.where(levels < DECIBELS.least, 0.0, linear(levels))
 
 
 def gains_from_coefficients(name: str, real: NDArray[Any], imaginary: NDArray[Any]) -> Array:

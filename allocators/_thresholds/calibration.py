@@ -1,5 +1,7 @@
 """The library call behind the offline job."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
 from allocators import _checks
@@ -13,9 +15,10 @@ def calibrate(
     *,
     rate: float,
     blocks: int | None = None,
-    constellation: str = "qpsk",
+    constellation: str | None = None,
     fading: str = "rayleigh",
     trace: ArrayLike | None = None,
+    axis: int | Sequence[int] | None = None,
     scheme: str = "optimal",
     beta: float | None = None,
     kappa: float | None = None,
@@ -36,7 +39,7 @@ def calibrate(
     Args:
         blocks: B; a trace gives its own.
         fading: rayleigh, nakagami:M or rician:K; with `trace`, the name to give the trace.
-        trace: Measured or simulated gains, one codeword a row.
+        trace: Measured or simulated gains, one codeword a row, or along `axis`.
         beta: If left out, tuned for the least long-term power at outage 1e-4.
         seed: Of the samples; 0 if left out. The table does not depend on `workers`.
         samples: How many directions to sample, rounded up to a power of two.
@@ -44,11 +47,8 @@ def calibrate(
 
     The other arguments are those of `long_term`.
     """
-    job = make_job(
-        rate=rate, blocks=blocks, constellation=constellation, fading=fading, trace=trace,
-        scheme=scheme, beta=beta, kappa=kappa, alpha=alpha, rho0=rho0, information=information,
-        seed=seed, samples=samples, tables=tables,
-    )  # fmt: skip
+    arguments = {k: v for k, v in locals().items() if k not in ("workers", "progress")}
+    job = make_job(**arguments)
     result = run_job(job, _checks.worker_count(workers), progress)
     table.write(result)
     return result

@@ -1,79 +1,139 @@
 """The gate of Theorem 1: send below s*, send with probability w* at s*, else stay silent."""
 
-import dataclasses
+import copy
 import math
 import secrets
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import _checks
+from allocators._checks import LARGEST, SMALLEST
 from allocators._errors import InputError
-from allocators._results import Threshold
+from allocators._kernels.kernel import MEAN_POWER
+from allocators._problem import Problem
+from allocators._request.request import Request, by_row
+from allocators._results import Allocation, Threshold
+from allocators._solver import Solution
+from allocators._thresholds import purpose, store
 from allocators._thresholds.table import ThresholdTable
-from allocators._types import Array
-
-MAX_SEED = 2**64 - 1
-_STRIDE = 0x9E3779B97F4A7C15
+from allocators._types import Array, Directory, Values
+from allocators._wire import seeds
 
 
-def apply(
-    table: ThresholdTable,
-    powers: Array,
-    summary: Array,
-    *,
-    budget: float,
-    noise: Array,
-    mean_gain: object,
-    peak_power: object,
-    seed: object,
-) -> Threshold:
-    """Zero the min-power answers that the policy does not send, and return its threshold."""
-    unit = _unit(table, noise, mean_gain)
-    peak = math.inf if peak_power is None else _checks.positive("peak_power", peak_power)
-    start = secrets.randbits(64) if seed is None else _checks.whole("seed", seed, 0, MAX_SEED)
-    gates = table._curves.thresholds(
-        np.array(_checks.positive("power x mean_gain / noise_power", budget / unit)),
-        np.array(max(peak / unit, _checks.SMALLEST)),
-    )
-    found = Threshold(*(values.item() for values in gates))
-    if found.s_star is None or found.s_star == math.inf:
-        return dataclasses.replace(found, s_star=None)
-    s_star = peak if found.s_star == peak / unit else min(found.s_star * unit, peak)
-    cost, tie = summary[:, 0], table._curves.tie
-    silent = cost > min(s_star * (1 + tie), peak)
-    if found.w_star < 1:
-        tied = np.flatnonzero(~silent & (cost >= s_star * (1 - tie)))
-        silent[tied] = _draws(start, tied) >= found.w_star
-    rows = np.flatnonzero(silent)
-    powers.reshape(len(summary), -1)[rows] = 0
-    summary[rows] = 0
-    return dataclasses.replace(found, s_star=_checks.positive("s_star", s_star))
+class _Gates(NamedTuple):
+    """What the tables say, for all rows or for each. The first five are a `Threshold`'s."""
+
+    s_star: Values = math.inf
+    w_star: Values = 1.0
+    outage_probability: Values = 0.0
+    standard_error: Values = 0.0
+    resolved: Values = True
+    tie: Values = 0.0  # the relative distance from s* within which a cost equals it
+    beta: Values = 1.0
 
 
-def seed_from_row(seed: int, row: int) -> int:
-    """Return the seed that gives the rows from `row` on the draws they have in the whole batch."""
-    return (seed + row * _STRIDE) & MAX_SEED
+class _Policy(NamedTuple):
+    tables: list[ThresholdTable]
+    problem: Problem
+    gates: _Gates
+    dearest: Values  # the highest cost that may be sent
+    threshold: Threshold
 
 
-def _draws(seed: int, rows: NDArray[np.intp]) -> Array:
-    """Return a uniform number for each row (SplitMix64), so that a batch can be split."""
-    state = np.uint64(seed) + (rows.astype(np.uint64) + 1) * np.uint64(_STRIDE)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        state = (state ^ (state >> shift)) * np.uint64(factor)
-    return np.asarray(((state ^ (state >> 31)) >> 11) * 2.0**-53, dtype=float)
+class TableGate:
+    """Long-term control by threshold tables: one for each constellation and rate in the request."""
+
+    def __init__(self, request: Request, tables: Directory) -> None:
+        values, seed = request.values, request.settings.get("seed")
+        purpose.refuse_unlike_blocks(request)
+        self._unit, self._peak = _unit(request), values.get("peak_power", math.inf)
+        self._seed = None if seed is None else _checks.whole("seed", seed, 0, seeds.MAX_SEED)
+        self._problem = Problem(request, tables, is_rate=True)
+        self._groups = [
+            (store.Lookup(wanted, tables), rows) for wanted, rows in purpose.purposes(self._problem)
+        ]
+        self._policy: _Policy | None = None
+
+    def answer(self, gains: Array, workers: int) -> Allocation:
+        tables, policy = [lookup.table() for lookup, _ in self._groups], self._policy
+        if policy is None or policy.tables != tables:  # a table can be calibrated again any time
+            policy = self._policy = self._policy_of(tables)
+        solution = policy.problem.solve(gains, workers)
+        self._silence(solution, policy)
+        return policy.problem.result(solution, threshold=policy.threshold)
+
+    def _policy_of(self, tables: list[ThresholdTable]) -> _Policy:
+        problem, layout = self._problem, self._problem.request.layout
+        groups = [rows for _, rows in self._groups]
+        parts = list(map(self._read, tables, groups))
+        if len(parts) == 1:
+            gates = parts[0]
+        else:  # a codeword with no resources has no table, and keeps the defaults
+            gates = _Gates(*(np.full(layout.rows, value) for value in _Gates()))
+            for part, rows in zip(parts, groups, strict=True):
+                for whole, value in zip(gates, part, strict=True):
+                    whole[rows] = value
+        if "beta" in problem.values and parts:  # a tuned table has its own
+            problem = copy.copy(problem)
+            problem.set_values(problem.values | {"beta": gates.beta})
+        s_star, *others = map(layout.where_varying, gates[:5])
+        threshold = Threshold(None if np.all(s_star == math.inf) else s_star, *others)
+        dearest = np.minimum(gates.s_star * (1 + gates.tie), self._peak)
+        return _Policy(tables, problem, gates, dearest, threshold)
+
+    def _read(self, table: ThresholdTable, rows: Any) -> _Gates:
+        request = self._problem.request
+        if table.seed is None and request.has("mean_gain"):
+            raise InputError(
+                "mean_gain means nothing for a trace, which has its own. Leave it out."
+            )
+        budget, peak, unit = (
+            by_row(x, rows) for x in (request.values["power"], self._peak, self._unit)
+        )
+        with np.errstate(over="ignore", under="ignore"):
+            own_budget = np.asarray(budget / unit)
+            own_peak = np.asarray(np.maximum(peak / unit, SMALLEST))
+            _check_range("power x mean_gain / noise_power", own_budget, spared=budget == 0)
+            found = table._curves.thresholds(own_budget, own_peak)
+            gate = found.s_star
+            s_star = np.where(gate == own_peak, peak, np.minimum(gate * unit, peak))
+        _check_range("s_star", s_star, spared=(gate == 0) | (gate == math.inf))
+        values = (x if x.ndim else x.item() for x in (s_star, *found[1:]))
+        return _Gates(*values)._replace(tie=table._curves.tie, beta=table.beta or 1.0)
+
+    def _silence(self, solution: Solution, policy: _Policy) -> None:
+        """Zero the min-power answers that the policy does not send."""
+        cost, gates = solution.summary[MEAN_POWER], policy.gates
+        silent = cost > policy.dearest
+        if type(gates.w_star) is np.ndarray or gates.w_star < 1:
+            tied = np.flatnonzero(~silent & (cost >= gates.s_star * (1 - gates.tie)))
+            seed = secrets.randbits(64) if self._seed is None else self._seed
+            silent[tied] = seeds.draws(seed, tied) >= by_row(gates.w_star, tied)
+        (rows,) = silent.nonzero()
+        if len(rows):
+            solution.powers[rows] = 0
+            solution.summary[:, rows] = 0
 
 
-def _unit(table: ThresholdTable, noise: Array, mean_gain: object) -> float:
-    """Return the table's unit of power: s(c gamma) = s(gamma) / c."""
-    if len(noise) > 1 and (noise != noise[0]).any():
+def _unit(request: Request) -> Values:
+    """Return the table's unit of power, since s(c gamma) = s(gamma) / c."""
+    noise = purpose.alike_in_each_row(request.values.get("noise_power", 1.0))
+    if noise is None:
         raise InputError(
             "noise_power differs between blocks, which a threshold table does not allow for. "
-            "Divide the gains by the noise, and calibrate on a trace of those."
+            "Set credit=0, which needs no table, or calibrate on a trace of gain over noise."
         )
-    if mean_gain is None:
-        return float(noise[0])
-    if table.seed is None:
-        raise InputError("mean_gain means nothing for a trace, which has its own. Leave it out.")
-    ratio = float(noise[0]) / _checks.positive("mean_gain", mean_gain)
-    return _checks.positive("noise_power / mean_gain", ratio)
+    if not request.has("mean_gain"):
+        return noise
+    with np.errstate(over="ignore", under="ignore"):
+        unit = noise / request.values["mean_gain"]
+    _check_range("noise_power / mean_gain", np.asarray(unit))
+    return unit
+
+
+def _check_range(name: str, values: Array, spared: Values = False) -> None:
+    if not SMALLEST <= values.min() <= values.max() <= LARGEST:
+        holds = (values >= SMALLEST) & (values <= LARGEST) | spared
+        rule = f"must lie from {SMALLEST:g} to {LARGEST:g}. Check the units"
+        _checks.require(name, values, holds, rule)

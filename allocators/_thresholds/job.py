@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from allocators import _checks, _schemes, _storage
-from allocators._constellations import catalog
+import numpy as np
+
+from allocators import _checks, _storage
 from allocators._errors import InputError
-from allocators._request import gains as _gains
+from allocators._request.gains import check_gains, power_gains
 from allocators._schemes import Scheme
 from allocators._thresholds import fading as fadings
 from allocators._thresholds import table
 from allocators._thresholds.fading import Law
+from allocators._thresholds.purpose import Purpose, one_purpose
 from allocators._types import Array, Directory
 
 
@@ -34,31 +37,15 @@ class Job:
         except (OSError, KeyError, TypeError, ValueError):
             return False
         return (stored.seed, stored.samples) == (self.seed, self.samples) and table.is_current(
-            stored, self.scheme.constellations[0]
+            stored, self.scheme.constellation
         )
 
 
-def make_job(
-    *,
-    rate: object = None,
-    blocks: object = None,
-    constellation: object = "qpsk",
-    fading: object = "rayleigh",
-    trace: object = None,
-    scheme: object = "optimal",
-    beta: object = None,
-    kappa: object = None,
-    alpha: object = None,
-    rho0: object = None,
-    information: object = "exact",
-    seed: object = None,
-    samples: object = None,
-    tables: Directory = None,
-) -> Job:
-    found = (catalog.find("constellation", constellation, tables),)
-    rate = _checks.required_rate(rate)
-    settled = _schemes.resolve(found, scheme, rate, beta, kappa, alpha, rho0, information)
-    law = fadings.parse(fading)
+def make_job(*, tables: Directory = None, **arguments: Any) -> Job:
+    """Check the arguments of `calibrate`, among which None means the default."""
+    fields = {name: value for name, value in arguments.items() if value is not None}
+    trace, seed, samples = (fields.pop(name, None) for name in ("trace", "seed", "samples"))
+    law = fadings.parse(fields.get("fading", "rayleigh"))
     if isinstance(law, Law) and trace is not None:
         raise InputError(
             f"fading is {law}, but a trace needs a name of its own. Set fading to one."
@@ -66,23 +53,30 @@ def make_job(
     if isinstance(law, str) and trace is None:
         raise _checks.unknown("fading", law, (*fadings.LAWS, "or any name together with a trace"))
     if trace is None:
-        if blocks is None:
+        if "blocks" not in fields:
             raise InputError("blocks is required. Give B, the number of blocks a codeword.")
-        gains, count = None, _checks.block_count(blocks)
+        if "axis" in fields:
+            raise InputError("axis describes a trace. Give one, or leave it out.")
+        wanted, _ = one_purpose(np.empty(_checks.block_count(fields["blocks"])), fields, tables)
         start = 0 if seed is None else _checks.whole("seed", seed, 0, 2**63 - 1)
-        size = _samples(samples, count)
+        gains, size = None, _samples(samples, wanted.blocks)
     else:
         if seed is not None or samples is not None:
             raise InputError("seed and samples mean nothing for a trace. Leave them out.")
-        gains = _gains.power_gains(trace)
-        count, _ = _gains.layout(gains.shape, blocks)
-        _gains.check_values(gains)
-        gains = gains.reshape(-1, count)
+        wanted, gains = _trace(power_gains(trace), fields, tables)
         start, size = None, len(gains)
-    tuned = beta is None and settled.beta is not None
-    key = table.key_for(settled, count, str(law), tuned)
+    key = table.key_for(wanted.scheme, wanted.blocks, str(law), wanted.tuned)
     path = table.path_for(key, _storage.user_directory(tables))
-    return Job(settled, tuned, count, law, gains, start, size, path)
+    return Job(wanted.scheme, wanted.tuned, wanted.blocks, law, gains, start, size, path)
+
+
+def _trace(gains: Array, fields: dict[str, Any], tables: Directory) -> tuple[Purpose, Array]:
+    """Return a trace's purpose, and its codewords that have resources, one a row."""
+    wanted, request = one_purpose(gains, fields, tables)
+    rows = request.layout.rows_of(np.asarray(gains))
+    check_gains(rows, request)
+    uses = request.values["uses"]
+    return wanted, rows[uses > 0] if type(uses) is np.ndarray else rows
 
 
 def _samples(samples: object, blocks: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from allocators import _design
 from allocators._errors import InputError
 from allocators._schemes import Scheme
-from allocators._solver import Solver
+from allocators._solver import least_powers
 from allocators._thresholds import estimation, sampling, tuning
 from allocators._thresholds.fading import Law
 from allocators._thresholds.job import Job
@@ -53,7 +53,7 @@ def run(job: Job, workers: int = 1, progress: Progress | None = None) -> Thresho
     if progress:
         progress(total, total)
     return ThresholdTable(
-        constellation=scheme.constellations[0].name,
+        constellation=scheme.constellation.name,
         blocks=job.blocks,
         rate=scheme.rate or 0.0,
         fading=str(job.fading),
@@ -77,10 +77,10 @@ def _diversity(job: Job, scheme: Scheme) -> int:
     return max(_design.diversity(job.blocks, scheme.search_rate, scheme.block_bits), 1)
 
 
-def _costs(solver: Solver, gains: Array, workers: int = 1) -> Array:
+def _costs(scheme: Scheme, gains: Array, workers: int = 1) -> Array:
     """Return s for each row: the mean power of its min-power answer, infinite if it has none."""
-    _, summary = solver.solve(gains, workers=workers)
-    return np.where(summary[:, 0] > 0, summary[:, 0], np.inf)
+    costs = least_powers(scheme, gains, workers)
+    return np.where(costs > 0, costs, np.inf)
 
 
 def _law(job: Job) -> Law:
@@ -91,11 +91,11 @@ def _law(job: Job) -> Law:
 def _law_curves(
     job: Job, scheme: Scheme, diversity: int, workers: int, advance: Callable[[], None]
 ) -> LawCurves:
-    law, solver = _law(job), Solver(scheme, job.blocks, is_rate=True)
+    law = _law(job)
 
     def solved(index: int) -> Array:
         batch = sampling.draw(law, job.blocks, diversity, job.samples, job.seed or 0, index)
-        return np.array([_costs(solver, batch.directions), batch.weights, batch.shapes])
+        return np.array([_costs(scheme, batch.directions), batch.weights, batch.shapes])
 
     parts = []
     with ThreadPoolExecutor(workers) as pool:
@@ -119,7 +119,7 @@ def _law_measure(job: Job) -> Callable[[Scheme], tuple[float, float]]:
     directions, weights, shapes = map(np.concatenate, zip(*batches, strict=True))
 
     def measure(scheme: Scheme) -> tuple[float, float]:
-        costs = _costs(Solver(scheme, job.blocks, is_rate=True), directions)
+        costs = _costs(scheme, directions)
         found = estimation.estimate(law, costs, weights, shapes, deepest=tuning.OUTAGE / 10)
         depth = -np.log(found.outage.mean(axis=0) + 1e-300)
         short, long = (
@@ -132,7 +132,7 @@ def _law_measure(job: Job) -> Callable[[Scheme], tuple[float, float]]:
 
 
 def _trace_curves(trace: Array, scheme: Scheme, workers: int = 1) -> TraceCurves:
-    costs = _costs(Solver(scheme, trace.shape[1], is_rate=True), trace, workers)
+    costs = _costs(scheme, trace, workers)
     if not np.isfinite(costs).any():
         raise InputError(
             f"No row of the trace can carry rate {scheme.rate:g}: too many of its gains are zero. "
@@ -149,7 +149,7 @@ def _trace_measure(job: Job, trace: Array) -> Callable[[Scheme], tuple[float, fl
     sent = min(round(len(trace) * (1 - unsent)), len(curves.cost))
 
     def measure(scheme: Scheme) -> tuple[float, float]:
-        costs = np.sort(_costs(Solver(scheme, job.blocks, is_rate=True), trace))[:sent]
+        costs = np.sort(_costs(scheme, trace))[:sent]
         return float(costs[-1]), float(costs.mean())
 
     return measure

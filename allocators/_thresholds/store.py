@@ -3,11 +3,13 @@
 import shlex
 from pathlib import Path
 
+import numpy as np
+
 from allocators import _checks, _schemes, _storage
 from allocators._constellations import catalog
-from allocators._errors import FadepowerError, MissingTableError
-from allocators._schemes import Scheme
+from allocators._errors import FadepowerError, InputError, MissingTableError
 from allocators._thresholds import fading as fadings
+from allocators._thresholds.purpose import Purpose, one_purpose
 from allocators._thresholds.table import Key, ThresholdTable, is_current, key_for, read
 from allocators._types import Directory
 
@@ -18,7 +20,7 @@ def threshold_table(
     *,
     blocks: int,
     rate: float,
-    constellation: str = "qpsk",
+    constellation: str | None = None,
     fading: str = "rayleigh",
     scheme: str = "optimal",
     beta: float | None = None,
@@ -34,11 +36,10 @@ def threshold_table(
     >>> round(short / long)  # 12.3 dB
     17
     """
-    found = (catalog.find("constellation", constellation, tables),)
-    _checks.required_rate(rate)
-    settled = _schemes.resolve(found, scheme, rate, beta, kappa, alpha, rho0, information)
-    count = _checks.block_count(blocks)
-    return find(settled, count, fading, tuned=beta is None, tables=tables)
+    fields = {name: value for name, value in locals().items() if value is not None}
+    fields.pop("tables", None)
+    wanted, _ = one_purpose(np.empty(_checks.block_count(blocks)), fields, tables)
+    return Lookup(wanted, tables).table()
 
 
 def threshold_tables(*, tables: Directory = None) -> list[ThresholdTable]:
@@ -60,22 +61,37 @@ def problems(tables: Directory) -> dict[Path, str]:
     return found
 
 
-def find(
-    scheme: Scheme, blocks: int, fading: object, *, tuned: bool, tables: Directory
-) -> ThresholdTable:
-    law = fadings.parse(fading)
-    key = key_for(scheme, blocks, str(law), tuned)
+class Lookup:
+    """The table for one purpose, looked for again if the user's directory may have changed."""
+
+    def __init__(self, purpose: Purpose, tables: Directory) -> None:
+        self._purpose, self._tables = purpose, tables
+        self._found = self._own_tables(), _find(purpose, tables)
+
+    def table(self) -> ThresholdTable:
+        own, found = self._own_tables(), self._found
+        if own is not found[0]:
+            found = self._found = own, _find(self._purpose, self._tables)
+        return found[1]
+
+    def _own_tables(self) -> list[ThresholdTable]:
+        return _storage.folder(_storage.user_directory(self._tables), "thresholds", read).tables()
+
+
+def _find(purpose: Purpose, tables: Directory) -> ThresholdTable:
+    scheme, tuned = purpose.scheme, purpose.tuned
+    key = key_for(scheme, purpose.blocks, str(purpose.fading), tuned)
     # A caller may repeat the beta that the tuned table reported.
-    for wanted in (key,) if tuned else (key, key._replace(beta="")):
+    for wanted in (key, key._replace(beta="")) if key.beta else (key,):
         for folder in _folders(tables):
             for table in folder.tables():
                 if (
                     table._key == wanted
-                    and (tuned or f"{table.beta:.9g}" == key.beta)
-                    and is_current(table, scheme.constellations[0])
+                    and (not key.beta or f"{table.beta:.9g}" == key.beta)
+                    and is_current(table, scheme.constellation)
                 ):
                     return table
-    raise MissingTableError(_missing(scheme, blocks, law, tuned, tables))
+    raise MissingTableError(_missing(purpose, tables))
 
 
 def _folders(tables: Directory) -> list[_storage.Folder[ThresholdTable]]:
@@ -94,20 +110,22 @@ def _staleness(table: ThresholdTable, tables: Directory) -> str | None:
     return reason
 
 
-def _missing(
-    scheme: Scheme, blocks: int, law: fadings.Law | str, tuned: bool, tables: Directory
-) -> str:
-    constellation = scheme.constellations[0]
-    default = _schemes.resolve((constellation,), scheme.name, None)
-    own_shape = (scheme.kappa, scheme.alpha) != (default.kappa, default.alpha)
+def _missing(purpose: Purpose, tables: Directory) -> str:
+    scheme, law = purpose.scheme, purpose.fading
+    constellation = scheme.constellation
+    try:
+        default = _schemes.settle(_schemes.Choice(scheme.name), constellation, None)
+        own_shape = (scheme.kappa, scheme.alpha) != (default.kappa, default.alpha)
+    except InputError:  # refined has no default shape for this constellation
+        own_shape = True
     flags = {
         "trace": "FILE" if isinstance(law, str) else None,
         "constellation": constellation.name,
-        "blocks": blocks,
+        "blocks": purpose.blocks,
         "rate": f"{scheme.rate:.15g}",
         "fading": law,
         "scheme": scheme.name,
-        "beta": None if tuned else f"{scheme.beta:.15g}",
+        "beta": None if purpose.tuned or not scheme.beta else f"{scheme.beta:.15g}",
         "kappa": scheme.kappa if own_shape else None,
         "alpha": scheme.alpha if own_shape else None,
         "information": "approximate" if scheme.approximate else None,

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocators import _checks, _storage
+from allocators import _arrays, _checks, _storage
 from allocators._constellations.constellation import Constellation
 from allocators._schemes import Scheme
-from allocators._solver import Solver
+from allocators._solver import least_powers
 from allocators._thresholds.drift import Movement
 from allocators._thresholds.law_curves import LawCurves
 from allocators._thresholds.trace_curves import TraceCurves
@@ -83,7 +83,7 @@ def make_key(
 
 def key_for(scheme: Scheme, blocks: int, fading: str, tuned: bool) -> Key:
     return make_key(
-        scheme.constellations[0].name, blocks, scheme.rate, fading, scheme.name,
+        scheme.constellation.name, blocks, scheme.rate, fading, scheme.name,
         None if tuned else scheme.beta, (scheme.kappa, scheme.alpha), scheme.approximate,
     )  # fmt: skip
 
@@ -153,7 +153,7 @@ class ThresholdTable:
             budgets = np.sort(self._curves.budgets())
             budgets = budgets[np.diff(np.log(budgets), prepend=-np.inf) > 1e-13]
         else:
-            budgets = _checks.reals("power", power).flatten()
+            budgets = _arrays.reals("power", power).flatten()
             allowed = (budgets > 0) & (budgets < np.inf)
             _checks.require("power", budgets, allowed, "must be positive and finite")
         curves = self._curves
@@ -183,16 +183,15 @@ def trace_movements(table: ThresholdTable) -> list[Movement]:
 
 def fingerprint(scheme: Scheme) -> list[float]:
     """Return numbers that change with the scheme's curves; a hash would change with the CPU."""
-    _, summary = Solver(scheme, 4, is_rate=True).solve(_PROBE_GAINS)
-    information = scheme.constellations[0].mutual_information(_PROBE_SNRS)
-    return [*information.tolist(), *summary[:, 0].tolist()]
+    information = scheme.constellation.mutual_information(_PROBE_SNRS)
+    return [*information.tolist(), *least_powers(scheme, _PROBE_GAINS).tolist()]
 
 
 @functools.lru_cache(maxsize=1024)
 def is_current(table: ThresholdTable, constellation: Constellation) -> bool:
     """Return whether the curves that the table was made from are still those in use."""
     scheme = Scheme(
-        table.scheme, (constellation,), table.rate, table.beta, table.kappa, table.alpha,
+        table.scheme, constellation, table.rate, table.beta, table.kappa, table.alpha,
         table.information != "exact",
     )  # fmt: skip
     now, then = fingerprint(scheme), table._fingerprint

@@ -15,7 +15,7 @@ _COARSE_STEPS = 14
 
 def beta_range(scheme: Scheme) -> tuple[float, float]:
     """Return betas from just enough for the rate to where a block is all but saturated."""
-    rate, bits = scheme.search_rate, scheme.constellations[0].bits
+    rate, bits = scheme.search_rate, scheme.constellation.bits
     top = bits - (bits - rate) * 1e-6 if bits < math.inf else min(2 * rate + 20, 996)
     low = scheme.snr_for(rate) * 1.002
     return low, min(max(scheme.snr_for(top), 2 * low), 1e300)

@@ -20,9 +20,8 @@ from tests.support import GAINS
         ([1, [2]], r"gamma\[1\] is a list"),
         ([], "empty"),
         ([[]], "empty"),
-        (np.ones((2, 2, 2)), "3 dimensions"),
+        (np.ones((1,) * 31), "30 dimensions"),
         (np.array([True]), "bool"),
-        (np.ma.array([1, 2], mask=[0, 1]), "masked"),
         (np.array([1 + 1j, 2j]) * np.array([1 - 1j, -2j]), "conj"),
         ([[1], [2], [3]], "blocks=3.*blocks=1"),
         (np.ones(65537), "65536"),
@@ -36,7 +35,7 @@ def test_bad_gains(gamma, message):
 @pytest.mark.parametrize(
     ("call", "options", "message"),
     [
-        (short_term, {"power": 0}, "power is 0"),
+        (short_term, {"power": -1}, "power is -1"),
         (short_term, {"power": True}, "power is true"),
         (short_term, {"power": 1, "total_power": 4}, "two forms"),
         (short_term, {"noise_power": 0}, "noise_power is 0"),

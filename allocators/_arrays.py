@@ -1,0 +1,154 @@
+"""Turn what callers pass as numbers into arrays, without losing a mask or taking True for 1."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators._checks import finite, shown, subscript
+from allocators._errors import InputError
+from allocators._types import Array
+
+MAX_DIMENSIONS = 30
+_PLAIN = {int, float}
+_NUMBERS = (int, float, complex, np.number)
+_BOOLEANS = (bool, np.bool_)
+
+
+def numbers(
+    name: str, value: object, first_row: int = 0, *, masks: bool = False, booleans: bool = False
+) -> NDArray[Any]:
+    """Return numbers, nested lists, an array or a CPU tensor as a non-empty real or complex array.
+
+    NumPy alone would take True as 1, None as NaN and "2" as 2. Messages count rows from
+    `first_row`. With `masks`, the result is a masked array if any entry is masked.
+    """
+    array = _array(name, value, booleans, first_row)
+    if array.size == 0:
+        raise InputError(f"{name} is empty. Give at least one number.")
+    if array.ndim > MAX_DIMENSIONS:
+        raise _too_deep(name)
+    if type(array) is np.ndarray:
+        return array
+    if not np.ma.is_masked(array):
+        return np.asarray(array)
+    if not masks:
+        raise InputError(f"{name} has masked entries. Fill them, or leave them out.")
+    return array
+
+
+def reals(name: str, value: object, *, masks: bool = False, booleans: bool = False) -> Array:
+    """Return `value` as an array of doubles, refusing complex numbers."""
+    array = numbers(name, value, masks=masks, booleans=booleans)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} holds complex numbers, but must be real.")
+    return doubles(array)
+
+
+def doubles(array: NDArray[Any]) -> Array:
+    if array.dtype == np.float64:
+        return array
+    with np.errstate(over="ignore", invalid="ignore"):  # the checks name what does not fit
+        return array.astype(np.float64)
+
+
+def ragged(name: str, index: int, row: Any, width: int) -> InputError:
+    found = f"has {len(row)} entries" if _is_row(row) else f"is {shown(row)}"
+    return InputError(
+        f"{name}[{index}] {found}, but {name}[0] has {width} entries. Give every row the same "
+        "length: pad the short ones, and give the padding resources of 0."
+    )
+
+
+def _array(name: str, value: Any, booleans: bool, first_row: int = 0) -> NDArray[Any]:
+    if isinstance(value, list | tuple):
+        array = _from_lists(name, value, booleans, first_row)
+    elif isinstance(value, np.ndarray):
+        array = value
+    elif isinstance(value, _NUMBERS + _BOOLEANS):
+        if isinstance(value, _BOOLEANS) and not booleans:
+            raise _not_a_number(name, value)
+        array = np.asarray(value)
+    elif hasattr(value, "__array__"):
+        array = _from_foreign(name, value)
+    else:
+        raise _not_a_number(name, value)
+    kind = array.dtype.kind
+    if kind == "O":
+        return _from_objects(name, array)
+    if kind not in "iufc" and not (booleans and kind == "b"):
+        raise InputError(f"{name} holds {array.dtype.name} values, but must hold numbers.")
+    return array
+
+
+def _from_foreign(name: str, value: Any) -> NDArray[Any]:
+    """Convert a tensor, or anything else that offers itself as an array."""
+    try:
+        if hasattr(value, "resolve_conj"):  # PyTorch, which is never imported here
+            value = value.detach().resolve_conj().resolve_neg()
+            if value.is_complex() or value.is_floating_point():  # NumPy has no bfloat16
+                value = value.cdouble() if value.is_complex() else value.double()
+            return np.asarray(value.numpy())
+        array = np.asanyarray(value)
+        return doubles(array) if array.dtype.name.startswith(("bfloat", "float8")) else array
+    except Exception as error:  # other libraries raise errors of many kinds
+        raise InputError(
+            f"{name} cannot be converted to a NumPy array ({shown(str(error))}). Give a dense "
+            "array or tensor on the CPU."
+        ) from None
+
+
+def _from_lists(name: str, entries: Sequence[Any], booleans: bool, first_row: int) -> NDArray[Any]:
+    shape, level = [len(entries)], entries
+    kinds = set(map(type, level))
+    while kinds == {list} and len(set(map(len, level))) == 1 and len(shape) <= MAX_DIMENSIONS:
+        shape.append(len(level[0]))
+        level = list(itertools.chain.from_iterable(level))
+        kinds = set(map(type, level))
+    if kinds <= _PLAIN or all(
+        booleans if issubclass(kind, _BOOLEANS) else issubclass(kind, _NUMBERS) for kind in kinds
+    ):
+        return np.array(level).reshape(shape)
+    if name.count("[") + len(shape) > MAX_DIMENSIONS:
+        raise _too_deep(name)
+    parts = [_array(f"{name}[{i}]", entry, booleans) for i, entry in enumerate(entries, first_row)]
+    for i, part in enumerate(parts, first_row):
+        if part.shape != parts[0].shape:
+            raise _unlike(name, i, part, parts[0])
+    masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
+    stacked: NDArray[Any] = (np.ma if masked else np).stack(parts)
+    return stacked
+
+
+def _from_objects(name: str, array: NDArray[Any]) -> Array:
+    converted = np.zeros_like(array, np.float64)
+    for index in map(tuple, np.argwhere(~np.ma.getmaskarray(array))):
+        converted[index] = finite(name + subscript(index), array[index])
+    return converted
+
+
+def _unlike(name: str, index: int, part: NDArray[Any], first: NDArray[Any]) -> InputError:
+    if first.ndim == 0:
+        return InputError(f"{name}[{index}] is a list, but must be a number, as {name}[0] is.")
+    if part.ndim == 0 or len(part) != len(first):
+        return ragged(name, index, part[()], len(first))
+    return InputError(
+        f"{name}[{index}] has shape {part.shape}, but {name}[0] has shape {first.shape}. Pad "
+        "them to one shape, and give the padding resources of 0."
+    )
+
+
+def _not_a_number(name: str, value: object) -> InputError:
+    return InputError(f"{name} is {shown(value)}, but must be a number or an array of numbers.")
+
+
+def _too_deep(name: str) -> InputError:
+    return InputError(
+        f"{name.partition('[')[0]} has more than {MAX_DIMENSIONS} dimensions. Merge some of them."
+    )
+
+
+def _is_row(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)

@@ -1,0 +1,155 @@
+"""One checked request: linear values, laid out by row and block."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators import _checks
+from allocators._errors import InputError
+from allocators._request import entries, units
+from allocators._request.entries import Names
+from allocators._request.fields import DECIBELS, FIELDS, Per, Question, fields_of
+from allocators._request.layout import Layout, layout_of
+from allocators._types import Values
+
+_ALLOWED = {question: frozenset(fields_of(question)) for question in Question}
+
+
+class Request(NamedTuple):
+    """All that was asked, apart from the values of the gains.
+
+    Attributes:
+        values: The per-block and per-codeword fields that were given, each in its linear form. One
+            is a number, a vector by row, or a matrix whose sides are 1 where it does not vary.
+            `uses` is each codeword's sum of resources, and `constellation` an index into `names`.
+        given: The same fields before they were laid out, in the caller's shapes.
+        settings: The fields that hold for the whole request.
+    """
+
+    question: Question
+    layout: Layout
+    values: dict[str, Values]
+    given: dict[str, Values]
+    settings: dict[str, Any]
+    names: Names | None
+
+    def has(self, name: str) -> bool:
+        return name in self.values or name in self.settings
+
+
+def make_request(question: Question, gains: NDArray[Any], fields: Mapping[str, Any]) -> Request:
+    """Check the fields that go with gains, of which only the shape and the mask are read."""
+    if not _ALLOWED[question].issuperset(fields):
+        _refuse_names(question, fields)
+    layout = layout_of(gains.shape, fields.get("axis"), fields.get("blocks"))
+    values: dict[str, Values] = {"uses": float(layout.blocks)}
+    given: dict[str, Values] = {}
+    settings: dict[str, Any] = {}
+    names = needed = None
+    if "resources" in fields or type(gains) is not np.ndarray:
+        values = _resources(layout, gains, fields.get("resources", 1.0))
+        needed = functools.partial(_needed, layout, values)
+    for name, value in fields.items():
+        field = FIELDS[name]
+        if field.per is Per.REQUEST:
+            settings[name] = _setting(name, value) if field.range else value
+            continue
+        if name in ("axis", "resources"):
+            continue
+        if field.range:
+            value = entries.numbers(name, field, value, needed)
+        else:
+            names = entries.names(name, value)
+            value = names.index
+        if field.range is DECIBELS:
+            value = units.linear(value)
+        if field.form_of:
+            _refuse_two_forms(field.form_of, fields)
+        key = field.form_of or name
+        given[key] = value
+        values[key] = _laid_out(layout, name, value) if type(value) is np.ndarray else value
+    if "total_power" in fields:
+        uses = values["uses"]
+        with np.errstate(over="ignore"):
+            values["power"] = _plain(values["power"] / np.where(uses > 0, uses, np.inf))
+    elif "power" in _ALLOWED[question]:
+        values.setdefault("power", 1.0)
+    return Request(question, layout, values, given, settings, names)
+
+
+def rows_of(values: Mapping[str, Values], rows: Any) -> dict[str, Values]:
+    """Return the values of some rows only."""
+    return {name: by_row(value, rows) for name, value in values.items()}
+
+
+def by_row(value: Values, rows: Any) -> Values:
+    return value[rows] if type(value) is np.ndarray and len(value) > 1 else value
+
+
+def weighted_sum(request: Request, per_block: Values) -> Values:
+    """Return the sum of n_b x_b over each codeword."""
+    return _row_sum(request.values.get("resources", 1.0) * per_block, request.layout)
+
+
+def _refuse_names(question: Question, fields: Mapping[str, Any]) -> None:
+    name = next(name for name in fields if name not in _ALLOWED[question])
+    if name not in FIELDS:
+        raise _checks.unknown("The field", name, fields_of(question))
+    users = " or ".join(FIELDS[name].questions)
+    raise InputError(f"{name} means nothing for {question}. Leave it out, or ask {users}.")
+
+
+def _refuse_two_forms(quantity: str, fields: Mapping[str, Any]) -> None:
+    forms = [name for name in fields if quantity in (name, FIELDS[name].form_of)]
+    if len(forms) > 1:
+        raise InputError(f"{forms[0]} and {forms[1]} are two forms of one quantity. Give one.")
+
+
+def _setting(name: str, value: object) -> Values:
+    number = entries.numbers(name, FIELDS[name], value)
+    if type(number) is np.ndarray:
+        raise InputError(f"{name} has shape {number.shape}, but must be one number for all.")
+    return number
+
+
+def _laid_out(layout: Layout, name: str, array: NDArray[Any]) -> NDArray[Any]:
+    per_block = FIELDS[name].per is Per.BLOCK
+    return layout.by_block(name, array) if per_block else layout.by_codeword(name, array)
+
+
+def _resources(layout: Layout, gains: NDArray[Any], value: object) -> dict[str, Values]:
+    resources = entries.numbers("resources", FIELDS["resources"], value)
+    if type(resources) is np.ndarray:
+        resources = layout.by_block("resources", resources)
+    if type(gains) is not np.ndarray:
+        resources = np.where(layout.rows_of(np.ma.getmaskarray(gains)), 0.0, resources)
+    return {"resources": resources, "uses": _row_sum(resources, layout)}
+
+
+def _row_sum(matrix: Values, layout: Layout) -> Values:
+    if type(matrix) is not np.ndarray:
+        return matrix * layout.blocks
+    if matrix.shape[1] == 1:
+        return _plain(matrix[:, 0] * layout.blocks)
+    # In C order a row gets the same sum in a batch as alone.
+    return _plain(np.ascontiguousarray(matrix).sum(axis=1))
+
+
+def _plain(values: Values) -> Values:
+    return values.item() if values.size == 1 else values
+
+
+def _needed(
+    layout: Layout, values: Mapping[str, Values], name: str, shape: tuple[int, ...]
+) -> NDArray[np.bool_]:
+    needed = np.zeros(shape, bool)
+    places = np.arange(needed.size).reshape(shape)
+    used = np.greater(values["resources" if FIELDS[name].per is Per.BLOCK else "uses"], 0)
+    places, used = np.broadcast_arrays(
+        _laid_out(layout, name, places) if needed.size > 1 else 0, used
+    )
+    needed.flat[places[used]] = True
+    return needed
