@@ -12,6 +12,7 @@ from allocators._internal import TABLE_FIELDS
 from service._cli import progress, sweep
 from service._cli.flags import Tables, Variable, field_flags, given, take_source
 from service._cli.summaries import summary
+from service._cli.workers import usable_cores
 from service._codecs import files
 from service._codecs.options import FILE_FIELDS
 
@@ -34,7 +35,7 @@ def calibrate(
     **flags: str | None,
 ) -> None:
     """Compute the threshold table that long-term requests need, for every budget at once."""
-    fields, cores = given(flags), workers or os.cpu_count() or 1
+    fields, cores = given(flags), workers or usable_cores()
     if plan is not None:
         if fields or (trace, seed, samples, variable) != (None,) * 4:
             raise InputError("--plan holds all the settings of its tables. Move the others there.")
@@ -46,7 +47,8 @@ def calibrate(
         with progress.shown(f"Reading {trace.name}") as report:
             fields["trace"] = files.read_gains(take_source(trace, variable, fields), report)
     elif variable is not None or fields.keys() & FILE_FIELDS.keys():
-        raise InputError("--variable, --unit, --header and --index describe --trace. Give one.")
+        options = ", ".join(f"--{name}" for name in ("variable", *FILE_FIELDS))
+        raise InputError(f"{options} describe --trace. Give one, or leave them out.")
     fields.setdefault("rate", None)
     with progress.shown("Calibrating") as report:
         table = allocators.calibrate(

@@ -2,14 +2,11 @@
 
 import contextlib
 import itertools
-import multiprocessing
-import os
-import threading
 import tomllib
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from allocators import FadepowerError, InputError
 from allocators._internal import (
@@ -17,16 +14,17 @@ from allocators._internal import (
     Directory,
     Job,
     make_job,
-    run_job,
     unknown,
     write_threshold_table,
 )
 from service._cli.flags import take_source
-from service._cli.summaries import title
-from service._codecs import files
+from service._cli.summaries import title, warning
+from service._cli.workers import run_locally, run_on_cluster
+from service._codecs import files, text
 from service._codecs.options import FILE_FIELDS
 
 _KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "variable", *FILE_FIELDS)
+_ONE_VALUE = ("seed", "samples")  # they are no part of what a table is for
 
 
 def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory) -> None:
@@ -36,16 +34,17 @@ def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory)
     if not pending:
         return
     failures = []
-    with _cluster(scheduler) if scheduler else _local(min(workers, len(pending))) as executor:
-        futures = {executor.submit(run_job, job): job for job in pending}
-        for done, future in enumerate(as_completed(futures), 1):
-            try:
-                result = future.result()
-            except Exception as error:  # one lost table should not cost the others
-                failures.append(f"{futures[future].path.name}: {error!r}")
+    outcomes = run_on_cluster(pending, scheduler) if scheduler else run_locally(pending, workers)
+    with contextlib.closing(outcomes):
+        for done, (job, result) in enumerate(outcomes, 1):
+            if isinstance(result, Exception):
+                reason = str(result) if isinstance(result, FadepowerError) else repr(result)
+                failures.append(f"{job.path.name}: {reason.rstrip('.')}")
                 continue
             write_threshold_table(result)  # here, so that workers need no shared disk
             print(f"[{done}/{len(pending)}] {title(result)}", flush=True)
+            if doubt := warning(result):
+                print(doubt, flush=True)
     if failures:
         raise FadepowerError(
             f"{len(failures)} tables failed, first {failures[0]}. Run the plan again to resume."
@@ -54,8 +53,9 @@ def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory)
 
 def read_plan(plan: Path, tables: Directory) -> list[Job]:
     """Return the jobs of a plan. Top-level keys are defaults, and lists multiply out."""
+    data = plan.read_bytes()
     try:
-        document = tomllib.loads(plan.read_text(encoding="utf-8-sig", errors="replace"))
+        document = tomllib.loads("".join(text.decoded(data, text.encoding_of(data))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{plan} is not valid TOML: {error}.") from None
     entries = document.pop("table", [{}])
@@ -70,8 +70,13 @@ def read_plan(plan: Path, tables: Directory) -> list[Job]:
                     raise unknown("The key", name, _KEYS)
                 if not values:
                     raise InputError(f"{name} is an empty list. Give at least one value.")
+                if name in _ONE_VALUE and len(values) > 1:
+                    raise InputError(
+                        f"{name} is a list, but its tables would overwrite each other. Give one."
+                    )
             for chosen in itertools.product(*choices.values()):
                 job = _job(dict(zip(choices, chosen, strict=True)), plan.parent, tables)
+                _check_one_trace(job, jobs.get(job.path))
                 jobs[job.path] = job
         except InputError as error:
             raise InputError(f"{plan}, table {number}: {error}") from None
@@ -89,38 +94,11 @@ def _job(settings: dict[str, Any], folder: Path, tables: Directory) -> Job:
     return make_job(**settings, tables=tables)
 
 
-@contextlib.contextmanager
-def _local(workers: int) -> Iterator[Executor]:
-    context = multiprocessing.get_context("spawn")
-    executor = ProcessPoolExecutor(workers, context, initializer=_end_with_parent)
-    try:
-        yield executor
-    finally:
-        executor.shutdown(cancel_futures=True)
-
-
-def _end_with_parent() -> None:
-    """Leave no worker behind when the command is killed."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise FadepowerError("--scheduler needs Dask. Install the extra `cluster`.") from None
-    try:
-        client = Client(address, timeout=15)
-    except (OSError, ValueError) as error:
-        raise FadepowerError(
-            f"No Dask scheduler at {address!r}: {error}. Start one there."
-        ) from None
-    with client:
-        yield client.get_executor(pure=False)
+def _check_one_trace(job: Job, earlier: Job | None) -> None:
+    if earlier is None or earlier.trace is None or job.trace is None:
+        return
+    if not np.array_equal(job.trace, earlier.trace):
+        raise InputError(
+            f"two different traces are both named {job.fading!r}, so one would overwrite the "
+            "other. Give each trace a [[table]] with a fading of its own, or join them in one file."
+        )

@@ -1,14 +1,20 @@
 import contextlib
+import multiprocessing
+import os
+import pathlib
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import allocators
 from benchmarks.servers import FADEPOWER, free_port
-from service._cli.sweep import read_plan
+from service._cli import calibrate, sweep
+from service._cli.sweep import read_plan, run_plan
+from service._codecs.options import FILE_FIELDS
 
 PLAN = """
 blocks = 2
@@ -17,6 +23,7 @@ samples = 524288
 rate = [0.3, 0.4, 0.6, 0.7]
 scheme = ["optimal", "uniform"]
 """
+QUICK_PLAN = "blocks = 2\nsamples = 4096\nrate = [0.5, 0.6]\n"
 
 
 @pytest.fixture
@@ -60,22 +67,103 @@ def test_a_cluster_survives_the_loss_of_a_worker(plan, tables, tmp_path):
         Client(address, timeout=60) as client,
     ):
         client.wait_for_workers(2, timeout=60)
-        with process(FADEPOWER, "calibrate", "--plan", plan, "--scheduler", address) as sweep:
-            deadline = time.monotonic() + 60
-            while sum(map(bool, client.processing().values())) < 2:
-                assert time.monotonic() < deadline
-                time.sleep(0.02)
+        with process(FADEPOWER, "calibrate", "--plan", plan, "--scheduler", address) as running:
+            until(lambda: sum(map(bool, client.processing().values())) >= 2)
             doomed.kill()
-            assert sweep.wait(120) == 0
+            assert running.wait(120) == 0
     assert all(job.is_done() for job in read_plan(plan, tables))
     here = allocators.calibrate(blocks=2, rate=0.3, samples=524288, tables=tmp_path / "here").path
     assert here.read_bytes() == (tables / "thresholds" / here.name).read_bytes()
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+def test_a_killed_local_worker_costs_at_most_its_own_table(plan, tables):
+    plan.write_text(QUICK_PLAN)
+    seen = set(multiprocessing.active_children())
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(run_plan, plan, None, 1, tables)
+        for _ in range(3):  # both tries of the first table, and one of the second
+            (worker,) = until(lambda: set(multiprocessing.active_children()) - seen)
+            worker.kill()
+            seen.add(worker)
+        with pytest.raises(allocators.FadepowerError, match=r"1 tables failed.*killed twice"):
+            running.result(60)
+    assert [job.is_done() for job in read_plan(plan, tables)] == [False, True]
+
+
+def test_a_cluster_is_waited_for_with_a_hint_and_exchanges_no_path(
+    plan, tables, capsys, monkeypatch
+):
+    def refuse(*_):
+        raise NotImplementedError("Windows cannot load a PosixPath, nor Linux a WindowsPath")
+
+    (plan.parent / "lab.csv").write_text("1,2\n3,4\n")
+    plan.write_text('rate = 1\ntrace = "lab.csv"\nfading = "lab"\nconstellation = "16qam"')
+    monkeypatch.setattr(pathlib.PurePath, "__reduce_ex__", refuse)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        ThreadPoolExecutor(1) as thread,
+        LocalCluster(
+            n_workers=0, processes=False, scheduler_kwargs={"dashboard": False}, **local
+        ) as cluster,
+    ):
+        running = thread.submit(run_plan, plan, cluster.scheduler_address, 1, tables)
+        until(lambda: f"dask worker {cluster.scheduler_address}" in capsys.readouterr().err)
+        cluster.scale(1)
+        running.result(60)
+    assert "too short to check for drift" in capsys.readouterr().out
+    table = allocators.threshold_table(blocks=2, rate=1, fading="lab", constellation="16qam")
+    assert table.path.parent == tables / "thresholds"
+
+
+def test_workers_default_to_the_cores_that_the_process_may_use(plan, monkeypatch):
+    counts = []
+    monkeypatch.setattr(os, "cpu_count", lambda: 128)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {4, 5, 6}, raising=False)
+    monkeypatch.setattr(sweep, "run_plan", lambda _plan, _at, workers, _in: counts.append(workers))
+    calibrate.calibrate(plan=plan)
+    monkeypatch.delattr(os, "sched_getaffinity")
+    calibrate.calibrate(plan=plan)
+    assert counts == [3, 128]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_a_plan_may_have_any_encoding_that_csv_may(plan, encoding):
+    plan.write_text("# Büro\n" + QUICK_PLAN, encoding=encoding, newline="\r\n")
+    assert [job.samples for job in read_plan(plan, None)] == [4096, 4096]
+
+
+@pytest.mark.parametrize(
+    "traces", ['trace = ["a.csv", "{}"]', '[[table]]\ntrace = "a.csv"\n[[table]]\ntrace = "{}"']
+)
+def test_two_traces_cannot_share_a_name(plan, traces):
+    for name, rows in (("a", "1,2\n3,4\n"), ("copy", "1,2\n3,4\n"), ("b", "1,2\n3,5\n")):
+        (plan.parent / f"{name}.csv").write_text(rows)
+    plan.write_text('rate = 1\nfading = "lab"\n' + traces.format("copy.csv"))
+    assert len(read_plan(plan, None)) == 1
+    plan.write_text('rate = 1\nfading = "lab"\n' + traces.format("b.csv"))
+    with pytest.raises(allocators.InputError, match="two different traces are both named 'lab'"):
+        read_plan(plan, None)
+
+
+def test_file_options_without_a_trace_are_all_named():
+    with pytest.raises(allocators.InputError, match="describe --trace") as refusal:
+        calibrate.calibrate(unit="db")
+    assert all(f"--{name}" in str(refusal.value) for name in FILE_FIELDS)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("rate = ", "not valid TOML"),
+        ("blocks = 2\nrate = 1\nseed = [1, 2]", "seed is a list.*overwrite"),
         ("rat = 1", "'rat' is unknown"),
         ("blocks = 2\n[[table]]\nrate = 1\n[[table]]\nrate = [1, 3]", "table 2: rate is 3"),
     ],

@@ -1,0 +1,119 @@
+"""Run calibration jobs in local processes or on a Dask cluster, and outlive a lost worker."""
+
+import dataclasses
+import multiprocessing
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from pathlib import Path
+from typing import Any
+
+from allocators import FadepowerError, ThresholdTable
+from allocators._internal import Job, run_job
+
+Outcomes = Generator[tuple[Job, ThresholdTable | Exception], None, None]
+_Fields = dict[str, Any]
+
+_TRIES = 2  # a table that kills two workers probably needs more memory than there is
+_LOOK_SECONDS = 1.0
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on, which a batch system may have limited."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_locally(jobs: list[Job], workers: int) -> Outcomes:
+    """Yield each job with its table or its error. Each worker has a pool of its own.
+
+    A pool fails all its jobs when any of its processes dies, so a shared one would lose them all.
+    """
+    waiting = deque((job, 1) for job in jobs)
+    running: dict[Future[_Fields], tuple[Job, int, ProcessPoolExecutor]] = {}
+    idle: list[ProcessPoolExecutor] = []
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                pool = idle.pop() if idle else _new_pool()
+                try:
+                    future = pool.submit(_calibrated, _portable(waiting[0][0]))
+                except BrokenExecutor:  # killed between two jobs
+                    continue
+                running[future] = (*waiting.popleft(), pool)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, tries, pool = running.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    idle.append(pool)
+                    yield job, _outcome(job, future)
+                elif tries < _TRIES:
+                    waiting.appendleft((job, tries + 1))
+                else:
+                    reason = "its worker was killed twice; if memory ran out, lower --workers"
+                    yield job, FadepowerError(reason)
+    finally:
+        for pool in (*idle, *(pool for _, _, pool in running.values())):
+            pool.shutdown(cancel_futures=True)
+
+
+def run_on_cluster(jobs: list[Job], address: str) -> Outcomes:
+    """Like `run_locally`. Dask itself gives a lost worker's jobs to the others."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise FadepowerError("--scheduler needs Dask. Install the extra `cluster`.") from None
+    try:
+        client = Client(address, timeout=15)
+    except (OSError, ValueError) as error:
+        raise FadepowerError(
+            f"No Dask scheduler at {address!r}: {error}. Start one there."
+        ) from None
+    with client:
+        executor = client.get_executor(pure=False)
+        running = {executor.submit(_calibrated, _portable(job)): job for job in jobs}
+        told = False
+        while running:
+            finished = wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done
+            empty = not finished and not client.nthreads()
+            if empty and not told:  # keep waiting, as a cluster may start workers on demand
+                hint = f"The scheduler has no workers. Waiting for one: `dask worker {address}`"
+                print(hint, file=sys.stderr, flush=True)
+            told = empty
+            for future in finished:
+                job = running.pop(future)
+                yield job, _outcome(job, future)
+
+
+def _portable(value: Job | ThresholdTable) -> _Fields:
+    """Return the fields but `path`, which another operating system could not unpickle."""
+    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.name != "path"}
+
+
+def _calibrated(job: _Fields) -> _Fields:
+    return _portable(run_job(Job(**job, path=Path())))
+
+
+def _outcome(job: Job, future: Future[_Fields]) -> ThresholdTable | Exception:
+    try:
+        return ThresholdTable(**future.result(), path=job.path)
+    except Exception as error:  # one lost table should not cost the others
+        return error
+
+
+def _new_pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+
+
+def _end_with_parent() -> None:
+    """Leave no worker behind when the command is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
