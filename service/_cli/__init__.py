@@ -1,7 +1,6 @@
 """The `fadepower` command."""
 
 import os
-import signal
 import sys
 from importlib import metadata
 from typing import Annotated
@@ -9,7 +8,7 @@ from typing import Annotated
 import typer
 
 from allocators import FadepowerError
-from service._cli import allocate, calibrate, plot, serve, tables
+from service._cli import allocate, calibrate, container, plot, serve, tables
 
 app = typer.Typer(
     help="Exact power allocation over block-fading channels, for real constellations.",
@@ -43,8 +42,8 @@ def _options(
 
 def main() -> None:
     """Run the command. A fault that the user can mend ends in one line, not a traceback."""
-    if os.getpid() == 1:  # a container's first process gets no signal that it does not handle
-        signal.signal(signal.SIGTERM, lambda number, _: os._exit(128 + number))
+    if os.getpid() == 1:
+        container.end_on_sigterm()
     try:
         sys.exit(app(standalone_mode=False))
     except BrokenPipeError:  # such as `| head`
