@@ -3,13 +3,17 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --constraint constraints.txt
 
-.PHONY: serve test lint tables constraints wheel-check bench bench-peers load image-check
+.PHONY: serve test test-lowest lint tables constraints wheel-check bench bench-peers load image-check
 
 serve: $(VENV)/.installed
 	exec $(BIN)/fadepower serve
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# TESTS narrows the run: make test-lowest TESTS=tests/service
+test-lowest: .venv-lowest/.installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -56,6 +60,13 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 
 $(VENV)/.installed-dev: $(VENV)/.installed
 	$(BIN)/python $(INSTALL) --editable '.[dev]'
+	touch $@
+
+.venv-lowest/.installed: pyproject.toml tests/deployment/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tests/deployment/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/constraints.txt \
+		--editable '.[dev]'
 	touch $@
 
 # The peers stay out of the project's own environment: they are large, and one is under the GPL.

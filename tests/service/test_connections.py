@@ -73,8 +73,8 @@ def test_an_offer_of_http2_is_ignored_and_the_connection_lives_on(link, chunked)
 
 
 def test_offers_in_a_pipeline_are_answered_in_order(link):
-    requests = (*offering([1, 2]), *offering([3], chunked=True), *offering(GAINS, more=", close"))
-    link.sendall(b"".join(requests))
+    last = offering(GAINS, more="\r\nConnection: close")
+    link.sendall(b"".join([*offering([1, 2]), *offering([3], chunked=True), *last]))
     with link.makefile("rb") as stream:
         replies = stream.read().split(b"HTTP/1.1 200")[1:]
     for reply, gains in zip(replies, ([1, 2], [3], GAINS), strict=True):
