@@ -17,7 +17,7 @@ from service._codecs import files
 from service._codecs.options import FILE_FIELDS
 
 
-@field_flags([*TABLE_FIELDS, *FILE_FIELDS])
+@field_flags([*TABLE_FIELDS, "axis", *FILE_FIELDS])
 def calibrate(
     trace: Annotated[
         Path | None, typer.Option(help="Gains to calibrate on, which --fading then names.")

@@ -23,7 +23,8 @@ from service._cli.workers import run_locally, run_on_cluster
 from service._codecs import files, text
 from service._codecs.options import FILE_FIELDS
 
-_KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "variable", *FILE_FIELDS)
+_KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "axis", "variable", *FILE_FIELDS)
+_WHOLE_LISTS = ("axis", "columns")  # a list is one value of these
 _ONE_VALUE = ("seed", "samples")  # they are no part of what a table is for
 
 
@@ -63,7 +64,10 @@ def read_plan(plan: Path, tables: Directory) -> list[Job]:
         raise InputError(f"{plan} must list its tables as [[table]] sections.")
     jobs: dict[Path, Job] = {}
     for number, entry in enumerate(entries, 1):
-        choices = {k: v if isinstance(v, list) else [v] for k, v in (document | entry).items()}
+        choices = {
+            name: value if isinstance(value, list) and name not in _WHOLE_LISTS else [value]
+            for name, value in (document | entry).items()
+        }
         try:
             for name, values in choices.items():
                 if name not in _KEYS:

@@ -7,12 +7,13 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import allocators
 from benchmarks.servers import FADEPOWER, free_port
-from service._cli import calibrate, sweep
+from service._cli import app, calibrate, sweep
 from service._cli.sweep import read_plan, run_plan
 from service._codecs.options import FILE_FIELDS
 
@@ -151,6 +152,20 @@ def test_two_traces_cannot_share_a_name(plan, traces):
     plan.write_text('rate = 1\nfading = "lab"\n' + traces.format("b.csv"))
     with pytest.raises(allocators.InputError, match="two different traces are both named 'lab'"):
         read_plan(plan, None)
+
+
+def test_a_traces_codewords_may_lie_along_any_axes(plan, tables, capsys):
+    gains, file = np.random.default_rng(0).exponential(size=(2, 70, 3)), plan.parent / "lab.npy"
+    np.save(file, gains)
+    rows = gains.transpose(1, 0, 2).reshape(70, 6)
+    plan.write_text('rate = 1\nfading = "lab"\ntrace = "lab.npy"\naxis = [0, 2]')
+    (job,) = read_plan(plan, None)
+    np.testing.assert_array_equal(job.trace, rows)
+    command = ["calibrate", "--trace", str(file), "--fading", "lab", "--rate", "1", "--axis", "0,2"]
+    app(command, standalone_mode=False)
+    assert "B = 6" in capsys.readouterr().out
+    written = job.path.read_bytes()
+    assert written == allocators.calibrate(trace=rows, fading="lab", rate=1).path.read_bytes()
 
 
 def test_file_options_without_a_trace_are_all_named():
