@@ -1,5 +1,7 @@
 """Compute, verify and store information tables."""
 
+import functools
+import itertools
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,14 +13,18 @@ from allocators import _arrays, _checks, _storage
 from allocators._constellations import approximation, builtin, catalog, grids, quadrature
 from allocators._constellations.builtin import Signal
 from allocators._constellations.constellation import Constellation, Tabulated, write
-from allocators._constellations.slope import Slope, sample_snrs
+from allocators._constellations.separation import as_two_pams
+from allocators._constellations.slope import Slope, halved, sample_snrs
 from allocators._errors import InputError
 from allocators._kernels import cubics
 from allocators._types import Array, Directory, Progress
 
 MAX_POINTS = 512
+_MAX_LEVELS = 128  # on each axis of a square QAM
 _CLOSEST = 1e-3
-_RAREST = 1e-12
+_ROUGH = 1e-7  # a panel's error, relative to ln MMSE
+_MOST_HALVINGS = 6
+_RAREST = 1e-12  # a rarer point adds under 5e-11 bit, and is left out
 
 
 @dataclass(frozen=True)
@@ -76,24 +82,43 @@ def _normalised(points: object, probabilities: object) -> tuple[Signal, float]:
     _checks.require("points", given, np.abs(given) < 1e150, "points must be finite")
     if given.ndim == 2 and given.shape[1] == 2 and given.dtype.kind != "c":
         given = given[:, 0] + 1j * given[:, 1]
-    if given.ndim != 1 or not 2 <= len(given) <= MAX_POINTS:
-        raise InputError(
-            f"points has shape {given.shape}, but must be 2 to {MAX_POINTS} complex numbers or "
-            "rows of I and Q."
-        )
+    if given.ndim != 1 or not 2 <= len(given) <= _MAX_LEVELS**2:
+        raise _too_many(f"points has shape {given.shape}")
     weights = _probabilities(probabilities, len(given))
-    used = np.flatnonzero(weights)
-    plane = np.column_stack([given.real, given.imag]).astype(float)[used]
-    energy = weights[used] @ (plane**2).sum(axis=1)
+    plane = np.column_stack([given.real, given.imag]).astype(float)
+    energy = weights @ (plane**2).sum(axis=1)
     scale = 1 / math.sqrt(energy) if energy else 1.0
-    distance = np.sqrt(quadrature.squared_distances(plane * scale)) + np.eye(len(used))
+    plane *= scale
+    if pam := as_two_pams(plane[weights > 0], weights[weights > 0]):
+        pam = _without_rare(pam)
+        levels = pam.points[:, 0]
+        if 2 <= len(levels) <= _MAX_LEVELS and np.diff(levels).min() >= _CLOSEST:
+            return pam, scale
+    used = np.flatnonzero(weights >= _RAREST)
+    if len(used) > MAX_POINTS:
+        raise _too_many(f"points has {len(used)} points that are not such a QAM")
+    distance = np.sqrt(quadrature.squared_distances(plane[used])) + np.eye(len(used))
     if distance.min() < _CLOSEST:
         i, j = used[list(np.unravel_index(distance.argmin(), distance.shape))]
         raise InputError(
             f"points[{i}] and points[{j}] are duplicates, or closer than {_CLOSEST:g} at unit "
             "energy. Keep one, and give it the probability of both."
         )
-    return Signal(plane * scale, weights[used]), scale
+    return _without_rare(Signal(plane, weights)), scale
+
+
+def _too_many(found: str) -> InputError:
+    return InputError(
+        f"Give 2 to {MAX_POINTS} points, as complex numbers or rows of I and Q, or a square QAM of "
+        f"up to {_MAX_LEVELS**2} whose I and Q are independent, with the same levels and "
+        f"probabilities (written to six significant digits or more); {found}."
+    )
+
+
+def _without_rare(signal: Signal) -> Signal:
+    kept = signal.probabilities >= _RAREST
+    weights = signal.probabilities[kept]
+    return signal._replace(points=signal.points[kept], probabilities=weights / weights.sum())
 
 
 def _probabilities(probabilities: object, count: int) -> Array:
@@ -102,9 +127,10 @@ def _probabilities(probabilities: object, count: int) -> Array:
     weights = _arrays.reals("probabilities", probabilities)
     if weights.shape != (count,):
         raise InputError(f"probabilities has {weights.size} entries. Give one a point: {count}.")
-    allowed = (weights == 0) | ((weights >= _RAREST) & (weights < 1))
-    _checks.require("probabilities", weights, allowed, f"must be 0, or from {_RAREST:g} to under 1")
-    if abs(weights.sum() - 1) > 1e-3 or np.count_nonzero(weights) < 2:
+    _checks.require(
+        "probabilities", weights, (weights >= 0) & (weights < 1), "must be from 0 to under 1"
+    )
+    if abs(weights.sum() - 1) > 1e-3 or np.count_nonzero(weights >= 2 * _RAREST) < 2:
         raise InputError(
             f"probabilities sum to {weights.sum():g}, but must sum to 1 over two or more points. "
             "Divide them by their sum."
@@ -114,12 +140,7 @@ def _probabilities(probabilities: object, count: int) -> Array:
 
 def tabulate(name: str, signal: Signal, progress: Progress | None = None) -> Tabulated:
     decay = quadrature.decay(signal.points)
-    snr = sample_snrs(1 / (4 * quadrature.squared_distances(signal.points).max()), decay)
-    ln_mmse = np.empty_like(snr)
-    for done, index in enumerate(np.ndindex(snr.shape), 1):
-        ln_mmse[index] = quadrature.ln_slope(signal, float(snr[index]))
-        if progress:
-            progress(done, snr.size)
+    snr, ln_mmse = _sampled(signal, decay, progress)
     bits = float(-signal.copies * signal.probabilities @ np.log2(signal.probabilities))
     bits = float(round(bits)) if abs(bits - round(bits)) < 1e-13 else bits
     table = Tabulated(
@@ -145,6 +166,23 @@ def tabulate(name: str, signal: Signal, progress: Progress | None = None) -> Tab
     return table
 
 
+def _sampled(signal: Signal, decay: float, progress: Progress | None) -> tuple[Array, Array]:
+    """Return SNRs and ln MMSE, sampled more densely where a rare point bends the curve."""
+    ln_slope = functools.cache(functools.partial(quadrature.ln_slope, signal))
+    snr = sample_snrs(1 / (4 * quadrature.squared_distances(signal.points).max()), decay)
+    for halvings in itertools.count():
+        ln_mmse = np.empty_like(snr)
+        for done, index in enumerate(np.ndindex(snr.shape), 1):
+            ln_mmse[index] = ln_slope(float(snr[index]))
+            if progress:
+                progress(done, snr.size)
+        errors = Slope(snr, ln_mmse, decay).errors
+        if errors.max() < _ROUGH or halvings == _MOST_HALVINGS:
+            break
+        snr = halved(snr, errors >= _ROUGH)
+    return snr, ln_mmse
+
+
 def verify(name: str, slope: Slope, bits: float) -> int:
     """Refuse a curve that the searches could not rely on; return the resolution it needs."""
     snr = cubics.nodes(grids.COARSEST)
@@ -155,7 +193,9 @@ def verify(name: str, slope: Slope, bits: float) -> int:
             f"{snr[rising][0]:.3g}, so no level gives the optimum. Use other points or labels."
         )
     area = grids.cell_areas(slope, snr, slope.depth(snr))[1].sum()
-    if slope.error < 1e-7 and abs(area - bits) < 5e-9:  # the MMSE must integrate to the entropy
+    if (
+        slope.errors.max() < _ROUGH and abs(area - bits) < 5e-9
+    ):  # the MMSE must integrate to the entropy
         for resolution in range(grids.COARSEST, grids.FINEST + 1):
             table = grids.resample(slope, bits, resolution).snr
             if grids.inversion_error(slope, table, resolution) < 3e-8:

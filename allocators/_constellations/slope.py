@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from allocators._types import Array
 
@@ -13,6 +14,16 @@ def sample_snrs(first_bend: float, decay: float) -> Array:
     """Return the SNRs to sample: Chebyshev points on panels that double in width from 0."""
     panels = int(np.ceil(np.log2(_LAST_EXPONENT / decay / first_bend)))
     edges = first_bend * (2.0 ** np.arange(panels + 1) - 1)
+    return _on_panels(edges)
+
+
+def halved(snr: Array, rough: NDArray[np.bool_]) -> Array:
+    """Return the SNRs to sample once each of the `rough` panels is cut in two."""
+    middles = (snr[rough, 0] + snr[rough, -1]) / 2
+    return _on_panels(np.sort(np.concatenate([snr[:, 0], middles, snr[-1:, -1]])))
+
+
+def _on_panels(edges: Array) -> Array:
     snrs: Array = edges[:-1, None] + np.diff(edges)[:, None] * (_POSITIONS + 1) / 2
     return snrs
 
@@ -30,7 +41,7 @@ class Slope:
             chebyshev.chebfit(_POSITIONS, excess.T, len(_POSITIONS) - 1), float
         )
         self._derivative: Array = chebyshev.chebder(self._series) * 2 / np.diff(self._edges)
-        self.error = float((np.abs(self._series[-2:]) / (1 + decay * self._edges[1:])).max())
+        self.errors: Array = np.abs(self._series[-2:]).max(axis=0) / (1 + decay * self._edges[1:])
 
     def depth(self, snr: Array) -> Array:
         end = self._edges[-1]

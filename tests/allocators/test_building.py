@@ -61,8 +61,9 @@ def test_on_off_keying_is_bpsk_at_half_the_snr(tables):
         ([-3, -1, 1, 3], [0.1, 0.4, 0.4, 0.1]),
         ([0, 1], [0.99, 0.01]),
         ([-11, -10, 10, 11], [0.25] * 4),
+        ([-1, 0.2, 1, 5], [0.5, 1e-8, 0.5 - 1e-8, 1e-40]),
     ],
-    ids=["shaped", "flash", "hierarchical"],
+    ids=["shaped", "flash", "hierarchical", "rare"],
 )
 def test_against_direct_integration_and_kkt(levels, weights, tables):
     built = build_constellation("mine", levels, probabilities=weights)
@@ -80,6 +81,45 @@ def test_against_direct_integration_and_kkt(levels, weights, tables):
     assert np.ptp(levels) < 1e-6
 
 
+def shaped_qam(side, shaping):
+    levels = np.arange(1.0 - side, side, 2)
+    weights = np.exp(-shaping * levels**2)
+    weights /= weights.sum()
+    return (
+        levels,
+        weights,
+        (levels[:, None] + 1j * levels).ravel(),
+        np.outer(weights, weights).ravel(),
+    )
+
+
+@pytest.mark.parametrize(("side", "shaping"), [(16, 0.01), (64, 0.02)])
+def test_shaped_square_qam_is_two_pams(side, shaping, tables):
+    levels, weights, points, joint = shaped_qam(side, shaping)
+    order = np.random.default_rng(0).permutation(side**2)
+    rounded = [float(f"{p:.6g}") for p in joint[order]]
+    built = build_constellation("shaped", points[order], probabilities=rounded)
+    assert built.scale == pytest.approx((joint @ abs(points) ** 2) ** -0.5, rel=1e-6)
+    for snr in (0.5, 40.0, 900.0):
+        expected = 2 * pam_information(built.scale * levels, weights, snr)
+        assert built.constellation.mutual_information(snr) == pytest.approx(expected, abs=1e-6)
+
+
+def test_only_independent_and_equal_axes_are_two_pams(tables):
+    levels, weights, points, joint = shaped_qam(32, 0.003)
+    ringed = np.exp(-1e-6 * abs(points) ** 4)
+    for plane, probabilities in [
+        (points, ringed / ringed.sum()),
+        (points, np.outer(weights, np.full(32, 1 / 32)).ravel()),
+        ((levels[:, None] + 2j * levels).ravel(), joint),
+        (points[1:], None),
+    ]:
+        with pytest.raises(InputError, match="independent, with the same levels"):
+            build_constellation("other", plane, probabilities=probabilities)
+    tied = build_constellation("tied", SQUARE, probabilities=[0.4, 0.1, 0.1, 0.4])
+    assert tied.constellation.bits == pytest.approx(-0.8 * np.log2(0.4) - 0.2 * np.log2(0.1))
+
+
 def test_a_rebuild_takes_effect_and_makes_thresholds_stale(tables):
     build_constellation("my-set", SQUARE)
     table = allocators.calibrate(constellation="myset", blocks=2, rate=0.5, samples=4096)
@@ -93,6 +133,7 @@ def test_a_rebuild_takes_effect_and_makes_thresholds_stale(tables):
     ("name", "points", "weights", "message"),
     [
         ("a", [1, -1, 1], None, r"points\[0\] and points\[2\] are duplicates"),
+        ("a", [*SQUARE, 1 + 1j], [0.125, 0.25, 0.25, 0.25, 0.125], "duplicates"),
         ("a", [1], None, "2 to 512"),
         ("a", np.arange(513), None, "2 to 512"),
         ("a", [1, np.nan], None, r"points\[1\]"),
