@@ -10,13 +10,14 @@ import typer
 from allocators import InputError
 from allocators._internal import Question, answer
 from service._cli import progress
-from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags, take_source
 from service._cli.output import check_output, write
 from service._codecs import files
 from service._codecs.options import OPTION_FIELDS
 
 GainsFile = Annotated[
-    Path, typer.Argument(help="Gains as CSV, .npy, .npz, .mat or JSON; - for standard input.")
+    Path,
+    typer.Argument(help="Gains as CSV, .xlsx, .npy, .npz, .mat or JSON; - for standard input."),
 ]
 
 
@@ -35,8 +36,9 @@ def allocate(
     """Allocate power for the gains in FILE, one codeword a row. CSV goes to standard output."""
     if output is not None:
         check_output(output)
-    fields = read_request(file, variable, flags)
-    result = answer(question, fields, tables=tables, workers=workers)
+    with speaking_of_flags():
+        fields = read_request(file, variable, flags)
+        result = answer(question, fields, tables=tables, workers=workers)
     write(result, output)
     if np.any(result.outage):
         count = f"{np.count_nonzero(result.outage)} of {np.size(result.outage)}"

@@ -1,16 +1,19 @@
 """Flags that several commands share. They are the request fields, read like a form's."""
 
+import contextlib
 import inspect
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
 
+from allocators import InputError
 from allocators._internal import FIELDS
-from service._codecs import form
+from service._codecs import form, option_files
 from service._codecs.files import Source
-from service._codecs.options import FILE_FIELDS
+from service._codecs.options import FILE_FIELDS, Reading
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -18,8 +21,14 @@ Tables = Annotated[
     Path | None,
     typer.Option(envvar="FADEPOWER_TABLES", help="The directory laid over the shipped tables."),
 ]
-Variable = Annotated[str | None, typer.Option(help="Which variable of a .mat or .npz to read.")]
+Variable = Annotated[
+    str | None,
+    typer.Option(
+        help="Which variable of a .mat or .npz to read (a.b in a struct), or which sheet."
+    ),
+]
 _KNOWN = FIELDS | FILE_FIELDS
+_ADVISED = re.compile(r"\b([a-z_]+)=(-?\w+(?:[.,:]\w+)*)")
 
 
 def field_flags(names: Iterable[str]) -> Callable[[F], F]:
@@ -47,11 +56,26 @@ def field_flags(names: Iterable[str]) -> Callable[[F], F]:
 
 
 def given(flags: dict[str, str | None]) -> dict[str, Any]:
-    """Return the field flags that were given, each with its field's type."""
-    pairs = ((k, v.encode(errors="replace")) for k, v in flags.items() if v is not None)
-    return form.convert(pairs, _KNOWN)
+    """Return the field flags that were given, each with its field's type or read from its file."""
+    texts = {name: value for name, value in flags.items() if value is not None}
+    sources = {k: source for k, v in texts.items() if (source := option_files.source_of(k, v))}
+    pairs = ((k, v.encode(errors="replace")) for k, v in texts.items() if k not in sources)
+    return form.convert(pairs, _KNOWN) | {k: option_files.read(k, v) for k, v in sources.items()}
 
 
 def take_source(path: Path, variable: str | None, fields: dict[str, Any]) -> Source:
     """Return how to read `path`, taking the flags that say so out of `fields`."""
-    return Source(path, variable, *(fields.pop(name, None) for name in FILE_FIELDS))
+    return Source(path, variable, Reading.taken_from(fields))
+
+
+@contextlib.contextmanager
+def speaking_of_flags() -> Iterator[None]:
+    """Show, in a refusal that advises `name=value`, how the command line spells that."""
+    try:
+        yield
+    except InputError as error:
+        advised = (found for found in _ADVISED.finditer(str(error)) if found[1] in _KNOWN)
+        if (first := next(advised, None)) is None:
+            raise
+        flag = f"--{first[1].replace('_', '-')} {first[2]}"
+        raise InputError(f"{error} Here, {first[0]} is written {flag}.") from None

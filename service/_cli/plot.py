@@ -11,7 +11,7 @@ import allocators
 from allocators import FadepowerError, InputError
 from allocators._internal import TABLE_FIELDS, Question, answer, take_gains, whole
 from service._cli.allocate import GainsFile, read_request
-from service._cli.flags import Tables, Variable, field_flags, given
+from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags
 from service._codecs.options import OPTION_FIELDS
 
 app = typer.Typer(help="Draw figures (needs the extra `plot`).", no_args_is_help=True)
@@ -26,7 +26,7 @@ Names = Annotated[list[str] | None, typer.Option(help="Repeat it, or separate na
 def allocation(
     question: Question,
     file: GainsFile,
-    row: Annotated[int, typer.Option(help="Which codeword to draw, from 0.")] = 0,
+    row: Annotated[int, typer.Option(help="Which codeword to draw, from 0, in row order.")] = 0,
     output: Output = Path("allocation.png"),
     variable: Variable = None,
     tables: Tables = None,
@@ -36,13 +36,22 @@ def allocation(
     _check(output.suffix[1:])
     from service._plots import figures
 
-    fields = read_request(file, variable, flags)
-    gains = take_gains(fields)
-    result = answer(question, fields | {"gamma": gains}, tables=tables)
-    gains, powers = gains.reshape(-1, result.blocks), result.powers.reshape(-1, result.blocks)
-    row = whole("row", row, 0, len(gains) - 1)
-    bits = np.atleast_1d(result.mutual_information)[row]
-    figures.save(figures.allocation(gains[row], powers[row], result, bits), output)
+    with speaking_of_flags():
+        fields = read_request(file, variable, flags)
+        gains = take_gains(fields)
+        result = answer(question, fields | {"gamma": gains}, tables=tables)
+    row = whole("row", row, 0, gains.size // result.blocks - 1)
+    axes = np.ravel(fields.get("axis", -1)).astype(int).tolist()
+    gains, powers = (
+        np.moveaxis(array, axes, range(-len(axes), 0)).reshape(-1, result.blocks)[row]
+        for array in (gains, result.powers)
+    )
+    bits, spent = (np.ravel(each)[row] for each in (result.mutual_information, result.mean_power))
+    figure = figures.allocation(gains, powers, result, bits)
+    # With resources, the mean power is not the plain mean of the bars.
+    name = result.constellation if isinstance(result.constellation, str) else "mixed inputs"
+    figure.axes[0].set_title(f"{result.scheme}, {name}: {bits:.4g} bits at mean power {spent:.4g}")
+    figures.save(figure, output)
 
 
 @app.command()

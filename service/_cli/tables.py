@@ -39,7 +39,7 @@ def build(
     ] = None,
     points: Annotated[
         Path | None,
-        typer.Option(help="Up to 512 points: complex, or columns I and Q; then probabilities."),
+        typer.Option(help="One point a row: complex, or I and Q; and perhaps its probability."),
     ] = None,
     probabilities: Annotated[
         Path | None, typer.Option(help="A file with one probability for each point.")

@@ -1,15 +1,18 @@
 """Choose the codec for a request's body and for its reply."""
 
+import dataclasses
 import functools
+import re
+from collections.abc import Callable
 from email.message import Message
-from typing import Any
+from typing import Any, NamedTuple
 
 from allocators import InputError
 from allocators._internal import FIELDS, shown
-from service._codecs import csv_text, form, json_text, npy, text
-from service._codecs.gains import as_gains
-from service._codecs.media import CSV, FORM, JSON, NPY
-from service._codecs.options import FILE_FIELDS, OPTION_FIELDS
+from service._codecs import form, gains, json_text, npy, npz, text
+from service._codecs.csv_text import Text
+from service._codecs.media import CSV, FORM, JSON, NPY, NPZ
+from service._codecs.options import OPTION_FIELDS, Reading
 from service._codecs.text import Bytes
 
 _ALIASES = {
@@ -19,60 +22,72 @@ _ALIASES = {
     "text/json": JSON,
 }
 _UNTOLD = (FORM, "text/plain", "application/octet-stream")  # what tools send by default
+_WHOLE_REQUESTS: dict[str, Callable[[Bytes, int], dict[str, Any]]] = {
+    JSON: json_text.read,
+    NPZ: npz.read,
+    FORM: lambda body, max_gains: form.read(body, FIELDS, max_gains),
+}
+_SECTION = re.compile(r"\[(?!NaN|Infinity|null|true|false)[A-Za-z]")  # an instrument's [Header]
 
 
 class UnsupportedTypeError(InputError):
     """A body of a type that no codec reads."""
 
 
+class _ContentType(NamedTuple):
+    media: str
+    charset: str | None
+    header: bool | None  # RFC 4180's header=present or header=absent
+
+
 def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> dict[str, Any]:
     """Return the fields of a request."""
-    media, charset = _parsed(content_type)
+    media, charset, header = _parsed(content_type)
     if not len(body):
         raise InputError('The body is empty. Send the gains, such as {"gamma": [1.2, 0.4]}.')
     if media in _UNTOLD:
-        media = NPY if body[:6] == npy.MAGIC else JSON if is_json(body) else FORM
-    if media in (JSON, FORM):
-        fields = (
-            json_text.read(body, max_gains) if media == JSON else form.read(body, FIELDS, max_gains)
-        )
+        media = _sniffed(body)
+    if media in _WHOLE_REQUESTS:
+        fields = _WHOLE_REQUESTS[media](body, max_gains)
         if query:
             raise InputError(
-                f"The query string {shown(query.decode('latin-1'))} would be ignored: with JSON "
-                "or a form, put the options in the body."
+                f"The query string {shown(query.decode('latin-1'))} would be ignored: with JSON, "
+                "a form or .npz, put the options in the body."
             )
         return fields
     if media not in (NPY, CSV):
         raise UnsupportedTypeError(
-            f"Content-Type {shown(media)} is not supported. Use {JSON}, {NPY}, {CSV} or {FORM}."
+            f"Content-Type {shown(media)} is not supported. Use {JSON}, {NPY}, {NPZ}, {CSV} or "
+            f"{FORM}."
         )
     fields = form.read(query, OPTION_FIELDS)
-    unit, header, index = (fields.pop(name, None) for name in FILE_FIELDS)
-    if media == CSV:
-        values, names = csv_text.read(
-            body, header=header, index=index, charset=charset, max_gains=max_gains
-        )
-    else:
-        refuse_csv_options(header, index)
-        values, names = npy.read(body, max_gains), []
-    return fields | as_gains(values, unit, names)
+    reading = Reading.taken_from(fields)
+    if media == NPY:
+        return fields | gains.from_array(npy.read(body, max_gains), reading)
+    if reading.header is None and header is not None:
+        reading = dataclasses.replace(reading, header=header)
+    lines = text.lines(body, text.encoding_of(body, charset))
+    return fields | gains.from_text(Text(lines), reading, max_gains)
 
 
 def is_json(data: Bytes) -> bool:
-    start = bytes(data[:256]).decode(text.encoding_of(data), "replace")
-    return start.lstrip().startswith(("{", "["))
+    start = bytes(data[:256]).decode(text.encoding_of(data), "replace").lstrip()
+    return start.startswith(("{", "[")) and not _SECTION.match(start)
 
 
-def refuse_csv_options(header: object, index: object) -> None:
-    if header is not None or index is not None:
-        raise InputError("header and index mean nothing but for CSV. Leave them out.")
+def _sniffed(body: Bytes) -> str:
+    if body[:6] == npy.MAGIC:
+        return NPY
+    return NPZ if body[:4] == npz.MAGIC else JSON if is_json(body) else FORM
 
 
 @functools.lru_cache(maxsize=64)
-def _parsed(content_type: str) -> tuple[str, str | None]:
+def _parsed(content_type: str) -> _ContentType:
     message = Message()
     message["content-type"] = content_type
     media = message.get_content_type()
-    return JSON if media.endswith("+json") else _ALIASES.get(
-        media, media
-    ), message.get_content_charset()
+    return _ContentType(
+        JSON if media.endswith("+json") else _ALIASES.get(media, media),
+        message.get_content_charset(),
+        {"present": True, "absent": False}.get(str(message.get_param("header")).lower()),
+    )

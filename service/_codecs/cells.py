@@ -35,10 +35,11 @@ def has_word(text: str) -> bool:
     return _WORD.search(text) is not None
 
 
+def is_gap(cell: str) -> bool:
+    """Return whether a cell is empty, or holds what tools write in place of a number."""
+    return _MISSING.fullmatch(cell.strip().lower()) is not None
+
+
 def is_label(cell: str) -> bool:
     """Return whether a cell is a word, and neither a number, a spoilt one, nor a gap's marker."""
-    return not (
-        _MISSING.fullmatch(cell.strip().lower())
-        or _STARTS_LIKE_NUMBER.match(cell)
-        or number(cell) is not None
-    )
+    return not (is_gap(cell) or _STARTS_LIKE_NUMBER.match(cell) or number(cell) is not None)

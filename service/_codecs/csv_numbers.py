@@ -1,8 +1,9 @@
 """Convert a CSV file's cells to numbers, refusing those that could be read two ways."""
 
+import contextlib
 import itertools
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,17 +18,32 @@ _ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
+class Advice(NamedTuple):
+    """The remedies for a cell that is no number, which depend on what the file is for."""
+
+    gap: str
+    text: str
+
+
 class Numbers:
     """Converts cells, and checks that the whole file uses one decimal mark."""
 
-    def __init__(self, separator: str, offset: int) -> None:
-        self._separator, self._offset = separator, offset
+    def __init__(self, separator: str, columns: list[int], advice: Advice, headed: bool) -> None:
+        self._separator, self._columns, self._advice = separator, columns, advice
+        # A header with a name for each cell shows that commas part the cells.
+        self._commas_in_doubt = separator == "," and not headed
+        run = range(columns[0], columns[0] + len(columns))
+        self._slice = slice(run.start, run.stop) if columns == list(run) else None
         self._marks: dict[str, str] = {}  # where the first point and the first comma are
         # A mark that is usual beside this separator is decimal; another has to show it.
         self._decimal = {"," if separator == ";" else "."}
 
     def convert(self, batch: list[Row]) -> NDArray[Any]:
-        flat = [cell for _, row in batch for cell in row[self._offset :]]
+        """Return the chosen cells of these rows, as a flat array."""
+        if self._slice:
+            flat = [cell for _, row in batch for cell in row[self._slice]]
+        else:
+            flat = [row[column] for _, row in batch for column in self._columns]
         joined = "\n".join(flat)
         for mark in (mark for mark in ".," if mark in joined):
             if mark not in self._marks:
@@ -39,27 +55,23 @@ class Numbers:
                 self._decimal.add(mark)
         if len(self._marks) > 1:
             self.finish()
-        if self._separator == "," and len(batch[0][1]) % 2 == 0 and not self._marks:
+        width = len(batch[0][1])
+        paired = width % 2 == 0 and width - len(self._columns) < 2
+        if self._commas_in_doubt and paired and not self._marks:
             self._refuse_split_decimals(batch)
         if "," in joined:
             flat = joined.replace(",", ".").split("\n")
         if joined.isascii() and "_" not in joined:
-            try:
-                plain = np.array(list(map(float, flat)))
-            except ValueError:
-                pass
-            else:
-                return self._checked(batch, plain)
+            with contextlib.suppress(ValueError):
+                return np.array(list(map(float, flat)))
         values = [cells.number(cell) for cell in flat]
         if None in values:
-            raise InputError(
-                f"{self._place(batch, values.index(None))}, but must be a number. Write 0 for an "
-                "unused block; set header=true if this row is a header, or index=true if this "
-                "column labels the rows."
-            )
+            position = values.index(None)
+            remedy = self._advice.gap if cells.is_gap(flat[position]) else self._advice.text
+            raise InputError(f"{self._place(batch, position)}, but must be a number. {remedy}")
         if self._separator == dialect.SPACES:
             self._refuse_split_complex(batch, values)
-        return self._checked(batch, np.array(values))
+        return np.array(values)
 
     def finish(self) -> None:
         for mark, place in sorted(self._marks.items()):
@@ -68,12 +80,6 @@ class Numbers:
                     f"{place}, where {mark!r} could be a decimal mark or part thousands. Save the "
                     "file with decimal points, commas between cells, and no thousands separators."
                 )
-
-    def _checked(self, batch: list[Row], values: NDArray[Any]) -> NDArray[Any]:
-        bad = np.isnan(values) | (values.real == np.inf)
-        if bad.any():
-            raise InputError(f"{self._place(batch, int(bad.argmax()))}, but must be finite.")
-        return values.reshape(len(batch), -1)
 
     def _refuse_split_decimals(self, batch: list[Row]) -> None:
         """Whole numbers in pairs, such as 0,05 or 1,4412, may be one column with decimal commas."""
@@ -98,8 +104,7 @@ class Numbers:
                 )
 
     def _place(self, batch: list[Row], position: int) -> str:
-        row, column = divmod(position, len(batch[0][1]) - self._offset)
-        number, found = batch[row]
-        cell = found[column + self._offset].strip()
-        held = shown(cell) if cell else "empty"
-        return f"Row {number}, column {column + self._offset + 1} is {held}"
+        row, place = divmod(position, len(self._columns))
+        (number, found), column = batch[row], self._columns[place]
+        cell = found[column].strip()
+        return f"Row {number}, column {column + 1} is {shown(cell) if cell else 'empty'}"

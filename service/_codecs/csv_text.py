@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,115 +11,172 @@ import orjson
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import MAX_BLOCKS, Array, Progress, check_size
-from service._codecs import dialect, text
-from service._codecs.csv_numbers import Numbers, Row
-from service._codecs.heading import find_heading, refuse_counting_column
+from allocators._internal import MAX_BLOCKS, Array, check_size, shown
+from service._codecs import cells, dialect, text
+from service._codecs.csv_numbers import Advice, Numbers, Row
+from service._codecs.heading import find_heading
+from service._codecs.names import Role
 
 _SAMPLE_LINES = 64
+_MOST_NOTES = 1000  # titles, or comments, that are kept
+_MOST_COLUMNS = 2 * MAX_BLOCKS + 64  # I and Q of each block, and labels
 _BATCH_CELLS = 4096
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=.?"?[\s,;]*', re.IGNORECASE)
 
+Line = tuple[int, str]
 
-class Sheet(NamedTuple):
+
+class Text(NamedTuple):
+    """The lines of a CSV file or a sheet, and their separator if that is known."""
+
+    lines: Iterable[str]
+    separator: str | None = None
+
+
+class Grid(NamedTuple):
+    """The numbers in some of a table's columns."""
+
     values: NDArray[Any]
-    names: list[str]  # empty without a header
+    columns: list[int]
+    lines: NDArray[np.intp]  # where each row stands in the file
+    labels: dict[Role, NDArray[np.intp]]  # equal for rows with equal labels, counting from 0
+
+    def place(self, marked: NDArray[np.bool_]) -> str:
+        """Say where the first marked value is. Messages count rows and columns from 1."""
+        row, column = np.unravel_index(marked.argmax(), marked.shape)
+        value = shown(self.values[row, column])
+        return f"Row {self.lines[row]}, column {self.columns[column] + 1} is {value}"
 
 
-def read(
-    data: text.Bytes,
-    *,
-    header: bool | None = None,
-    index: bool | None = None,
-    counting_is_data: bool = False,
-    charset: str | None = None,
-    max_gains: int | None = None,
-    progress: Progress | None = None,
-) -> Sheet:
-    """Return the real or complex matrix in a CSV file. Messages count rows and columns from 1."""
-    header = False if counting_is_data else header
-    lines = _content(text.lines(data, text.encoding_of(data, charset), progress))
-    sample = _sample(lines)
-    separator = dialect.separator_of(line for _, line in sample)
-    first = [(number, row) for number, row in _split(sample, separator) if row]
-    columns = None if separator == dialect.SPACES else sample[-1][1].count(separator) + 1
-    heading = find_heading([row for _, row in first], columns, header, index) if first else None
-    if heading is None or heading.skip == len(first):
-        raise InputError("The CSV holds no numbers. Give one codeword a row.")
-    start, row = first[heading.skip]
-    body = _split(itertools.chain((line for line in sample if line[0] >= start), lines), separator)
-    offset = int(bool(heading.indexed))
-    numbers = Numbers(separator, offset)
-    parts, count = [], 0
-    for batch in _batches(body, max(len(row), len(heading.names) + offset, offset + 1)):
-        parts.append(numbers.convert(batch))
-        count += parts[-1].size
-        check_size(count, max_gains)
-    numbers.finish()
-    values = np.concatenate(parts)
-    if heading.indexed is None and not counting_is_data:
-        refuse_counting_column(values, row[0], heading.named)
-    return Sheet(values, heading.names)
+class Table:
+    """A CSV file whose heading has been read. Its numbers can then be read once."""
+
+    def __init__(self, source: Text, header: bool | None = None) -> None:
+        self._comments: list[Line] = []
+        rest = self._content(source.lines)
+        sample = _sample(rest)
+        self._separator = source.separator or dialect.separator_of(line for _, line in sample)
+        filled = [line for line in sample if self._split(line)]
+        if not filled:
+            raise _no_numbers()
+        # Comments that stand between the titles and the numbers count as well.
+        end = next((n for n, line in filled if not dialect.opens_with_label(line)), filled[-1][0])
+        comments = [line for number, line in self._comments if number < end]
+        self._leading = len(comments)
+        self.heading = find_heading([line for _, line in filled], comments, self._separator, header)
+        if self.heading.skip == len(filled):
+            raise _no_numbers()
+        first = filled[self.heading.skip]
+        self._first_row = self._split(first)
+        self.width = max(len(self._first_row), len(self.heading.names))
+        self._lines = itertools.chain((line for line in sample if line >= first), rest)
+
+    def comments(self, *, leading: bool = True) -> list[str]:
+        """Return the comments so far, with or without those that the heading was found in."""
+        return [line for _, line in self._comments[0 if leading else self._leading :]]
+
+    def numbers(
+        self,
+        columns: list[int],
+        advice: Advice,
+        labels: Mapping[Role, list[int]] | None = None,
+        max_gains: int | None = None,
+    ) -> Grid:
+        """Return the real or complex numbers in `columns`, and tell rows apart by `labels`."""
+        numbers = Numbers(self._separator, columns, advice, self.heading.sure)
+        wanted = {role: places for role, places in (labels or {}).items() if places}
+        if len(columns) > 2:  # a row with several gains is no single block of a packet
+            wanted.pop(Role.ROW, None)
+        seen: dict[Role, dict[str, int]] = {role: {} for role in wanted}
+        keys = {role: array("q") for role in wanted}
+        parts, lines = [], array("q")
+        for batch in self._batches(max(columns) + 1, advice):
+            parts.append(numbers.convert(batch))
+            lines.extend(number for number, _ in batch)
+            check_size(len(lines) * len(columns), max_gains)
+            for role, places in wanted.items():
+                known = seen[role]
+                texts = ("\n".join([row[i].strip() for i in places]) for _, row in batch)
+                keys[role].extend(known.setdefault(label, len(known)) for label in texts)
+        numbers.finish()
+        values = np.concatenate(parts).reshape(-1, len(columns))
+        return Grid(values, columns, np.asarray(lines), {k: np.asarray(v) for k, v in keys.items()})
+
+    def _content(self, lines: Iterable[str]) -> Iterator[Line]:
+        for number, line in enumerate(lines, 1):
+            line = line.strip("\ufeff\x1a")
+            if line[:1].isdigit():
+                yield number, line
+            elif dialect.is_comment(line):
+                self._comments[_MOST_NOTES:] = [(number, line)]
+            elif line.strip() and not _SEPARATOR_LINE.fullmatch(line):
+                yield number, line
+
+    def _split(self, line: Line) -> list[str]:
+        number, content = line
+        if len(content) > MAX_BLOCKS and dialect.is_longer(content, self._separator, _MOST_COLUMNS):
+            raise InputError(
+                f"Row {number} has more than {MAX_BLOCKS} blocks, the limit of a codeword. Put "
+                "one codeword on a line."
+            )
+        return dialect.split(content, self._separator)
+
+    def _batches(self, needed: int, advice: Advice) -> Iterator[list[Row]]:
+        """Yield rows of one width, of which the first `needed` cells must be filled."""
+        width = max(self.width, needed)
+        batch: list[Row] = []
+        start = gap = 0
+        for line in self._lines:
+            number, row = line[0], self._split(line)
+            start = start or number
+            if not row:  # sheets end with such rows, but between others one is a lost codeword
+                gap = gap or number
+                continue
+            if needed <= len(row) < width and self._may_end_early(line[1], len(row)):
+                row += [""] * (width - len(row))
+            if gap or len(row) != width:
+                if all(map(cells.is_label, row)):
+                    raise InputError(f"Row {number} is text, {shown(line[1])}. Start it with #.")
+                short_row = gap or (number if len(row) < width else start)
+                column = 0 if gap else min(len(row), width)
+                raise InputError(
+                    f"Row {short_row}, column {column + 1} is empty, but other rows have "
+                    f"{max(len(row), width)} columns. Give every row the same length. {advice.gap}"
+                )
+            batch.append((number, row))
+            if len(batch) * width >= _BATCH_CELLS:
+                yield batch
+                batch = []
+        if batch:
+            yield batch
+
+    def _may_end_early(self, line: str, length: int) -> bool:
+        """Return whether a short row only lacks its last cells, so that none has shifted."""
+        if self._separator != dialect.SPACES and line.count(self._separator) + 1 >= self.width:
+            return True
+        return all(cells.number(cell) is None for cell in self._first_row[length:])
 
 
 def write(matrix: Array) -> Iterator[bytes]:
-    """Yield the rows as text that reads back to the same doubles."""
-    rows = np.atleast_2d(matrix)
+    """Yield text that reads back to the same doubles. Leading axes are flattened to rows."""
+    rows = np.ascontiguousarray(matrix).reshape(-1, np.atleast_1d(matrix).shape[-1])
     step = max(_BATCH_CELLS // rows.shape[1], 1) * 4
     for start in range(0, len(rows), step):
         nested = orjson.dumps(rows[start : start + step], option=orjson.OPT_SERIALIZE_NUMPY)
         yield nested[2:-2].replace(b"],[", b"\n") + b"\n"
 
 
-def _content(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(lines, 1):
-        line = line.strip("\ufeff\x1a")
-        if not line[:1].isdigit() and (
-            not line.strip() or dialect.is_comment(line) or _SEPARATOR_LINE.fullmatch(line)
-        ):
-            continue
-        yield number, line
-
-
-def _sample(lines: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
-    sample, size = [], 0
-    for line in lines:
+def _sample(lines: Iterator[Line]) -> list[Line]:
+    """Return the first lines, far enough past any preamble to show the rows of numbers."""
+    sample, size, rows = [], 0, 0
+    for line in itertools.islice(lines, _MOST_NOTES):
         sample.append(line)
         size += len(line[1])
-        if len(sample) >= _SAMPLE_LINES or (len(sample) >= 6 and size > text.SLICE):
+        rows += not dialect.opens_with_label(line[1])
+        if rows >= _SAMPLE_LINES or (len(sample) >= 6 and size > text.SLICE):
             break
     return sample
 
 
-def _split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
-    for number, line in lines:
-        if len(line) > MAX_BLOCKS and dialect.is_longer(line, separator, MAX_BLOCKS + 2):
-            raise InputError(
-                f"Row {number} has more than {MAX_BLOCKS} blocks, the limit of a codeword. Put "
-                "one codeword on a line."
-            )
-        yield number, dialect.split(line, separator)
-
-
-def _batches(rows: Iterable[Row], width: int) -> Iterator[list[Row]]:
-    batch: list[Row] = []
-    start = gap = 0
-    for number, row in rows:
-        start = start or number
-        if not row:  # spreadsheets end with such rows, but between others one is a lost codeword
-            gap = gap or number
-            continue
-        if gap or len(row) != width:
-            short_row = gap or (number if len(row) < width else start)
-            column = 0 if gap else min(len(row), width)
-            raise InputError(
-                f"Row {short_row}, column {column + 1} is empty, but other rows have "
-                f"{max(len(row), width)} columns. Give every row the same length; 0 marks an "
-                "unused block."
-            )
-        batch.append((number, row))
-        if len(batch) * width >= _BATCH_CELLS:
-            yield batch
-            batch = []
-    if batch:
-        yield batch
+def _no_numbers() -> InputError:
+    return InputError("The CSV holds no numbers. Give one codeword a row.")

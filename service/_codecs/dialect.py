@@ -12,7 +12,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 _FIRST_CELL = re.compile(r'[\s,;|"]*([^\s,;|"]*)')
 _DECIMAL_COMMAS = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.][^\s]*[ij])")
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//)')  # not a spreadsheet's errors
+# A spreadsheet's errors, such as #N/A, are no comments.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//|!)')
 
 
 def is_comment(line: str) -> bool:
@@ -22,8 +23,9 @@ def is_comment(line: str) -> bool:
 def separator_of(lines: Iterable[str]) -> str:
     """Return the separator of the rows of numbers among these first lines."""
     sample = [line[:4096] for line in lines]
-    rows = [line for line in sample if not cells.has_word(line) and not _opens_with_label(line)]
-    bare = [_QUOTED.sub("q", line).strip() for line in rows or sample[-1:]]
+    rows = [line for line in sample if not cells.has_word(line) and not opens_with_label(line)]
+    rows = rows or [line for line in sample if re.search(r"\d", line)][-1:] or sample[-1:]
+    bare = [_QUOTED.sub("q", line).strip() for line in rows]
     text = "\n".join(bare)
     if ";" in text:
         return ";"
@@ -64,6 +66,6 @@ def is_longer(line: str, separator: str, limit: int) -> bool:
     return len(line.split(None if separator == SPACES else separator, limit)) > limit
 
 
-def _opens_with_label(line: str) -> bool:
+def opens_with_label(line: str) -> bool:
     match = _FIRST_CELL.match(line)
     return match is not None and cells.is_label(match[1])

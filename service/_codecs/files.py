@@ -1,23 +1,39 @@
-"""Read gains from the files that the command line is given, and write powers to one."""
+"""Open the files that the command line is given. Their content tells their format."""
 
 import io
 import sys
 import zipfile
 import zlib
-from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import Array, Progress, numbers, shown, take_gains
-from service._codecs import bodies, csv_text, json_text, npy, text
-from service._codecs.csv_text import Sheet
-from service._codecs.gains import as_gains
+from allocators._internal import FIELDS, GAIN_FIELDS, Array, Progress, numbers, shown, take_gains
+from service._codecs import (
+    bodies,
+    gains,
+    json_text,
+    matlab,
+    npy,
+    npz,
+    text,
+    unpacking,
+    variables,
+    workbook,
+)
+from service._codecs.csv_text import Text
+from service._codecs.options import Reading
+from service._codecs.unpacking import Allowance
+from service._codecs.variables import Named, Variable
 
-_MAT_NUMBERS = ("double", "single", "int", "uint")
+# Lines of cells, an array, a JSON array as it was parsed, or the fields of a whole request.
+Content: TypeAlias = Text | Named | list[Any] | dict[str, Any]
+
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -26,103 +42,88 @@ class Source:
 
     path: Path
     variable: str | None = None
-    unit: str | None = None
-    header: bool | None = None
-    index: bool | None = None
+    reading: Reading = field(default_factory=Reading)
 
 
 def read_fields(source: Source, progress: Progress | None = None) -> dict[str, Any]:
-    """Return the file as request fields: `gamma`, or whatever a JSON request holds."""
-    found = read(source, progress)
-    if isinstance(found, Sheet):
-        return as_gains(found.values, source.unit, found.names)
-    if source.unit is not None:
-        raise InputError("unit means nothing for a JSON request. Name its field gamma_db.")
+    """Return the file as request fields: the gains, or whatever a whole request holds."""
+    found, reading = content(source, progress), source.reading
+    if isinstance(found, Text):
+        return gains.from_text(found, reading)
+    if isinstance(found, list):
+        return gains.from_array(numbers("gamma", found), reading)
+    if isinstance(found, Named):
+        return gains.from_array(found.values, reading, found.name)
+    reading.refuse_table_options()
+    if reading.unit is not None:
+        raise InputError("unit means nothing for a whole request. Name its field gamma_db.")
     return found
 
 
 def read_gains(source: Source, progress: Progress | None = None) -> Array:
     fields = read_fields(source, progress)
-    gains = take_gains(fields)
+    found = take_gains(fields)
     if fields:
         raise InputError(f"{source.path} holds more than gains: {shown(min(fields))}. Remove it.")
-    return gains
+    return found
 
 
-def read(
-    source: Source, progress: Progress | None = None, *, counting_is_data: bool = False
-) -> Sheet | dict[str, Any]:
-    """Return the numbers in a file, or the fields of a JSON object. Content tells the format."""
+def content(source: Source, progress: Progress | None = None, kinds: str = "iufc") -> Content:
+    """Return what a file holds. An array's type must be one of NumPy's `kinds`."""
     data = sys.stdin.buffer.read() if str(source.path) == "-" else source.path.read_bytes()
-    archive = data.startswith(b"PK\x03\x04")
-    matlab = data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI")
-    if source.variable is not None and not (archive or matlab):
-        raise InputError("variable means nothing but for .mat and .npz. Leave it out.")
-    if b"\n# name: " in data[:512] and b"\n# type: " in data[:512]:
-        raise InputError("The file is in Octave's text format. Save it with `save -v7`.")
-    if archive or matlab or data.startswith(npy.MAGIC) or source.path.suffix == ".npy":
-        bodies.refuse_csv_options(source.header, source.index)
-        if matlab:
-            return Sheet(_from_mat(data, source.variable), [])
-        return Sheet(_from_npz(data, source.variable) if archive else npy.read(data), [])
+    allowance = Allowance(len(data))
+    if data.startswith(unpacking.GZIP):
+        data = unpacking.gunzipped(data, allowance)
+    if matlab.is_mat(data):
+        return matlab.read(data, source.variable, allowance, flags="b" in kinds)
+    if data.startswith(npz.MAGIC):
+        return _from_archive(data, source, allowance, kinds)
+    if source.variable is not None:
+        raise InputError("variable means nothing but for .mat, .npz and .xlsx. Leave it out.")
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError("The file is an old or a locked workbook. Save it as .xlsx or CSV.")
+    if data.startswith(b"Octave-1") or (
+        b"\n# name: " in data[:512] and b"\n# type: " in data[:512]
+    ):
+        raise InputError("The file is in a format of Octave's own. Save it with `save -v7`.")
+    if data.startswith(npy.MAGIC) or source.path.suffix == ".npy":
+        return Named(npy.read(data, kinds=kinds))
     if not bodies.is_json(data):
-        return csv_text.read(
-            data,
-            header=source.header,
-            index=source.index,
-            counting_is_data=counting_is_data,
-            progress=progress,
-        )
-    bodies.refuse_csv_options(source.header, source.index)
+        return Text(text.lines(data, text.encoding_of(data), progress))
     document = "".join(text.decoded(data, text.encoding_of(data))).strip().encode()
     if document.startswith(b"{"):
         return json_text.read(document)
-    return Sheet(numbers("gamma", json_text.read(b'{"gamma":%b}' % document)["gamma"]), [])
+    parsed = json_text.read(b'{"gamma":%b}' % document)["gamma"]
+    return parsed if isinstance(parsed, list) else Named(parsed)
 
 
-def _chosen(numeric: Collection[str], variable: str | None) -> str:
-    listed = ", ".join(map(shown, numeric)) or "none"
-    if variable is None and len(numeric) == 1:
-        return next(iter(numeric))
-    if variable is None or variable not in numeric:
-        wanted = "one numeric variable" if variable is None else f"a numeric {variable!r}"
-        raise InputError(
-            f"The file does not hold {wanted}; its numeric variables are: {listed}. Name one "
-            "with --variable."
-        )
-    return variable
-
-
-def _from_npz(data: bytes, variable: str | None) -> NDArray[Any]:
+def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str) -> Content:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [name for name in archive.namelist() if name.endswith(".npy")]
-            if not members:
-                raise InputError("The file is a workbook or another archive. Save it as CSV.")
-            numeric = []
-            for name in members:
-                with archive.open(name) as member:
-                    if npy.read_header(member.read(npy.LONGEST_HEADER)).dtype.kind in "iufc":
-                        numeric.append(name.removesuffix(".npy"))
-            return npy.read(archive.read(_chosen(numeric, variable) + ".npy"))
+            allowance.spend(sum(member.file_size for member in archive.infolist()))
+            if workbook.MEMBER in archive.namelist():
+                return workbook.read(data, source.variable, allowance)
+            held = [
+                name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")
+            ]
+            if not held:
+                raise InputError(
+                    "The archive is neither .npz nor .xlsx. Unpack it, or save as CSV."
+                )
+            whole = set(held) <= FIELDS.keys() and not set(held).isdisjoint(GAIN_FIELDS)
+            if whole and source.variable is None and source.reading.unit is None:
+                return npz.read(data)
+            found = {}
+            for name in held:
+                with archive.open(f"{name}.npy") as member:
+                    header = npy.read_header(member.read(npy.LONGEST_HEADER))
+                if header.dtype.kind in kinds or header.dtype.kind in "OV":
+                    shape = header.shape if header.dtype.kind in kinds else None
+                    found[name] = Variable(shape, partial(_member, archive, name, kinds))
+            return variables.choose(found, source.variable)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"The .npz is damaged ({error}). Save it again.") from None
+        raise InputError(f"The .npz or .xlsx is damaged ({error}). Save it again.") from None
 
 
-def _from_mat(data: bytes, variable: str | None) -> NDArray[Any]:
-    from scipy.io import loadmat, whosmat
-
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("The .mat is in format 7.3 (HDF5). Save it with `save -v7`.")
-    stream: Any = io.BytesIO(data)  # SciPy takes streams, though its type stubs do not
-    try:
-        listed = whosmat(stream)
-        name = _chosen(
-            [name for name, _, kind in listed if kind.startswith(_MAT_NUMBERS)], variable
-        )
-        values = loadmat(stream, variable_names=[name])[name]
-    except InputError:
-        raise
-    except Exception as error:  # SciPy raises errors of many kinds
-        raise InputError(f"The .mat is damaged ({error}). Save it again.") from None
-    return numbers(name, values)
+def _member(archive: zipfile.ZipFile, name: str, kinds: str) -> NDArray[Any]:
+    return npy.read(archive.read(f"{name}.npy"), kinds=kinds)

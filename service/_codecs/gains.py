@@ -1,22 +1,154 @@
-"""Tell what unit the numbers in a file have."""
+"""Turn the numbers of a file into a request's gains, asking wherever the file leaves a doubt."""
 
-import re
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import choice
+from allocators._internal import choice, shown
+from service._codecs import columns, layout, names, touchstone
+from service._codecs.csv_numbers import Advice
+from service._codecs.csv_text import Grid, Table, Text
+from service._codecs.names import Role
+from service._codecs.options import Reading
 
-_UNITS = {"linear": "linear", "db": "db"}
-_DECIBELS = re.compile(r"(?<![a-z])dbm?(?![a-z])|(?<=[a-z])(?-i:dB|Db)\b", re.IGNORECASE)
+_UNITS = {unit: unit for unit in ("linear", "db", "amplitude")}
+_SPOKEN = {"db": "dB", "amplitude": "amplitudes |h|"}
+_LOST = "write 0, or -Inf in dB"
+_ADVICE = Advice(
+    gap=f"For a block that is lost, {_LOST}. For one that is not used, write NaN and give it "
+    "resources of 0.",
+    text="Set header=true if this row is a header, index=true if this column labels the rows, or "
+    "choose the gains with columns.",
+)
+_LONGEST_MASK = 128
 
 
-def as_gains(values: NDArray[Any], unit: object, names: list[str]) -> dict[str, Any]:
-    """Return the numbers under the name of the field that has their unit."""
-    if unit is None and any(map(_DECIBELS.search, names)):
-        raise InputError("The header speaks of dB. Set unit=db, or unit=linear if it is not so.")
-    in_db = unit is not None and choice("unit", unit, _UNITS) == "db"
-    if in_db and values.dtype.kind == "c":
-        raise InputError("unit is db, but the file holds complex coefficients. Leave it out.")
-    return {"gamma_db" if in_db else "gamma": values}
+def from_array(values: NDArray[Any], reading: Reading, name: str = "") -> dict[str, Any]:
+    """Return the gains of a binary file or of JSON; `name` is that of their variable."""
+    reading.refuse_table_options()
+    return _in_unit(values, _unit(values, reading.unit, [name] if name else [], []))
+
+
+def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> dict[str, Any]:
+    """Return the gains of a CSV file or a sheet."""
+    table = Table(text, reading.header)
+    heading = table.heading
+    header = touchstone.column_names(table, chosen=reading.columns is not None)
+    notes = [] if header else heading.notes
+    sure = bool(header) or heading.sure
+    header = header or heading.names
+    if not header and reading.index and len(heading.unmatched) == table.width - 1:
+        header, sure = ["", *heading.unmatched], True  # as R writes row names
+    header = header and header + [""] * (table.width - len(header))
+    natures = names.natures(header) if sure else []
+    kept = _gain_columns(table, reading, header, natures)
+    grid = table.numbers(kept, _ADVICE, layout.label_columns(natures, kept), max_gains)
+    if reading.columns is None:
+        _refuse_unnamed_scales(table, grid, reading, natures)
+
+    values, labels = grid.values, [header[i] for i in kept] if sure else []
+    if natures and any(natures[i].role is Role.PART for i in kept):
+        values = layout.joined(values, labels)
+    shaped = layout.codewords(values, grid.labels, reading.request)
+    unit = _unit(values, reading.unit, labels, [*notes, *table.comments(leading=False)])
+    _refuse_gaps(grid, reading, by_row=shaped is grid.values)
+    if values.dtype.kind != "c" and unit != "db" and values.min() < 0:
+        raise InputError(
+            f"{grid.place(values < 0)}, but {_SPOKEN.get(unit, 'power gains')} cannot be negative. "
+            "Set unit=db if the file is in dB. If its columns are I and Q, head them re1, im1, "
+            "re2, im2 and so on."
+        )
+    return _in_unit(shaped, unit)
+
+
+def _gain_columns(
+    table: Table, reading: Reading, header: list[str], natures: list[names.Nature]
+) -> list[int]:
+    if reading.columns is not None:
+        kept = columns.chosen(reading.columns, header, table.width)
+        if reading.index and 0 in kept:
+            raise InputError("columns takes the first column, but index is true. Leave index out.")
+        return kept
+    indexed = table.heading.indexed if reading.index is None else reading.index
+    kept = list(range(int(indexed), table.width))
+    if not kept:
+        raise InputError("index is true, but the file has no other column. Leave index out.")
+    checked = kept[reading.index is False :] if len(natures) > 1 else []
+    if checked:
+        layout.refuse_mixed(header, natures, checked)
+    elif reading.index is None:
+        layout.refuse_unmatched(table.heading.unmatched, table.width)
+    return kept
+
+
+def _refuse_unnamed_scales(
+    table: Table, grid: Grid, reading: Reading, natures: list[names.Nature]
+) -> None:
+    heading, first = table.heading, grid.values[0]
+    # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
+    counted = reading.header is False and np.array_equal(first, np.arange(table.width))
+    if reading.index is False or counted:
+        return
+    if grid.columns[0] == 0:
+        short_header = len(heading.unmatched) >= max(table.width - 1, 2)
+        layout.refuse_counting(grid, named=bool(heading.names) or short_header)
+    if not (natures and all(natures[i].family or natures[i].quantity for i in grid.columns)):
+        layout.refuse_scales(grid)
+
+
+def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:
+    values = grid.values
+    if np.isfinite(values).all():
+        return
+    if (infinite := values.real == np.inf).any():
+        raise InputError(f"{grid.place(infinite)}, but must be finite.")
+    gaps = np.isnan(values)
+    if not gaps.any() or "resources" in reading.request:
+        return
+    remedy = "give resources, with 0 for each NaN and 1 for the other blocks"
+    alike = by_row and "axis" not in reading.request and (gaps == gaps[0]).all()
+    if alike and 1 < gaps.shape[1] <= _LONGEST_MASK:
+        remedy = "set resources=" + ",".join("0" if gap else "1" for gap in gaps[0])
+    raise InputError(
+        f"{grid.place(gaps)}. If NaN marks blocks that are not used, {remedy}. If they are "
+        f"part of the codeword but lost, {_LOST}."
+    )
+
+
+def _unit(values: NDArray[Any], given: object, labels: list[str], notes: Iterable[str]) -> str:
+    """Return the unit that was given. Without one, the file must not speak of another."""
+    unit = "linear" if given is None else choice("unit", given, _UNITS)
+    if values.dtype.kind == "c":
+        if unit == "db":
+            raise InputError("unit is db, but the file holds complex coefficients. Leave it out.")
+        return "linear"
+    if given is None:
+        signs = {n.unit: label for n, label in zip(names.natures(labels), labels, strict=True)}
+        signs = {names.unit_in(note): note for note in notes} | signs
+        for spoken in (s for s in _SPOKEN if s in signs):  # dB first: a magnitude may be in dB
+            raise InputError(
+                f"{shown(signs[spoken].strip())} speaks of {_SPOKEN[spoken]}. Set unit={spoken}, "
+                "or unit=linear if the numbers are power gains |h|^2."
+            )
+    loss = next(filter(names.LOSS.search, labels), None)
+    if loss and (values > (0 if unit == "db" else 1)).any():
+        raise InputError(
+            f"{shown(loss)} is a loss, which rises as the gain falls. Save the gain instead, under "
+            "another name: minus the loss in dB, or 1 / loss."
+        )
+    return unit
+
+
+def _in_unit(values: NDArray[Any], unit: str) -> dict[str, Any]:
+    if unit == "amplitude":
+        if (values < 0).any():
+            raise InputError(
+                f"The file holds {np.nanmin(values):g}, but amplitudes |h| cannot be negative. Set "
+                "unit=db if it is in dB, or save h as complex numbers."
+            )
+        with np.errstate(over="ignore", under="ignore"):
+            values = np.square(values, dtype=np.float64)
+    return {"gamma_db" if unit == "db" else "gamma": values}

@@ -1,74 +1,179 @@
-"""Decide where a CSV file's numbers start: below titles and a header, right of an index."""
+"""Find where a CSV file's numbers start, and the header that names their columns."""
 
+import itertools
 import re
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from allocators import InputError
-from service._codecs import cells
+from allocators._internal import MAX_BLOCKS
+from service._codecs import cells, dialect, names
+from service._codecs.names import Role
 
 _INDEX_NAME = re.compile(
     r"(unnamed: 0|#|index|idx|id|row|no\.?|nr\.?|packet|frame|symbol|slot|sample|snapshot|codeword"
-    r"|reali[sz]ation|trial|date|time|timestamp)([ _]?(index|id|no|number|[(\[]?[mun]?s[)\]]?))?",
+    r"|reali[sz]ation|trial|date|time|timestamp)([ _]?(index|id|no|number|[(\[]?[mun]?s[)\]]?))?|",
     re.IGNORECASE,
 )
-_SAY_WHICH = "Set index=true if it labels the rows, or index=false if it is gains."
+_UNIT = r"[(\[][^()\[\]]{0,20}[)\]]|[kmg]?hz|db[a-z]{0,2}|[mun]?s|sec|deg|rad|lin(?:ear)?"
+_UNIT_CELL = re.compile(rf"{_UNIT}|[-vw°]?", re.IGNORECASE)
+_SPACED_NAME = re.compile(rf"\S+(?: (?:{_UNIT}|number|no\.?|index)(?!\S))*", re.IGNORECASE)
+_PROSE = re.compile(r"\b(?:per|of|the|in|for|at|vs|by|from|with|and|on|each|one|over|is|are)\b")
+_COMMENT_START = re.compile(r'\s*("?)(?:#+|%+|//|!) ?')
+_COMMENTS_TRIED = 4
 
 
 class Heading(NamedTuple):
     skip: int  # leading rows that hold no numbers
-    names: list[str]  # of the columns of numbers; empty without a header
-    indexed: bool | None  # None if nothing settles it
-    named: bool  # whether a header, perhaps short of a name for the index, stands above
+    names: list[str]  # of the columns; empty without a header
+    sure: bool  # whether `names` is a header, and not a title with as many words as columns
+    indexed: bool  # whether the header marks the first column as the rows' labels
+    notes: list[str]  # the other titles and comments
+    unmatched: list[str]  # what looks like a header but has more or fewer names than columns
 
 
 def find_heading(
-    rows: list[list[str]], columns: int | None, header: bool | None, index: bool | None
+    lines: list[str], comments: list[str], separator: str, header: bool | None
 ) -> Heading:
-    """Return the heading, from the first rows that are neither blank nor comments.
-
-    `columns` counts the last row's cells, empty ones included; None if spaces part them.
-    """
-    rows = [[cell.strip() for cell in row] for row in rows]
-    width, skip = len(rows[-1]), 0
-    while skip < len(rows) - 1 and _is_text(rows[skip], width):
-        skip += 1
-    above = rows[skip - 1] if skip else []
-    named = max(width - 1, 2) <= len(above) <= (columns or width)
-    names = above if width <= len(above) <= (columns or width) else []
+    """Return the heading, from the first lines with cells and the comments above the numbers."""
+    rows = [[cell.strip() for cell in dialect.split(line, separator)] for line in lines]
+    last = next((i for i in reversed(range(len(rows))) if _numeric(rows[i])), len(rows) - 1)
+    skip = _text_rows(rows[: last + 1])
+    body, width = rows[skip : last + 1], len(rows[last])
+    texts = [*comments, *lines[:skip]]
+    found, sure, exact = [], False, False
+    if skip:
+        above = _with_units(rows[:skip])
+        room = width if separator == dialect.SPACES else lines[last].count(separator) + 1
+        if len(above) > width and re.match(r"comment|note|remark", above[-1], re.IGNORECASE):
+            room = len(above)  # loggers leave out the separator before an empty comment
+        if width <= len(above) <= room:
+            # A title's commas have spaces after them.
+            titled = ", " in lines[skip - 1] and ", " not in lines[last]
+            found, exact = above, separator != dialect.SPACES and not titled
+            sure = exact or _is_header(found, body)
+        if sure:
+            del texts[-1 - (above is not rows[skip - 1]) :]
+    if not sure:
+        for text, parts in _readings(texts, separator, width):
+            if sure := _is_header(parts, body):
+                found = parts
+                texts.remove(text)
+                break
+            found = found or parts
     # Once a header of words is found, header=true does not ask for another.
-    if _is_numbered(rows[skip:], False if names and header else header):
-        names, named, skip = rows[skip], True, skip + 1
-    if index is None and width > 1 and names:
-        if names[0] and _INDEX_NAME.fullmatch(names[0]) and columns is None:
-            raise InputError(f"The first column may be headed {names[0]!r}. {_SAY_WHICH}")
-        if not names[0] or _INDEX_NAME.fullmatch(names[0]):
-            index = True
-    if index is None and header is False and _counts(rows[skip % len(rows)], 0):
-        index = False
-    return Heading(skip, names[bool(index) :], index, named)
+    worded = sure or (bool(found) and (skip > 0 or not any(" " in name for name in found)))
+    counted = not skip and _counts(body[0], 0)
+    if _is_numbered(body, False if worded and header and not counted else header):
+        texts += found if sure else []
+        found, sure, exact, skip = body[0], True, True, skip + 1
+    indexed = width > 1 and sure and _is_index_name(found[0])
+    indexed = indexed and (exact or not found[0] or _has_family(found))
+    unmatched = rows[skip - 1] if skip and not found else []
+    return Heading(skip, found, sure, indexed, texts, unmatched)
 
 
-def refuse_counting_column(values: NDArray[Any], first_cell: str, named: bool) -> None:
-    """Raise if the first column could be an index that has no name."""
-    start = cells.number(first_cell)
-    if values.shape[1] < 2 or len(values) < (2 if named else 3) or start not in (0, int(named)):
-        return
-    if np.array_equal(values[:, 0], np.arange(len(values)) + values[0, 0]):
-        raise InputError(f"The first column counts the rows, which is ambiguous. {_SAY_WHICH}")
+def _is_index_name(name: str) -> bool:
+    return _INDEX_NAME.fullmatch(name) is not None
 
 
-def _is_text(row: list[str], width: int) -> bool:
+def _numeric(row: list[str]) -> bool:
+    return any(cells.number(cell.replace(",", ".")) is not None for cell in row)
+
+
+def _text_rows(rows: list[list[str]]) -> int:
+    """Return how many rows of titles, settings and names stand above the numbers."""
+    width, skip = len(rows[-1]), 0
+    while skip < len(rows) - 1 and _is_text(rows[skip], rows[-1]):
+        skip += 1
+    # Instruments list settings such as "Points,201", which only a header below them gives away.
+    for i in range(skip, len(rows) - 1):
+        if not cells.is_label(rows[i][0]):
+            break
+        if len(rows[i]) >= width and not _numeric(rows[i]) and _numeric(rows[i + 1][:1]):
+            return i + 1
+    return skip
+
+
+def _is_text(row: list[str], numbers: list[str]) -> bool:
     """Return whether a row is a title or a header of words. A spoilt row of numbers is not."""
     filled = [cell for cell in row if cell]
     labels = sum(map(cells.is_label, filled))
-    if labels == len(filled):
+    if labels == len(filled) or (labels and all(map(_UNIT_CELL.fullmatch, row))):
         return True
-    if len(row) == width:
-        return cells.is_label(filled[0]) and 2 * labels > len(filled)
+    if len(row) == len(numbers):
+        below = (cell for cell, model in zip(row, numbers, strict=True) if _numeric([model]))
+        return (
+            cells.is_label(filled[0])
+            and 2 * labels > len(filled)
+            and any(map(cells.is_label, below))
+        )
     return cells.has_word(" ".join(filled)) and (len(filled) == 1 or 2 * labels >= len(filled))
+
+
+def _with_units(rows: list[list[str]]) -> list[str]:
+    """Return the last row, or the one before it if the last only gives its units."""
+    if (
+        len(rows) < 2
+        or len(rows[-2]) < len(rows[-1])
+        or not all(map(_UNIT_CELL.fullmatch, rows[-1]))
+    ):
+        return rows[-1]
+    units = (unit.strip("()[]-") for unit in rows[-1])
+    named = itertools.zip_longest(rows[-2], units)
+    return [f"{name} ({unit})" if unit else name for name, unit in named]
+
+
+def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[str, list[str]]]:
+    """Yield each way to part one of the last titles or comments into a name for each column."""
+    for text in reversed(texts[-_COMMENTS_TRIED:]):
+        bare = _COMMENT_START.sub(r"\1", text, count=1) if dialect.is_comment(text) else text
+        for line in dict.fromkeys([bare.partition(": ")[2], bare]):
+            if dialect.is_longer(line, dialect.SPACES, 3 * MAX_BLOCKS):
+                continue
+            ways = [
+                dialect.split(line, mark)
+                for mark in dict.fromkeys([separator, ",", ";", "\t"])
+                if mark in line and not dialect.is_longer(line, mark, width + 1)
+            ]
+            if not re.search("[,;]", line):
+                ways += [
+                    re.split(r"\s{2,}", line.strip()),
+                    line.split(),
+                    _SPACED_NAME.findall(line),
+                ]
+            elif ways and 1 < len(ways[0]) < width == line.count(separator) + 1:
+                ways.append(ways[0] + ways[0][-1:] * (width - len(ways[0])))  # merged cells
+            for parts in ways:
+                if len(parts) == width and any(map(cells.is_label, parts)):
+                    yield text, [part.strip() for part in parts]
+
+
+def _has_family(parts: list[str]) -> bool:
+    return any(nature.family for nature in names.natures(parts))
+
+
+def _is_header(parts: list[str], body: list[list[str]]) -> bool:
+    """Return whether words that could be a title show themselves to be a header."""
+    natures = names.natures(parts)
+    if any(nature.family or nature.role is Role.PART for nature in natures) or not parts[0]:
+        return True
+    if any(map(_PROSE.fullmatch, parts)):
+        return False
+    return any(
+        nature.role is Role.OTHER or _is_orderly([row[i] for row in body if i < len(row)])
+        for i, nature in enumerate(natures)
+        if nature.role is not Role.NONE
+    )
+
+
+def _is_orderly(column: list[str]) -> bool:
+    """Return whether a column could be times, frequencies or a count."""
+    found = [cells.number(cell.replace(",", ".")) for cell in column]
+    values = [value.real for value in found if value is not None]
+    if len(values) < len(found) or all(value.is_integer() for value in values):
+        return True
+    return values == sorted(values) or (len(values) > 2 and values[::-1] == sorted(values))
 
 
 def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
@@ -76,7 +181,7 @@ def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
     corner, *rest = first = rows[0]
     if header:
         return True
-    if not corner or _INDEX_NAME.fullmatch(corner):
+    if _is_index_name(corner):
         below = [row[0] for row in rows[1:]]
         return _counts(rest, 0) or (len(below) > 1 and (_counts(below, 0) or _counts(below, 1)))
     if header is None and len(rows) > 1 and first == list(map(str, range(len(first)))):

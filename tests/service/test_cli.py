@@ -81,7 +81,7 @@ def test_own_points_work_everywhere_without_a_restart(http, fadepower, served_ta
         1,
         *place,
     )
-    assert "2000 rows resolve an outage down to 5.0e-03" in summary
+    assert "2000 rows can show an outage down to 5.0e-03" in summary
     request = {"gamma": GAINS, "rate": 1, "constellation": "square", "fading": "lab", "power": 1.5}
     reply = http.post("/v1/allocate/long-term", json=request).json()
     np.testing.assert_allclose(

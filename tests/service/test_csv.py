@@ -111,7 +111,7 @@ def test_other_forms(text, query, expected):
         ("a,b", "Row 1, column 1"),
         ("# only this", "no numbers"),
         (b"\x1f\x8b\x08\x01\x00\x00", "binary"),
-        ("1," * 70000, "65536"),
+        ("1," * 140000, "65536"),
     ],
     ids=lambda value: repr(value)[:40],
 )

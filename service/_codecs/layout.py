@@ -1,0 +1,178 @@
+"""Decide which columns of a table are gains, and how its rows make codewords."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators import InputError
+from allocators._internal import shown
+from service._codecs import columns, names
+from service._codecs.csv_text import Grid
+from service._codecs.names import Nature, Role
+
+_ROWS_SEEN = 64  # for telling a column by its values
+_LONG_RUN = 8  # so many equal steps are no accident, even among small whole numbers
+
+
+def refuse_mixed(header: list[str], natures: list[Nature], kept: list[int]) -> None:
+    """Raise unless the header shows these columns to be gains of one kind."""
+    kinds: dict[Nature, list[int]] = defaultdict(list)
+    for position in kept:
+        kinds[natures[position]].append(position)
+    best = max(kinds, key=lambda nature: (_promise(nature), len(kinds[nature])))
+    labels = [header[i] for i in kept]
+    if len(kinds) == 1 and (best.role is not Role.OTHER or best.unit == "db"):
+        return
+    if not _promise(best)[0]:
+        raise InputError(
+            f"The header names no gains: {columns.listed(labels)}. If some columns are gains all "
+            "the same, choose them with columns, by name or by number from 1."
+        )
+    gains = kinds[best]
+    odd = [i for i in kept if natures[i] != best]
+    single = len(gains) == (2 if best.role is Role.PART else 1)
+    by_tone = single and any(natures[i].role is Role.TONE for i in odd)
+    raise InputError(
+        f"{'The file has one gain a row, and its' if by_tone else 'The'} columns differ in kind: "
+        f"{columns.listed([header[i] for i in odd])} beside "
+        f"{columns.listed([header[i] for i in gains])}. Choose the gains with columns: for the "
+        f"latter, set {columns.spelled(gains)}{', or index=true' * (odd == [0])}."
+    )
+
+
+def _promise(nature: Nature) -> tuple[bool, ...]:
+    """Rank a kind of column by how likely it is to be the gains."""
+    numbered = nature.family is not None and nature.role is not Role.OTHER
+    plain, part = nature.role is Role.NONE, nature.role is Role.PART
+    return numbered or plain or part, part, numbered, bool(nature.quantity), plain
+
+
+def refuse_counting(grid: Grid, named: bool) -> None:
+    """Raise if the first column could be an index that has no name."""
+    first = grid.values[:, 0]
+    if (
+        grid.values.shape[1] < 2
+        or len(first) < (2 if named else 3)
+        or first[0] not in (0, int(named))
+    ):
+        return
+    if np.array_equal(first, np.arange(len(first)) + first[0]):
+        raise InputError(
+            "The first column counts the rows, which is ambiguous. Set index=true if it labels the "
+            "rows, or index=false if it is gains."
+        )
+
+
+def refuse_scales(grid: Grid) -> None:
+    """Raise if a column's values show it to be times, frequencies or a count."""
+    values = grid.values[:_ROWS_SEEN]
+    if min(values.shape) < 2:
+        return
+    with np.errstate(all="ignore"):
+        scales = _is_scale(values.real) & ~values.imag.any(axis=0)
+    if scales.any():
+        odd = grid.columns[int(scales.argmax())]
+        rest = [c for c, scale in zip(grid.columns, scales, strict=True) if not scale]
+        raise InputError(
+            f"Column {odd + 1} rises like a time, a frequency or a count, unlike the others. If it "
+            f"is one, set {columns.spelled(rest)}, and add axis=0 if it is a frequency or a tone "
+            f"and each column a codeword. If it is gains, set {columns.spelled(grid.columns)}."
+        )
+
+
+def _is_scale(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Return which columns rise in equal steps beside uneven ones, or rise and dwarf the rest."""
+    steps = np.diff(values, axis=0)
+    whole = (values == values.round()).all(axis=0)
+    step = steps[0]
+    equal = np.abs(steps - step) <= 1e-6 * np.abs(step)
+    # A count may start again, or skip a tone.
+    allowed = equal | (whole & ((values[1:] == values[0]) | (steps == 2 * step)))
+    run = equal.sum(axis=0)
+    even = allowed.all(axis=0) & (step > 0) & (run >= 3) & (2 * run > len(steps))
+    telling = (run >= _LONG_RUN) | (whole & ~whole.all()) | (np.arange(len(step)) == 0)
+    uneven = ~even & ~equal.all(axis=0)
+    scales: NDArray[np.bool_] = even & telling & (2 * uneven.sum() >= max((~even).sum(), 1))
+    large = (values[0] >= 1e5) & (steps >= 0).all(axis=0) & (values[-1] < 2 * values[0])
+    if not large.all():
+        rest = np.abs(values[:, ~large]).max()
+        scales |= large & (values[-1] > values[0]) & (values[0] > 1e4 * rest)
+    return scales
+
+
+def label_columns(natures: list[Nature], kept: list[int]) -> dict[Role, list[int]]:
+    """Return the columns, beside the gains, that say which tone or codeword a row belongs to."""
+    taken = {natures[i].role for i in kept if i < len(natures)}
+    return {
+        role: [i for i, nature in enumerate(natures) if nature.role is role and not nature.family]
+        for role in (Role.TONE, Role.ROW)
+        if role not in taken
+    }
+
+
+def joined(values: NDArray[Any], header: list[str]) -> NDArray[Any]:
+    """Return columns that the header marks as I and Q as complex numbers."""
+    pairs = names.pairs(header)
+    if 2 * len(pairs) != len(header) or values.dtype.kind == "c":
+        raise InputError(
+            f"The columns {columns.listed(header)} mix parts of h with other numbers. Choose real "
+            "and imaginary parts in pairs, with columns."
+        )
+    h = np.empty((len(values), len(pairs)), complex)
+    h.real, h.imag = (values[:, part] for part in zip(*pairs, strict=True))
+    return h
+
+
+def codewords(
+    values: NDArray[Any], labels: Mapping[Role, NDArray[np.intp]], request: Mapping[str, Any]
+) -> NDArray[Any]:
+    """Return the gains with one codeword a row, where the labels show one block a row.
+
+    `labels` numbers each row's tone, and its time or counter, in the order of first appearance.
+    """
+    count, width = values.shape
+    blocks = np.ravel(request.get("blocks", 0)).tolist()
+    tones, groups = (int(labels[r].max()) + 1 if r in labels else 0 for r in (Role.TONE, Role.ROW))
+    if blocks == [width]:
+        return values
+    if width > 1:
+        if 1 < tones < count:
+            raise InputError(
+                "The tones repeat, so each row is one block of several channels. Choose one "
+                f"channel with columns, or set blocks={width} if each row is a codeword."
+            )
+        if tones > 1 and "axis" not in request:
+            raise InputError(
+                "Each row has a frequency or tone of its own. Set axis=0 if each column is a "
+                "codeword, or axis=1 if each row is."
+            )
+        return values
+    if blocks == [count] or "axis" in request or not (tones > 1 or 1 < groups < count):
+        return values
+    size, row = tones if tones > 1 else count // groups, np.arange(count)
+    found, due = (labels[Role.TONE], row % size) if tones > 1 else (labels[Role.ROW], row // size)
+    if count % size or not np.array_equal(found, due):
+        raise InputError(
+            "The file has one gain a row, but not the same blocks for one codeword after another. "
+            "Sort the rows by codeword and then by tone, and add those that are missing; or set "
+            "blocks=1 if each row is a codeword."
+        )
+    if tones <= 1 and blocks != [size]:
+        raise InputError(
+            f"The file has one gain a row. Set blocks={size} if the rows that share a label are "
+            "one codeword, or blocks=1 if each row is."
+        )
+    return values.reshape(-1, size) if size < count else values.ravel()
+
+
+def refuse_unmatched(header: list[str], width: int) -> None:
+    """Raise if a header of numbered names does not fit the rows."""
+    if 2 * sum(bool(nature.family) for nature in names.natures(header)) > len(header):
+        raise InputError(
+            f"The header, from {shown(header[0])} on, has {len(header)} names, but the rows have "
+            f"{width} columns. Set index=true if the first labels the rows, or choose the gains "
+            "with columns, by number from 1."
+        )

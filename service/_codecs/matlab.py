@@ -1,0 +1,171 @@
+"""Read one array from a MATLAB file of any version from 5 to 7.3, inside structs and cells too.
+
+Both formats become one tree: a struct is a dict, a cell or struct array is a list, data is a
+`Variable`, and text is None.
+"""
+
+import io
+import struct
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators import FadepowerError, InputError
+from allocators._internal import shown
+from service._codecs import unpacking, variables
+from service._codecs.unpacking import Allowance
+from service._codecs.variables import Named, Variable
+
+Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
+
+_HEADER, _COMPRESSED = 128, 15
+_NUMBERS = ("double", "single", "int", "uint")
+_TEXTS = ("char", "string", "function_handle", "datetime", "canonical empty")
+
+
+def is_mat(data: bytes) -> bool:
+    return data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI")
+
+
+def read(data: bytes, variable: str | None, allowance: Allowance, *, flags: bool = False) -> Named:
+    """Return the array at `variable`, such as `a.b`. With `flags`, a logical array counts too."""
+    try:
+        if not data.startswith(b"MATLAB 7.3"):
+            return _chosen(_Version5(flags).tree(data, allowance), variable)
+        h5py = unpacking.library("h5py", "A .mat of version 7.3", "save it with `save -v7`")
+        with h5py.File(io.BytesIO(data)) as file:
+            return _chosen(_Version73(file, allowance, flags).tree(file), variable)
+    except (FadepowerError, MemoryError):
+        raise
+    except Exception as error:  # both libraries raise errors of many kinds
+        raise InputError(
+            f"The .mat is damaged: {shown(str(error))}. Save it again with `save -v7`."
+        ) from None
+
+
+def _chosen(tree: Tree, variable: str | None) -> Named:
+    found = dict(_leaves(tree, ""))
+    inside = [name for name in found if name.startswith(f"{variable}.")]
+    if inside:  # a struct stands for its one array
+        return variables.choose({name: found[name] for name in inside}, None)
+    return variables.choose(found, variable)
+
+
+def _leaves(tree: Tree, path: str) -> Iterator[tuple[str, Variable]]:
+    if isinstance(tree, Variable):
+        yield path, tree
+    elif isinstance(tree, dict):
+        for name, branch in tree.items():
+            yield from _leaves(branch, f"{path}.{name}" if path else name)
+    elif tree is not None:
+        gathered = defaultdict(list)
+        for branch in tree:
+            for name, leaf in _leaves(branch, path):
+                gathered[name].append(leaf)
+        for name, leaves in gathered.items():
+            yield name, _stacked(name, leaves, len(tree))
+
+
+def _stacked(name: str, leaves: list[Variable], count: int) -> Variable:
+    """Return the elements of a cell or struct array as one array, each vector being a row."""
+
+    def load() -> NDArray[Any]:
+        arrays = [leaf.load() for leaf in leaves]
+        arrays = [a.ravel() if a.size == max(a.shape, default=1) else a for a in arrays]
+        if len(arrays) < count or len({a.shape for a in arrays}) > 1:
+            raise InputError(
+                f"The elements of {shown(name)} differ in size. Save one matrix with a codeword in "
+                "each row; fill short rows with NaN, and give those blocks resources of 0."
+            )
+        return np.stack(arrays)
+
+    shape = leaves[0].shape
+    return leaves[0] if count == 1 else Variable(None if shape is None else (count, *shape), load)
+
+
+def _unreadable() -> NDArray[Any]:
+    raise InputError(
+        "The variable is an object, such as a table, or is sparse. Save it as a full numeric "
+        "array, as table2array or full gives."
+    )
+
+
+class _Version5:
+    def __init__(self, flags: bool) -> None:
+        self._kinds = "biufc" if flags else "iufc"
+
+    def tree(self, data: bytes, allowance: Allowance) -> Tree:
+        from scipy.io import loadmat
+
+        order, position = "<" if data[126:_HEADER] == b"IM" else ">", _HEADER
+        while position + 8 <= len(data):  # SciPy would unpack whatever it is given
+            kind, size = struct.unpack_from(f"{order}II", data, position)
+            start, position = position + 8, position + 8 + size
+            if kind == _COMPRESSED:
+                unpacking.measure_zlib(memoryview(data)[start:position], allowance)
+        if position > len(data):
+            raise EOFError("it is cut short")
+        stream: Any = io.BytesIO(data)  # SciPy takes streams, though its type stubs do not
+        with warnings.catch_warnings(action="ignore"):
+            # Only mat_dtype tells a logical array from uint8, and it drops imaginary parts.
+            typed, held = (loadmat(stream, mat_dtype=exact) for exact in (True, False))
+        return {k: self._branch(v, typed[k]) for k, v in held.items() if not k.startswith("__")}
+
+    def _branch(self, value: Any, typed: Any) -> Tree:
+        if type(value) is not np.ndarray:
+            return None if _is_text_object(value) else Variable(None, _unreadable)
+        if value.dtype.names or value.dtype.kind == "O":
+            pairs = zip(value.ravel("F"), typed.ravel("F"), strict=True)
+            if not value.dtype.names:
+                return [self._branch(*pair) for pair in pairs]
+            return [{k: self._branch(a[k], b[k]) for k in value.dtype.names} for a, b in pairs]
+        if typed.dtype.kind not in self._kinds or not value.size:
+            return None
+        array = typed if typed.dtype.kind == "b" else value
+        return Variable(array.shape, lambda: array)
+
+
+def _is_text_object(value: Any) -> bool:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+    if isinstance(value, MatlabOpaque):  # its name, its type system and its class
+        held = [t.decode() if isinstance(t, bytes) else t for t in value.item(0)[:3]]
+        return any(isinstance(text, str) and text in _TEXTS for text in held)
+    return value is None or isinstance(value, MatlabFunction)
+
+
+class _Version73:
+    """An HDF5 file, whose axes are MATLAB's in reverse. Arrays are read only once chosen."""
+
+    def __init__(self, file: Any, allowance: Allowance, flags: bool) -> None:
+        self._file, self._allowance = file, allowance
+        self._classes = (*_NUMBERS, "logical") if flags else _NUMBERS
+
+    def tree(self, node: Any) -> Tree:
+        kind = node.attrs.get("MATLAB_class", "")
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        if hasattr(node, "keys"):
+            if kind in ("", "struct"):
+                # A link to elsewhere would read another file.
+                held = (k for k in node if type(node.get(k, getlink=True)).__name__ == "HardLink")
+                return {k: self.tree(node[k]) for k in held if not k.startswith("#")}
+        elif node.attrs.get("MATLAB_empty"):
+            return None
+        elif node.dtype.kind == "O":  # a cell array, or one field of a struct array
+            return [self.tree(self._file[reference]) for reference in self._load(node).ravel("F")]
+        elif kind.startswith(self._classes):
+            return Variable(node.shape[::-1], lambda: self._load(node, kind == "logical"))
+        return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)
+
+    def _load(self, node: Any, logical: bool = False) -> NDArray[Any]:
+        if node.external or node.is_virtual:
+            raise ValueError("its data is in another file")
+        self._allowance.spend(node.nbytes)
+        values: NDArray[Any] = np.asarray(node[()]).T
+        if values.dtype.names:
+            return np.asarray(values["real"] + 1j * values["imag"])
+        return values.astype(bool) if logical else values

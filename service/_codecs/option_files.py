@@ -1,0 +1,106 @@
+"""Read the value of an array option, such as a budget for each codeword, from a file."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators import InputError
+from allocators._internal import FIELDS, Kind, Per, shown
+from service._codecs import cells, columns, dialect, files, names
+from service._codecs.csv_numbers import Advice
+from service._codecs.csv_text import Table, Text
+from service._codecs.variables import Named
+
+_FILE_NAME = re.compile(r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|json|xlsx|gz)", re.IGNORECASE)
+_WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx)):(.+)", re.IGNORECASE)
+_ADVICE = Advice("Give every entry a value.", "Keep only the values, under a header if you like.")
+_NAMES_HEADER = re.compile(r"constellation|modulation|^name$", re.IGNORECASE)
+_TRUTHS = re.compile(r"(?<![\w.])(?:(true)|false)(?![\w.])", re.IGNORECASE)
+
+
+def source_of(name: str, value: str) -> files.Source | None:
+    """Return the file that a flag's value names: `@path`, or a bare path that is no value."""
+    field = FIELDS.get(name)
+    if field is None or field.per not in (Per.BLOCK, Per.CODEWORD):
+        return None
+    path, variable = value.removeprefix("@"), None
+    if match := _WITH_VARIABLE.fullmatch(path):
+        path, variable = match.groups()
+    number = field.kind is not Kind.NAME
+    exists = number and cells.number(path) is None and os.path.exists(path)  # noqa: PTH110
+    if value.startswith("@") or _FILE_NAME.fullmatch(path) or exists:
+        return files.Source(Path(path), variable)
+    return None
+
+
+def read(name: str, source: files.Source) -> Any:
+    """Return the option's value. One row is a flat list, and one column is a value for each row."""
+    try:
+        return _value(name, source)
+    except InputError as error:
+        advice = str(error).replace("with --variable", f"after a colon, as in {source.path}:NAME")
+        raise InputError(f"{source.path}, given for {name}: {advice}") from None
+
+
+def _value(name: str, source: files.Source) -> Any:
+    named = FIELDS[name].kind is Kind.NAME
+    found = files.content(source, kinds="U" if named else "biuf")
+    if isinstance(found, dict):
+        raise InputError("It holds a request's fields, but must hold one array.")
+    if isinstance(found, list):
+        return found
+    if isinstance(found, Named):
+        _refuse_decibels(name, [found.name])
+        values = found.values
+        # Only MATLAB has no flat arrays; NumPy's shapes are meant as they are.
+        if not source.path.name.lower().endswith((".mat", ".mat.gz")):
+            return values
+    else:
+        values = _names(found) if named else _numbers(name, found)
+    return values[0] if values.ndim == 2 and len(values) == 1 else values
+
+
+def _numbers(name: str, text: Text) -> NDArray[Any]:
+    if FIELDS[name].booleans:
+        text = text._replace(
+            lines=(_TRUTHS.sub(lambda m: "1" if m[1] else "0", line) for line in text.lines)
+        )
+    table = Table(text, header=False)  # a first row of 0, 1, 2 is values, such as MCS indices
+    header = table.heading.names
+    own = [i for i, label in enumerate(header) if names.words(label) == names.words(name)]
+    kept = own or list(range(table.heading.indexed, table.width))
+    labels = [header[i] for i in kept] if table.heading.sure else []
+    if len(set(names.natures(labels))) > 1:
+        raise InputError(
+            f"Its columns differ in kind: {columns.listed(labels)}. Keep only the values, or head "
+            f"their column {name}."
+        )
+    _refuse_decibels(name, labels or table.heading.notes)
+    return table.numbers(kept, _ADVICE).values
+
+
+def _names(text: Text) -> NDArray[Any]:
+    lines = [line for line in text.lines if line.strip() and not dialect.is_comment(line)]
+    separator = text.separator or dialect.separator_of(lines[-1:])
+    rows = [
+        [cell.strip() for cell in row] for line in lines if (row := dialect.split(line, separator))
+    ]
+    if rows and all(map(_NAMES_HEADER.search, rows[0])):
+        del rows[0]
+    if len(set(map(len, rows))) != 1:
+        raise InputError("It must hold names, with as many in every row.")
+    return np.array(rows)
+
+
+def _refuse_decibels(name: str, texts: list[str]) -> None:
+    spoken = next((text for text in texts if names.unit_in(text) == "db"), None)
+    if spoken and not name.endswith("_db"):
+        other = f"Give it for {name}_db instead" if f"{name}_db" in FIELDS else "Save linear values"
+        raise InputError(
+            f"{shown(spoken)} speaks of dB, but {name} is linear. {other}, or reword that if the "
+            "values are linear."
+        )
