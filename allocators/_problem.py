@@ -10,12 +10,13 @@ from allocators._errors import ConvergenceError, InputError
 from allocators._kernels import inputs
 from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
 from allocators._request.gains import check_gains
-from allocators._request.request import Request
+from allocators._request.request import Request, by_row, rows_of
 from allocators._results import Allocation
 from allocators._solver import Solution, Task, UnsolvedError, solver_for
-from allocators._types import Array, Directory, Values
+from allocators._types import Array, Directory, Rows, Values
 
 _ECHOED = ("power", "beta", "kappa", "alpha")
+_CLOSE = 1 - 1e-6
 
 
 class Problem:
@@ -40,6 +41,7 @@ class Problem:
         if needs.information is not None:
             values["rate"] = needs.information
         self.set_values(values)
+        self._judges_ties = not is_rate and needs.information is not None
 
     def set_values(self, values: dict[str, Values]) -> None:
         layout = self.request.layout
@@ -49,12 +51,47 @@ class Problem:
 
     def solve(self, gains: Array, workers: int) -> Solution:
         try:
-            return self._solver.solve(gains, self._inputs, workers)
+            solution = self._solver.solve(gains, self._inputs, workers)
         except UnsolvedError as error:
-            if error.status == BAD_GAIN:
-                check_gains(gains, self.request)
-            place = self.request.layout.codeword(error.status) if error.status >= 0 else ""
-            raise ConvergenceError(error.message(place)) from None
+            raise self._explained(error, gains, error.status) from None
+        if self._judges_ties:
+            self._judge_ties(gains, solution.summary[INFORMATION])
+        return solution
+
+    def summary_of(self, gains: Array, rows: Rows, workers: int, task: Task | None = None) -> Array:
+        """Solve some rows only, for this problem's task or another."""
+        solver = solver_for(task) if task else self._solver
+        try:
+            if len(rows) == len(gains):
+                return solver.solve(gains, self._inputs, workers).summary
+            packed = inputs.packed(rows_of(self.values, rows))
+            return solver.solve(gains.take(rows, axis=0), packed, workers).summary
+        except UnsolvedError as error:
+            raise self._explained(error, gains, rows[max(error.status, 0)]) from None
+
+    def _explained(self, error: UnsolvedError, gains: Array, row: int) -> ConvergenceError:
+        if error.status == BAD_GAIN:
+            check_gains(gains, self.request)
+            return ConvergenceError(error.message(""))
+        return ConvergenceError(error.message(self.request.layout.codeword(row)))
+
+    def _judge_ties(self, gains: Array, information: Array) -> None:
+        """Count a budget that pays min-power's cost as carrying the rate.
+
+        The two searches stop at different points of their windows, so at that very budget
+        short-term can fall short by a rounding error.
+        """
+        needed = self.needs.information
+        if len(information) == 1 and not needed > information.item() > needed * _CLOSE:
+            return
+        (rows,) = ((information < needed) & (information > needed * _CLOSE)).nonzero()
+        if len(rows):
+            least = self.summary_of(gains, rows, 1, self.task._replace(is_rate=True))
+            budget = by_row(self.values["power"], rows) * (1 + 2 * (gains.shape[1] + 1) * 2.0**-52)
+            paid = rows[
+                (least[INFORMATION] >= by_row(needed, rows)) & (least[MEAN_POWER] <= budget)
+            ]
+            information[paid] = by_row(needed, paid)
 
     def result(self, solution: Solution, **more: Any) -> Allocation:
         layout, needed, summary = self.request.layout, self.needs.information, solution.summary

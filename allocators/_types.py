@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Rows: TypeAlias = NDArray[np.intp]
 Directory: TypeAlias = str | PathLike[str] | None
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the steps done and the steps in all."""

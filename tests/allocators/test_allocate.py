@@ -174,3 +174,11 @@ def test_workers_change_nothing(blocks):
 def test_a_search_that_cannot_converge_raises():
     with pytest.raises(allocators.ConvergenceError, match=r"gamma\[1\]"):
         min_power([[1, 1], [1, 0]], rate=600, constellation="gaussian")
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_block_capped_at_zero_is_dead(scheme):
+    options = {"rate": 1, "scheme": scheme, "max_power": [1e3, 1e3, 0, 0]}
+    least = min_power([1, 1, 1, 1], **options)
+    assert (least.outage, least.powers.any()) == (True, False)
+    assert short_term([1, 1, 1, 1], power=1e3, **options).outage

@@ -143,3 +143,18 @@ def test_short_term_at_the_least_power_gives_the_same_answer(gains, name, scheme
         short_term(gains, power=least.mean_power or 1, **options).powers * (not least.outage),
         least.powers,
     )
+
+
+@given(channels(rows=40), names, schemes, shares, seeds, st.booleans())
+def test_short_term_at_the_least_power_is_never_an_outage(gains, name, scheme, share, seed, masked):
+    rng, blocks = np.random.default_rng(seed), gains.shape[1]
+    options = {"constellation": name, "scheme": scheme, "rate": rate_for(name, share)}
+    options |= {"blocks": blocks, "resources": rng.integers(1, 4, blocks) if masked else 1}
+    if masked:
+        options["max_power"] = min_power(gains, **options).powers * rng.uniform(0.7, 3, gains.shape)
+    least = min_power(gains, **options)
+    total = (least.powers * options["resources"]).sum(axis=1)
+    for budget in ({"power": least.mean_power}, {"total_power": total}):
+        np.testing.assert_array_equal(short_term(gains, **budget, **options).outage, least.outage)
+    if share not in (0.25, 0.5, 0.75):  # at those, saturated blocks leave I_B flat in the power
+        assert short_term(gains, power=least.mean_power * (1 - 1e-6), **options).outage.all()
