@@ -116,6 +116,8 @@ def long_term(
     power_db: ArrayLike | None = None,
     total_power: ArrayLike | None = None,
     peak_power: ArrayLike | None = None,
+    credit: ArrayLike | None = None,
+    memory: float | None = None,
     fading: str | None = None,
     mean_gain: ArrayLike | None = None,
     seed: int | None = None,
@@ -137,12 +139,19 @@ def long_term(
 ) -> Allocation:
     """Send each codeword at its least power, or stay silent, so as to average `power`.
 
-    With `optimal` this minimises Pr(I_B < R) subject to E[mean power] <= P (Theorem 1). The
-    gate comes from a table that `calibrate` made for the same settings. The average is P only
-    if the channel follows the law or the trace that the table was made from.
+    With `credit`, a codeword of N channel uses and min-power cost s meets this gate:
+
+        credit += P N;  send if s <= min(max(P, credit / (K N)), peak_power);  credit -= s N
+
+    The credit never falls below zero, so no channel can make it overspend. Without `credit`, the
+    gate is that of Theorem 1, from a table that `calibrate` made for the same settings. The
+    average is then P only if the channel follows the law or the trace behind the table.
 
     Args:
         peak_power: For a codeword: a cap on its mean power.
+        credit: The budget saved so far, in the unit of `total_power`: 0 at first, and then the
+            last result's. Codewords that share an entry draw on it in row order.
+        memory: K, at least 1; 32 if left out. Larger suits slower fading.
         fading: rayleigh (if left out), nakagami:M, rician:K, or the name of a calibrated trace.
         mean_gain: For a codeword: E[gamma] under a fading law; 1 if left out.
         seed: Makes the draw against w* repeatable.

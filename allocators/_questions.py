@@ -8,6 +8,7 @@ import numpy as np
 
 from allocators import _checks
 from allocators._constellations import builtin
+from allocators._credit import CreditGate
 from allocators._errors import InputError
 from allocators._problem import Problem
 from allocators._request.fields import Question
@@ -33,7 +34,7 @@ def _min_power(request: Request, tables: Directory) -> Answer:
 
 
 def _long_term(request: Request, tables: Directory) -> Answer:
-    return TableGate(request, tables).answer
+    return (CreditGate if request.has("credit") else TableGate)(request, tables).answer
 
 
 _QUESTIONS = {

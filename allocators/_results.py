@@ -40,6 +40,7 @@ class Allocation:
         constellation: A name, or nested lists of names.
         power: The budget P; None for min-power.
         threshold: The gate of a threshold table.
+        credit: The budget saved after these codewords, shaped as it was given.
 
     Results for a codeword are numbers for one vector, and arrays for a batch. The settings are
     arrays only if they differ between codewords. What was not asked for is None.
@@ -57,3 +58,4 @@ class Allocation:
     kappa: Any = None
     alpha: Any = None
     threshold: Threshold | None = None
+    credit: Any = None

@@ -29,7 +29,7 @@ class Names(NamedTuple):
 
 
 def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -> Values:
-    """Return a field as a float, or as an array if it has several entries.
+    """Return a field as a float, or as an array if it was given as one.
 
     An entry that has no resources is never used, so it may hold anything, or be masked.
     """
@@ -48,7 +48,7 @@ def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -
             spared = good | ~needed(name, array.shape) if needed else good
             _checks.require(name, given, spared, _rule(allowed, whole))
             array = np.where(good, array, allowed.stand_in)
-    return array.item() if array.size == 1 else array
+    return array if array.ndim else array.item()
 
 
 def names(name: str, value: Any) -> Names:

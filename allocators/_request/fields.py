@@ -114,6 +114,15 @@ FIELDS = {
     ),
     # The long-term gate
     "peak_power": _number(_CODEWORD, _POSITIVE, "A cap on a codeword's mean power.", _LONG_TERM),
+    "credit": _number(
+        _CODEWORD,
+        _POWER,
+        "The budget saved so far: 0, then the last reply's. No table.",
+        _LONG_TERM,
+    ),
+    "memory": _number(
+        _REQUEST, Range(1, 1e12), "K: a codeword may cost 1/K of the credit (32).", _LONG_TERM
+    ),
     "fading": Field(
         Kind.NAME,
         _REQUEST,

@@ -70,7 +70,7 @@ def make_request(question: Question, gains: NDArray[Any], fields: Mapping[str, A
             _refuse_two_forms(field.form_of, fields)
         key = field.form_of or name
         given[key] = value
-        values[key] = _laid_out(layout, name, value) if type(value) is np.ndarray else value
+        values[key] = _laid_out(layout, name, value)
     if "total_power" in fields:
         uses = values["uses"]
         with np.errstate(over="ignore"):
@@ -109,21 +109,22 @@ def _refuse_two_forms(quantity: str, fields: Mapping[str, Any]) -> None:
 
 
 def _setting(name: str, value: object) -> Values:
-    number = entries.numbers(name, FIELDS[name], value)
+    number = _plain(entries.numbers(name, FIELDS[name], value))
     if type(number) is np.ndarray:
         raise InputError(f"{name} has shape {number.shape}, but must be one number for all.")
     return number
 
 
-def _laid_out(layout: Layout, name: str, array: NDArray[Any]) -> NDArray[Any]:
+def _laid_out(layout: Layout, name: str, array: Values) -> Values:
+    if type(array) is not np.ndarray or array.size == 1:
+        return _plain(array)
     per_block = FIELDS[name].per is Per.BLOCK
     return layout.by_block(name, array) if per_block else layout.by_codeword(name, array)
 
 
 def _resources(layout: Layout, gains: NDArray[Any], value: object) -> dict[str, Values]:
     resources = entries.numbers("resources", FIELDS["resources"], value)
-    if type(resources) is np.ndarray:
-        resources = layout.by_block("resources", resources)
+    resources = _laid_out(layout, "resources", resources)
     if type(gains) is not np.ndarray:
         resources = np.where(layout.rows_of(np.ma.getmaskarray(gains)), 0.0, resources)
     return {"resources": resources, "uses": _row_sum(resources, layout)}
@@ -139,7 +140,11 @@ def _row_sum(matrix: Values, layout: Layout) -> Values:
 
 
 def _plain(values: Values) -> Values:
-    return values.item() if values.size == 1 else values
+    return (
+        values.item()
+        if isinstance(values, np.ndarray | np.generic) and values.size == 1
+        else values
+    )
 
 
 def _needed(
@@ -148,8 +153,6 @@ def _needed(
     needed = np.zeros(shape, bool)
     places = np.arange(needed.size).reshape(shape)
     used = np.greater(values["resources" if FIELDS[name].per is Per.BLOCK else "uses"], 0)
-    places, used = np.broadcast_arrays(
-        _laid_out(layout, name, places) if needed.size > 1 else 0, used
-    )
+    places, used = np.broadcast_arrays(_laid_out(layout, name, places), used)
     needed.flat[places[used]] = True
     return needed

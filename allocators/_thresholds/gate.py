@@ -46,6 +46,8 @@ class TableGate:
 
     def __init__(self, request: Request, tables: Directory) -> None:
         values, seed = request.values, request.settings.get("seed")
+        if request.has("memory"):
+            raise InputError("memory belongs to the credit gate. Set credit=0, or leave it out.")
         purpose.refuse_unlike_blocks(request)
         self._unit, self._peak = _unit(request), values.get("peak_power", math.inf)
         self._seed = None if seed is None else _checks.whole("seed", seed, 0, seeds.MAX_SEED)

@@ -138,4 +138,5 @@ def _missing(purpose: Purpose, tables: Directory) -> str:
         message += f"Known values of fading: {', '.join([*fadings.LAWS, *traces])}. "
     for path, reason in list(problems(tables).items())[:5]:
         message += f"The file {path.name!r} is not used because {reason}. "
-    return f"{message}Make the table with: `fadepower calibrate {command}`"
+    message += "Long-term control needs no table if you set credit=0. "
+    return f"{message}Or make the table with: `fadepower calibrate {command}`"
