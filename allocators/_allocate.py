@@ -16,6 +16,8 @@ def short_term(
     power: ArrayLike | None = None,
     power_db: ArrayLike | None = None,
     total_power: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    fairness: float | None = None,
     rate: ArrayLike | None = None,
     constellation: ArrayLike | None = None,
     axis: int | Sequence[int] | None = None,
@@ -24,6 +26,7 @@ def short_term(
     noise_power: ArrayLike | None = None,
     noise_power_db: ArrayLike | None = None,
     max_power: ArrayLike | None = None,
+    floor_power: ArrayLike | None = None,
     scheme: str = "optimal",
     beta: float | None = None,
     kappa: float | None = None,
@@ -35,9 +38,12 @@ def short_term(
 ) -> Allocation:
     """Split each codeword's power budget over its blocks.
 
-    With n_b channel uses in block b, `optimal` maximises sum_b n_b I_X(p_b gamma_b / noise)
-    subject to sum_b n_b p_b <= P sum_b n_b and 0 <= p_b <= max_power. Quantities are linear
-    unless their name ends in `_db`.
+    Block b has n_b channel uses, and carries I_b = I_X(p_b gamma_b / noise) on each. `optimal`
+
+        maximises   sum_b w_b g(n_b I_b),  with g(x) = x^(1-f) / (1-f), or ln x at f = 1,
+        subject to  sum_b n_b p_b <= P sum_b n_b  and  floor_power <= p_b <= max_power.
+
+    By default that is the codeword's information. Quantities are linear unless named `_db`.
 
     Options for a block broadcast against the gains, except that a flat list is always one entry
     for each block. Options for a codeword broadcast against the axes that `axis` leaves. Any of
@@ -48,6 +54,8 @@ def short_term(
         power: For a codeword: P, the mean power a channel use; 1 if no form of it is given.
         power_db: P in dB, instead of `power`.
         total_power: P sum_b n_b, instead of `power`.
+        weights: For a block: w_b; 1 if left out.
+        fairness: f, from 0 (the sum rate, if left out) through 1 (proportional) to 100.
         rate: For a codeword: R in bits per channel use, for the outage verdict.
         constellation: For a block: a name; qpsk if left out.
         axis: The axis or axes along which one codeword lies; the last if left out.
@@ -56,6 +64,7 @@ def short_term(
         noise_power: For a block: the noise, in the unit of `power`; 1 if left out.
         noise_power_db: The noise in dB, instead of `noise_power`.
         max_power: For a block: a cap on its power.
+        floor_power: For a block: the least power that it gets, if it has resources.
         scheme: optimal, truncated, refined, waterfilling or uniform.
         beta: The SNR ceiling of `truncated` and `refined`.
         kappa: With `alpha`, the shape of `refined`.
@@ -82,6 +91,7 @@ def min_power(
     noise_power: ArrayLike | None = None,
     noise_power_db: ArrayLike | None = None,
     max_power: ArrayLike | None = None,
+    floor_power: ArrayLike | None = None,
     scheme: str = "optimal",
     beta: float | None = None,
     kappa: float | None = None,
@@ -128,6 +138,7 @@ def long_term(
     noise_power: ArrayLike | None = None,
     noise_power_db: ArrayLike | None = None,
     max_power: ArrayLike | None = None,
+    floor_power: ArrayLike | None = None,
     scheme: str = "optimal",
     beta: float | None = None,
     kappa: float | None = None,

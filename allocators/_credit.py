@@ -9,7 +9,7 @@ from allocators._kernels.credit import credit_gate
 from allocators._problem import Problem
 from allocators._request.request import Request
 from allocators._results import Allocation
-from allocators._types import Array, Directory, Values
+from allocators._types import Array, Directory
 
 _DEFAULT_MEMORY = 32.0
 _ONE_LINK = np.zeros(1, np.intp)
@@ -34,9 +34,9 @@ class CreditGate:
         values = request.values
         self._terms = (
             links,
-            _vector(values["power"]),
-            _vector(values["uses"]),
-            _vector(values.get("peak_power", math.inf)),
+            np.array(values["power"], ndmin=1),
+            np.array(values["uses"], ndmin=1),
+            np.array(values.get("peak_power", math.inf), ndmin=1),
             request.settings.get("memory", _DEFAULT_MEMORY),
         )
 
@@ -44,9 +44,3 @@ class CreditGate:
         solution, credit = self._problem.solve(gains, workers), np.array(self._credit, order="C")
         credit_gate()(solution.powers, solution.summary, credit.reshape(-1), *self._terms)
         return self._problem.result(solution, credit=credit if credit.ndim else credit.item())
-
-
-def _vector(values: Values) -> Array:
-    return (
-        np.require(values, requirements="CA") if type(values) is np.ndarray else np.array([values])
-    )

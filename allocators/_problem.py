@@ -9,6 +9,7 @@ from allocators._codes.requirement import requirement
 from allocators._errors import ConvergenceError, InputError
 from allocators._kernels import inputs
 from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
+from allocators._request.floors import check_floors
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, by_row, rows_of
 from allocators._results import Allocation
@@ -16,6 +17,7 @@ from allocators._solver import Solution, Task, UnsolvedError, solver_for
 from allocators._types import Array, Directory, Rows, Values
 
 _ECHOED = ("power", "beta", "kappa", "alpha")
+_LEAST_FAIRNESS = 1e-9  # less moves no power by as much as the tables resolve
 _CLOSE = 1 - 1e-6
 
 
@@ -34,14 +36,30 @@ class Problem:
             raise InputError(
                 f"information=approximate means nothing for {request.question}. Leave it out."
             )
-        self.task = Task(choice.name, needs.selection.constellations, is_rate, choice.approximate)
+        if "floor_power" in request.values:
+            check_floors(request)
+        shared = "weights" in request.values or "fairness" in request.settings
+        if shared and choice.name not in ("optimal", "waterfilling"):
+            raise InputError(
+                f"weights and fairness mean nothing for scheme {choice.name}, which maximises "
+                "nothing. Leave them out, or use optimal or waterfilling."
+            )
+        fairness = request.settings.get("fairness", 0.0)
+        self.task = Task(
+            choice.name,
+            needs.selection.constellations,
+            is_rate,
+            choice.approximate,
+            fairness if fairness >= _LEAST_FAIRNESS else 0.0,
+            block_information=shared,
+        )
         self._solver = solver_for(self.task)
         values = request.values | _schemes.parameters(choice, needs.selection, needs.information)
         values["constellation"] = needs.selection.index
         if needs.information is not None:
             values["rate"] = needs.information
         self.set_values(values)
-        self._judges_ties = not is_rate and needs.information is not None
+        self._judges_ties = not (is_rate or shared or needs.information is None)
 
     def set_values(self, values: dict[str, Values]) -> None:
         layout = self.request.layout
@@ -102,6 +120,8 @@ class Problem:
                 needed = needed.reshape(layout.codewords)
         else:
             mean_power, information = summary.item(MEAN_POWER), summary.item(INFORMATION)
+        if solution.block_information is not None:
+            more["block_information"] = layout.like_gains(solution.block_information)
         return Allocation(
             layout.like_gains(solution.powers),
             mean_power,

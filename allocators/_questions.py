@@ -84,7 +84,12 @@ def _answer(
         request = make_request(question, gains, fields)
         found = request, _QUESTIONS[question](request, tables)
         # The user's own constellations can be built again at any time.
-        if key and fields.get("constellation", "qpsk") in builtin.NAMES:
+        # Each fairness has tables of its own, which are too large to keep many of.
+        if (
+            key
+            and fields.get("constellation", "qpsk") in builtin.NAMES
+            and "fairness" not in fields
+        ):
             if len(_kept) >= _MOST_KEPT:
                 _kept.clear()
             _kept[key] = found

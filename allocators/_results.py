@@ -41,6 +41,7 @@ class Allocation:
         power: The budget P; None for min-power.
         threshold: The gate of a threshold table.
         credit: The budget saved after these codewords, shaped as it was given.
+        block_information: With `weights` or `fairness`, each block's I_b, shaped like the gains.
 
     Results for a codeword are numbers for one vector, and arrays for a batch. The settings are
     arrays only if they differ between codewords. What was not asked for is None.
@@ -59,3 +60,4 @@ class Allocation:
     alpha: Any = None
     threshold: Threshold | None = None
     credit: Any = None
+    block_information: Array | None = None

@@ -67,8 +67,8 @@ _RATE = Range(SMALLEST, LARGEST, "a positive number", stand_in=0)
 _RESOURCES = Range(1e-30, 1e30, zero_too=True)
 
 _REQUEST, _GAIN, _BLOCK, _CODEWORD = Per.REQUEST, Per.GAIN, Per.BLOCK, Per.CODEWORD
-_LONG_TERM = Question.LONG_TERM
-_BUDGETED = (Question.SHORT_TERM, _LONG_TERM)
+_SHORT_TERM, _LONG_TERM = Question.SHORT_TERM, Question.LONG_TERM
+_BUDGETED = (_SHORT_TERM, _LONG_TERM)
 
 FIELDS = {
     # The channel
@@ -96,6 +96,12 @@ FIELDS = {
         "power", _number(_CODEWORD, _BUDGET, "P times the resources, instead of power.", *_BUDGETED)
     ),
     "max_power": _number(_BLOCK, _POWER, "A cap on each block's power."),
+    "floor_power": _number(_BLOCK, _POWER, "The least power of each block that has resources."),
+    # What short-term maximises
+    "weights": _number(_BLOCK, Range(1e-30, 1e30), "Each block's weight (default 1).", _SHORT_TERM),
+    "fairness": _number(
+        _REQUEST, Range(0, 100), "0 (default) is sum rate, 1 proportional fairness.", _SHORT_TERM
+    ),
     # What is sent
     "constellation": Field(Kind.NAME, _BLOCK, "A name (default qpsk), or one for each block."),
     "rate": _number(_CODEWORD, _RATE, "R, in bits per channel use."),

@@ -28,10 +28,13 @@ def links(draw):
         "noise_power": rng.uniform(0.5, 2, gains.shape),
         "max_power": rng.uniform(0, 100, gains.shape),
         "constellation": rng.choice(["qpsk", "16qam"], (rows, width)),
+        "floor_power": np.zeros(gains.shape),
         "peak_power": rng.uniform(1, 30, rows),
     }
     options = {name: value for name, value in optional.items() if draw(st.booleans())}
     options |= {"rate": rng.uniform(0.1, 1.8, rows), "power": rng.uniform(0, 3, rows)}
+    if "floor_power" in options:
+        options["floor_power"] = np.minimum(options["power"][:, None] / 2, optional["max_power"])
     settings = {"scheme": scheme, "memory": draw(st.sampled_from([1, 2.5, 32]))}
     return gains, options, settings, draw(st.sampled_from([0, 0, 50, 1e4]))
 
