@@ -9,12 +9,14 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-import allocators
+from allocators import min_power, short_term
 from tests.support import ROOT, assert_powers, program
 
-MATRIX = np.array([[1.0, 4, 2], [3, 0.5, 1]])
+M = np.array([[1.0, 4, 2], [3, 0.5, 1]])
+CUBE = np.arange(1.0, 9).reshape(2, 2, 2, order="F")
 PRELUDE = """
 M = [1 4 2; 3 0.5 1];
+CUBE = reshape(1:8, 2, 2, 2);
 service = getenv('FADEPOWER_URL');
 function r = at(address, varargin)
   setenv('FADEPOWER_URL', address);
@@ -29,14 +31,35 @@ end
 """
 ANSWERED = {
     "fadepower('short-term', [1e-17 4e-17; 2e-17 0], 'noise_power', 1e-17, "
-    "'constellation', {'qpsk', '16qam'})": lambda: allocators.short_term(
+    "'constellation', {'qpsk', '16qam'})": lambda: short_term(
         [[1, 4], [2, 0]], constellation=["qpsk", "16qam"]
     ),
-    "fadepower('min-power', [1i; 1+1i], 'rate', 1, 'blocks', 2)": lambda: allocators.min_power(
+    "fadepower('min-power', [1i; 1+1i], 'rate', 1, 'blocks', 2)": lambda: min_power(
         [[1], [2]], rate=1, blocks=2
     ),
-    "at(strrep(service, '127.0.0.1', 'LocalHost'))": lambda: allocators.short_term([[1, 2]]),
-    "with_libraries(pwd())": lambda: allocators.short_term([[1, 2]]),
+    "fadepower('short-term', M, 'power', [2; 3], 'noise_power', [1; 4])": lambda: short_term(
+        M, power=[2, 3], noise_power=[[1], [4]]
+    ),
+    "fadepower('short-term', M, 'axis', 0, 'power', [1 2 3], 'max_power', [2 9])": lambda: (
+        short_term(M, axis=0, power=[1, 2, 3], max_power=[2, 9])
+    ),
+    "fadepower('short-term', M(1, :), 'axis', 1)": lambda: short_term(M[:1]),
+    "fadepower('short-term', [1 NA 2; 3 0.5 1], 'resources', M < 4)": lambda: short_term(
+        M, resources=M < 4
+    ),
+    "fadepower('short-term', M, 'constellation', {'bpsk'; '64qam'})": lambda: short_term(
+        M, constellation=[["bpsk"], ["64qam"]]
+    ),
+    "fadepower('short-term', CUBE, 'axis', [0; 2], 'power', [1 2])": lambda: short_term(
+        CUBE, axis=[0, 2], power=[1, 2]
+    ),
+    # Every side is 2, so a matrix that was aligned by NumPy's rule would go unnoticed.
+    "fadepower('short-term', CUBE, 'noise_power', [1 2; 5 9], 'power', [1; 3])": lambda: short_term(
+        CUBE, noise_power=[[[1], [2]], [[5], [9]]], power=[[1], [3]]
+    ),
+    "fadepower('short-term', CUBE(1, :, :) * 1i)": lambda: short_term(CUBE[:1] ** 2),
+    "at(strrep(service, '127.0.0.1', 'LocalHost'))": lambda: short_term([[1, 2]]),
+    "with_libraries(pwd())": lambda: short_term([[1, 2]]),
 }
 REFUSED = {
     "fadepower('min-power', [1 NaN], 'rate', 1)": ("refused", "gamma[1] is nan"),
@@ -96,7 +119,7 @@ def outcomes(server, proxy, tmp_path_factory):
     return dict(zip(cases, map(json.loads, printed.splitlines()), strict=True))
 
 
-@pytest.mark.parametrize("case", ANSWERED)
+@pytest.mark.parametrize("case", ANSWERED, ids=str)
 def test_answers(outcomes, case):
     reply, expected = outcomes[case], ANSWERED[case]().powers
     assert "message" not in reply
@@ -115,4 +138,4 @@ def test_only_other_hosts_go_through_the_proxy(outcomes, proxy):
 
 
 def test_plain_webwrite(outcomes):
-    assert_powers(outcomes[WEBWRITE]["powers"], allocators.short_term([1, 2], power=3).powers)
+    assert_powers(outcomes[WEBWRITE]["powers"], short_term([1, 2], power=3).powers)
