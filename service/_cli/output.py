@@ -7,10 +7,10 @@ from typing import Any, cast
 from allocators import Allocation, InputError
 from allocators._internal import replacing
 from service._codecs import csv_text
-from service._codecs.media import CSV, JSON, NPY
+from service._codecs.media import CSV, JSON, NPY, NPZ
 from service._codecs.replies import WRITERS
 
-_OUTPUTS = {".csv": CSV, ".txt": CSV, ".npy": NPY, ".json": JSON}
+_OUTPUTS = {".csv": CSV, ".txt": CSV, ".npy": NPY, ".npz": NPZ, ".json": JSON}
 
 
 def check_output(path: Path) -> None:
@@ -20,11 +20,11 @@ def check_output(path: Path) -> None:
     if not path.parent.is_dir():
         raise InputError(f"output {str(path)!r} lies in a folder that does not exist. Create it.")
     if path.suffix.lower() not in ("", ".mat", *_OUTPUTS):
-        raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat or .json.")
+        raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat, .npz or .json.")
 
 
 def write(result: Allocation, path: Path | None) -> None:
-    """Write the powers, or to .json the whole reply; CSV on standard output without a path."""
+    """Write the powers, or the whole reply to .json and .npz. Standard output gets CSV."""
     if path is None or str(path) == "-":
         sys.stdout.buffer.writelines(csv_text.write(result.powers))
         sys.stdout.buffer.flush()

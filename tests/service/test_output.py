@@ -146,3 +146,11 @@ def test_an_output_that_cannot_be_written(run, command, message):
     before = sorted(Path().rglob("*"))
     assert message in run(command)
     assert sorted(Path().rglob("*")) == before
+
+
+def test_npz_holds_the_whole_reply(run):
+    assert run(f"{ALLOCATE} reply.npz --rate 1") is None
+    expected = allocators.short_term([GAINS], rate=1)
+    with np.load("reply.npz") as reply:
+        for name in ("powers", "mutual_information", "outage", "scheme"):
+            np.testing.assert_array_equal(reply[name], getattr(expected, name))
