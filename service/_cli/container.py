@@ -15,7 +15,8 @@ def end_on_sigterm() -> None:
     # Python runs handlers on the main thread only, which may be held up in a read or in C code.
     def watch() -> None:
         while number := os.read(arrivals, 1):
-            if number[0] == signal.SIGTERM and signal.getsignal(signal.SIGTERM) is _leave:
+            handler: object = signal.getsignal(number[0])
+            if handler == _leave:
                 _leave()
 
     threading.Thread(target=watch, daemon=True).start()

@@ -5,6 +5,7 @@ BASE_IMAGE names another base; PODMAN_FLAGS and BUILD_FLAGS add to podman's comm
 
 import os
 import shlex
+import signal
 import subprocess
 
 import httpx
@@ -52,6 +53,17 @@ def check(*options, overloaded):
         assert_powers(httpx.post(route, json=REQUEST).json()["powers"], expected, 1e-10)
 
 
+def check_sigterm():
+    """A job that waits for more of its trace must end when the container is stopped."""
+    job = ["calibrate", "--trace=-", "--fading=mine", "--rate=1"]
+    command = [*RUN, "--interactive", f"--name={NAME}", IMAGE, *job]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+        process.stdin.write(b"1,2\n" * 1_000_000)  # more than the pipes hold, so it has started
+        process.stdin.flush()
+        podman("stop", NAME)
+        assert process.wait(30) == 128 + signal.SIGTERM
+
+
 def main():
     flags = shlex.split(os.environ.get("BUILD_FLAGS", ""))
     if base := os.environ.get("BASE_IMAGE"):
@@ -65,6 +77,7 @@ def main():
     try:
         check(overloaded=True)
         check("--env=NUMBA_CPU_NAME=generic", "--env=FADEPOWER_WORKERS=2", overloaded=False)
+        check_sigterm()
     finally:
         podman("volume", "rm", "--force", NAME)
     print("The image works.")
