@@ -8,12 +8,13 @@ from starlette.exceptions import HTTPException
 from starlette.types import Receive
 
 from allocators._internal import TooLargeError
+from service._api.footprint import footprint
+from service._codecs import npz
 from service._codecs.text import Bytes
 from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 
 SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work
 _NOTHING = memoryview(bytearray())
-_BYTES_A_GAIN = 48  # the gains twice over, the powers and the per-codeword results
 
 
 class Budget:
@@ -38,6 +39,12 @@ class Intake:
 
     async def body(self, receive: Receive, declared: int) -> Bytes:
         """Return the body. `declared` is its Content-Length, or 0 if it is chunked."""
+        body = await self._receive(receive, declared)
+        if len(body) > SMALL_BODY or npz.unpacked_size(body) > SMALL_BODY:
+            self._hold(2 * len(body) + await footprint(body, self._budget.settings.max_gains))
+        return body
+
+    async def _receive(self, receive: Receive, declared: int) -> Bytes:
         settings = self._budget.settings
         self._admit(declared)
         started, size = time.monotonic(), 0
@@ -74,17 +81,22 @@ class Intake:
                 return buffer[:size]
 
     def _admit(self, size: int) -> None:
-        budget, settings = self._budget, self._budget.settings
+        settings = self._budget.settings
         if size > settings.max_body_bytes:
             raise TooLargeError(
                 f"The body is over {settings.max_body_bytes} bytes, the limit of a request. Split "
                 "the batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
             )
-        if size <= SMALL_BODY:
+        if size > SMALL_BODY:
+            self._hold(2 * size)
+
+    def _hold(self, share: int) -> None:
+        """Raise this request's share. A request that is alone is always let through."""
+        budget = self._budget
+        if share <= self._share:
             return
-        share = 2 * size + _BYTES_A_GAIN * min(size // 2, settings.max_gains)
         others = budget.held - self._share
-        if others and others + share > settings.max_in_flight_bytes:
+        if others and others + share > budget.settings.max_in_flight_bytes:
             raise HTTPException(
                 503,
                 "The service is busy with other large batches. Send this one again shortly.",

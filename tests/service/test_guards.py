@@ -69,7 +69,7 @@ def test_a_large_body_is_refused_before_it_ends(guarded, http):
 
 
 def test_a_stalled_body_holds_memory_only_until_it_times_out(guarded, http):
-    body = npy_bytes(np.ones(4000))
+    body = npy_bytes(np.ones(5000))
     with opened(guarded, 190_000, b"{") as link:
         http.get("/healthz")
         busy = http.post(SHORT, content=body, headers=NPY)

@@ -1,0 +1,74 @@
+"""The memory that a request reserves, against what it takes."""
+
+import asyncio
+import io
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from allocators._internal import MAX_GAINS, Question, answer
+from service._api.intake import Budget, Intake
+from service._codecs import json_text, npz
+from service._codecs.media import JSON, NPZ
+from service._settings import load
+
+GAINS = 1 << 14
+BLOCK, CODEWORD, NAME = "for each block", "for each codeword", "a name for each block"
+DEAREST = [
+    (
+        "short-term",
+        {"h_real": BLOCK, "h_imag": BLOCK, "noise_power_db": BLOCK, "resources": BLOCK, "rate": 1},
+    ),
+    ("short-term", {"gamma": BLOCK, "constellation": NAME}),
+    (
+        "long-term",
+        {"gamma": BLOCK, "rate": 1} | dict.fromkeys(["power_db", "mean_gain"], CODEWORD),
+    ),
+]
+
+
+def encoded(fields, media):
+    if media == JSON:
+        return json.dumps(fields, default=np.ndarray.tolist, separators=",:").encode()
+    file = io.BytesIO()
+    np.savez_compressed(file, **fields)
+    return file.getvalue()
+
+
+def reserved(body):
+    async def receive():
+        return {"type": "http.request", "body": body}
+
+    budget = Budget(load())
+    asyncio.run(Intake(budget).body(receive, len(body)))
+    return budget.held
+
+
+@pytest.mark.parametrize("media", [NPZ, JSON])
+@pytest.mark.parametrize("blocks", [1, 64])
+@pytest.mark.parametrize(("question", "given"), DEAREST)
+def test_the_reserved_memory_covers_the_peak(question, given, blocks, media):
+    narrow = (np.arange(GAINS, dtype=np.uint8) % 3 + 1).reshape(-1, blocks)
+    arrays = {BLOCK: narrow, CODEWORD: narrow[:, 0], NAME: np.full(narrow.shape, "qpsk")}
+    body = encoded({k: arrays.get(v, v) for k, v in given.items()} | {"blocks": blocks}, media)
+
+    def reply():
+        fields = (npz if media == NPZ else json_text).read(body, MAX_GAINS)
+        return npz.write(answer(Question(question), fields, tables=None))
+
+    reply()  # loads the tables
+    tracemalloc.start()
+    try:
+        reply()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < reserved(body)
+
+
+@pytest.mark.parametrize("media", [NPZ, JSON])
+def test_three_ordinary_batches_of_the_largest_size_fit(media):
+    body = encoded({"gamma": np.random.default_rng(0).random((256, 64)).round(12)}, media)
+    assert 3 * reserved(body) * MAX_GAINS / GAINS < load().max_in_flight_bytes
