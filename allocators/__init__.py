@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from allocators._allocate import long_term, min_power, short_term
+    from allocators._allocate import long_term, max_rate, min_power, short_term
     from allocators._constellations.approximation import Approximation
     from allocators._constellations.building import BuiltConstellation, build_constellation
     from allocators._constellations.catalog import constellation, constellations
@@ -40,6 +40,7 @@ __all__ = [
     "constellations",
     "d_beta",
     "long_term",
+    "max_rate",
     "min_power",
     "short_term",
     "singleton_bound",
@@ -50,7 +51,7 @@ __all__ = [
 
 # Names load on first use, so that a program that only makes a client never imports numba.
 _HOMES = {
-    "_allocate": ("long_term", "min_power", "short_term"),
+    "_allocate": ("long_term", "max_rate", "min_power", "short_term"),
     "_constellations.approximation": ("Approximation",),
     "_constellations.building": ("BuiltConstellation", "build_constellation"),
     "_constellations.catalog": ("constellation", "constellations"),

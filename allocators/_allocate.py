@@ -20,6 +20,11 @@ def short_term(
     fairness: float | None = None,
     rate: ArrayLike | None = None,
     constellation: ArrayLike | None = None,
+    mcs: ArrayLike | None = None,
+    mcs_table: ArrayLike | None = None,
+    code: str | None = None,
+    target_bler: ArrayLike | None = None,
+    gap_db: ArrayLike | None = None,
     axis: int | Sequence[int] | None = None,
     blocks: int | None = None,
     resources: ArrayLike | None = None,
@@ -58,6 +63,11 @@ def short_term(
         fairness: f, from 0 (the sum rate, if left out) through 1 (proportional) to 100.
         rate: For a codeword: R in bits per channel use, for the outage verdict.
         constellation: For a block: a name; qpsk if left out.
+        mcs: For a codeword: an NR MCS index, instead of `constellation` and `rate`.
+        mcs_table: For a codeword: 1 (if left out) to 4, from TS 38.214.
+        code: ideal, or nr-ldpc, which needs `resources`. With `mcs` it is nr-ldpc if left out.
+        target_bler: For a codeword: the block error rate that nr-ldpc must meet; 0.1 if left out.
+        gap_db: For a codeword: the dB that the receiver needs beyond its code on a flat channel.
         axis: The axis or axes along which one codeword lies; the last if left out.
         blocks: B. Checked if given. It settles whether an N x 1 matrix is one codeword or N.
         resources: For a block: n_b; 1 if left out. With 0 it is no part of the codeword.
@@ -83,8 +93,13 @@ def short_term(
 def min_power(
     gamma: ArrayLike,
     *,
-    rate: ArrayLike,
+    rate: ArrayLike | None = None,
     constellation: ArrayLike | None = None,
+    mcs: ArrayLike | None = None,
+    mcs_table: ArrayLike | None = None,
+    code: str | None = None,
+    target_bler: ArrayLike | None = None,
+    gap_db: ArrayLike | None = None,
     axis: int | Sequence[int] | None = None,
     blocks: int | None = None,
     resources: ArrayLike | None = None,
@@ -101,10 +116,13 @@ def min_power(
     workers: int = 1,
     tables: Directory = None,
 ) -> Allocation:
-    """Find the least power at which each codeword carries `rate`.
+    """Find the least power at which each codeword carries its rate.
 
     `optimal` minimises sum_b n_b p_b subject to I_B >= R, where I_B is the mean of the blocks'
     I_X weighted by n_b. A codeword that cannot carry the rate gets zeros and is an outage.
+
+    A bare `rate` is the limit of ideal codes, and leaves a real decoder no margin. For one, give
+    `mcs` with `resources`, or add `gap_db`.
 
     Args:
         information: `approximate` makes `truncated` and `refined` meet R + delta R on the
@@ -121,7 +139,7 @@ def min_power(
 def long_term(
     gamma: ArrayLike,
     *,
-    rate: ArrayLike,
+    rate: ArrayLike | None = None,
     power: ArrayLike | None = None,
     power_db: ArrayLike | None = None,
     total_power: ArrayLike | None = None,
@@ -132,6 +150,11 @@ def long_term(
     mean_gain: ArrayLike | None = None,
     seed: int | None = None,
     constellation: ArrayLike | None = None,
+    mcs: ArrayLike | None = None,
+    mcs_table: ArrayLike | None = None,
+    code: str | None = None,
+    target_bler: ArrayLike | None = None,
+    gap_db: ArrayLike | None = None,
     axis: int | Sequence[int] | None = None,
     blocks: int | None = None,
     resources: ArrayLike | None = None,
@@ -175,3 +198,40 @@ def long_term(
     array([False,  True])
     """
     return answer_call(Question.LONG_TERM, locals())
+
+
+def max_rate(
+    gamma: ArrayLike,
+    *,
+    power: ArrayLike | None = None,
+    power_db: ArrayLike | None = None,
+    total_power: ArrayLike | None = None,
+    mcs_table: ArrayLike | None = None,
+    code: str | None = None,
+    target_bler: ArrayLike | None = None,
+    gap_db: ArrayLike | None = None,
+    axis: int | Sequence[int] | None = None,
+    blocks: int | None = None,
+    resources: ArrayLike | None = None,
+    noise_power: ArrayLike | None = None,
+    noise_power_db: ArrayLike | None = None,
+    max_power: ArrayLike | None = None,
+    floor_power: ArrayLike | None = None,
+    scheme: str = "optimal",
+    beta: float | None = None,
+    kappa: float | None = None,
+    alpha: float | None = None,
+    rho0: float | None = None,
+    information: str = "exact",
+    workers: int = 1,
+    tables: Directory = None,
+) -> Allocation:
+    """Choose each codeword's MCS and powers: the highest rate that meets `target_bler`.
+
+    The result is what `short_term` gives for that MCS. If no MCS meets the target within the
+    budget, it is that of MCS 0, and an outage. The arguments are those of `short_term`.
+
+    >>> max_rate([[1.2, 0.4, 2.1, 0.05], [0.01] * 4], power=10, resources=120).outage
+    array([False,  True])
+    """
+    return answer_call(Question.MAX_RATE, locals())

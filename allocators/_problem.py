@@ -8,7 +8,7 @@ from allocators import _schemes
 from allocators._codes.requirement import requirement
 from allocators._errors import ConvergenceError, InputError
 from allocators._kernels import inputs
-from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
+from allocators._kernels.kernel import BAD_GAIN, EFFECTIVE_SNR, INFORMATION, MEAN_POWER
 from allocators._request.floors import check_floors
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, by_row, rows_of
@@ -47,15 +47,18 @@ class Problem:
         fairness = request.settings.get("fairness", 0.0)
         self.task = Task(
             choice.name,
-            needs.selection.constellations,
+            needs.sent.selection.constellations,
             is_rate,
             choice.approximate,
             fairness if fairness >= _LEAST_FAIRNESS else 0.0,
+            effective_snr=needs.reported,
             block_information=shared,
         )
         self._solver = solver_for(self.task)
-        values = request.values | _schemes.parameters(choice, needs.selection, needs.information)
-        values["constellation"] = needs.selection.index
+        values = request.values | _schemes.parameters(
+            choice, needs.sent.selection, needs.information
+        )
+        values["constellation"] = needs.sent.selection.index
         if needs.information is not None:
             values["rate"] = needs.information
         self.set_values(values)
@@ -122,14 +125,28 @@ class Problem:
             mean_power, information = summary.item(MEAN_POWER), summary.item(INFORMATION)
         if solution.block_information is not None:
             more["block_information"] = layout.like_gains(solution.block_information)
+        if self.needs.reported:
+            more |= self._about_the_code(summary)
         return Allocation(
             layout.like_gains(solution.powers),
             mean_power,
             information,
             None if needed is None else information < needed,
             self.choice.name,
-            self.needs.names,
+            self.needs.sent.names,
             layout.blocks,
             **self._echo,
             **more,
         )
+
+    def _about_the_code(self, summary: Array) -> dict[str, Any]:
+        layout, needs = self.request.layout, self.needs
+        results = {
+            "required_information": needs.information,
+            "effective_snr": summary[EFFECTIVE_SNR],
+        }
+        if needs.decoder:
+            results["bler"] = needs.bler(summary[INFORMATION], summary[EFFECTIVE_SNR])
+        settings = {"mcs": needs.sent.mcs, "rate": needs.sent.rate}
+        found = {k: layout.like_codewords(v) for k, v in results.items() if v is not None}
+        return found | {k: layout.where_varying(v) for k, v in settings.items()}

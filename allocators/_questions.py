@@ -10,6 +10,7 @@ from allocators import _checks
 from allocators._constellations import builtin
 from allocators._credit import CreditGate
 from allocators._errors import InputError
+from allocators._max_rate import MaxRate
 from allocators._problem import Problem
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains, take_gains
@@ -37,10 +38,15 @@ def _long_term(request: Request, tables: Directory) -> Answer:
     return (CreditGate if request.has("credit") else TableGate)(request, tables).answer
 
 
+def _max_rate(request: Request, tables: Directory) -> Answer:
+    return MaxRate(request, tables).answer
+
+
 _QUESTIONS = {
     Question.SHORT_TERM: _short_term,
     Question.MIN_POWER: _min_power,
     Question.LONG_TERM: _long_term,
+    Question.MAX_RATE: _max_rate,
 }
 
 # Checking a request takes longer than solving one codeword, so simple ones are kept.

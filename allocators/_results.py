@@ -40,6 +40,11 @@ class Allocation:
         constellation: A name, or nested lists of names.
         power: The budget P; None for min-power.
         threshold: The gate of a threshold table.
+        required_information: With any field of a code, the I_B that each codeword needs.
+        effective_snr: With those, the linear SNR of the flat channel that has the same I_B.
+        bler: With a real code, the predicted block error rate; 1 if nothing is sent.
+        mcs: The MCS that was used. For max-rate it and `rate` are results for each codeword.
+        rate: With any field of a code, the bits per channel use that enter the encoder.
         credit: The budget saved after these codewords, shaped as it was given.
         block_information: With `weights` or `fairness`, each block's I_b, shaped like the gains.
 
@@ -59,5 +64,10 @@ class Allocation:
     kappa: Any = None
     alpha: Any = None
     threshold: Threshold | None = None
+    required_information: Any = None
+    effective_snr: Any = None
+    bler: Any = None
+    mcs: Any = None
+    rate: Any = None
     credit: Any = None
     block_information: Array | None = None

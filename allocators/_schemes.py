@@ -42,6 +42,7 @@ _INFORMATION = {"exact": "exact", "approximate": "approximate"}
 _PAPER_KAPPA, _PAPER_ALPHA = 0.3528, 1.585
 # The share of its bits that a block carries at the default beta; see benchmarks/beta_sweep.py.
 _DEFAULT_SHARE = 0.99
+COMMON_BETA_UP_TO = 2 * _DEFAULT_SHARE - 1  # rates up to this share of the bits have that beta
 _GAUSSIAN_BITS = 12.0  # stands in for log2 |X| in the defaults
 
 

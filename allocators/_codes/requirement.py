@@ -1,66 +1,164 @@
-"""What each codeword is sent with, and the information that it needs to be decoded."""
+"""From a rate to the information that a codeword needs, and from its information to its BLER.
 
-import math
+    required_information = I_X(gap x the flat-channel SNR at which the code meets its target)
+
+The searches, gates and threshold tables all work on that number in place of the rate.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators._constellations import catalog
-from allocators._constellations.selection import Selection, select
-from allocators._design import MOST_BITS, rate_out_of_reach
+from allocators import _checks
+from allocators._codes import choices, ldpc, needs
+from allocators._codes.choices import Sent
+from allocators._constellations.constellation import Constellation
+from allocators._constellations.selection import Selection
+from allocators._design import MOST_BITS
 from allocators._errors import InputError
-from allocators._request.request import Request, by_row, weighted_sum
-from allocators._types import Directory, Values
+from allocators._request import units
+from allocators._request.fields import CODE_FIELDS, Question
+from allocators._request.request import Request, by_row
+from allocators._types import Array, Directory, Values
+
+_CODES = {"ideal": "ideal", "nrldpc": "nr-ldpc"}
+MOST_SHARE = 1 - 1e-9  # of a constellation's bits; beyond it a double no longer tells the SNR
+
+
+class Decoder(NamedTuple):
+    """The real code of each row."""
+
+    curves: ldpc.Waterfall
+    which: Values  # each row's place in `curves`
+    target: Values
+    gap: Values  # linear; None without one
 
 
 class Requirement(NamedTuple):
-    selection: Selection
-    names: Any  # of the constellations, for the reply
+    sent: Sent
     information: Values = None  # the I_B that each codeword needs; None without a rate
+    reported: bool = False  # whether the reply says so
+    decoder: Decoder | None = None
+
+    def bler(self, information: Array, effective_snr: Array) -> Array:
+        """Return each codeword's predicted block error rate."""
+        assert self.decoder is not None
+        curves, which, target, gap = self.decoder
+        # Min-power's answers lie on the target, and need no look at the curves.
+        bler: Array = np.where(information > 0, target, 1.0 * (self.information > 0))
+        (rows,) = ((np.abs(information - self.information) > 1e-9) & (information > 0)).nonzero()
+        if len(rows):
+            if gap is not None:
+                information = self.sent.selection.each(_at_snr, effective_snr / gap)["bits"]
+            own = ldpc.Waterfall._make(field[by_row(which, rows)] for field in curves)
+            bler[rows] = own.bler(information[rows])
+        return bler
+
+
+def is_real(request: Request) -> bool:
+    """Return whether the request is for nr-ldpc, after checking that its fields suit its code."""
+    with_mcs = "mcs" in request.values or request.question is Question.MAX_RATE
+    code = request.settings.get("code", "nr-ldpc" if with_mcs else "ideal")
+    real = _checks.choice("code", code, _CODES) != "ideal"
+    if real and "resources" not in request.values:
+        raise InputError(
+            "nr-ldpc needs the codeword's length, since short codes need more power. Give "
+            "resources, the channel uses in each block, or set code=ideal."
+        )
+    if not real and "target_bler" in request.values:
+        raise InputError("target_bler means nothing for an ideal code. Set code=nr-ldpc, or mcs.")
+    if not real and np.any(request.values.get("gap_db", 0) < 0):
+        raise InputError(
+            "gap_db is negative, but no receiver does better than an ideal code. Give 0 or more, "
+            "or set code=nr-ldpc."
+        )
+    return real
 
 
 def requirement(request: Request, tables: Directory) -> Requirement:
-    selection, names = _constellations(request, tables)
-    rate = request.values.get("rate")
-    if rate is None:
-        if request.question != "short-term":
-            raise InputError("rate is required. Give R in bits per channel use.")
-        return Requirement(selection, names)
-    _check_rate(request, selection, rate)
-    return Requirement(selection, names, _where_due(request, rate))
+    values = request.values
+    reported = "code" in request.settings or not values.keys().isdisjoint(CODE_FIELDS)
+    real = reported and is_real(request)
+    sent = choices.sent(request, tables, real)
+    if sent.rate is None and (
+        request.question is not Question.SHORT_TERM or real or np.any(values.get("gap_db", 0))
+    ):
+        raise InputError("rate is required. Give R in bits per channel use, or an mcs.")
+    if not reported:
+        return Requirement(sent, None if sent.rate is None else _where_due(request, sent.rate))
+    sent = sent._replace(selection=_one_for_each_row(sent.selection))
+    if sent.rate is None:
+        return Requirement(sent, reported=True)
+    information, decoder = _of_real_code(request, sent) if real else (sent.rate, None)
+    if np.any(values.get("gap_db", 0)):
+        shifted = sent.selection.each(
+            _shifted, information, sent.rate, units.linear(values["gap_db"])
+        )
+        information = _checked(request, sent.selection, shifted["bits"])
+        decoder = decoder and decoder._replace(gap=shifted["gap"])
+    return Requirement(sent, _where_due(request, information), True, decoder)
 
 
-def _constellations(request: Request, tables: Directory) -> tuple[Selection, Any]:
-    names = request.names
-    if names is None or type(names.index) is not np.ndarray:
-        found = catalog.find("constellation", names.distinct[0] if names else "qpsk", tables)
-        return Selection((found,)), found.name
-    candidates = []
-    for which, name in enumerate(names.distinct):
-        try:
-            candidates.append(catalog.find("constellation", name, tables))
-        except InputError:
-            catalog.find(f"constellation{names.place(which)}", name, tables)
-    selection, places = select(candidates, request.values["constellation"])
-    return selection, selection.attribute("name", places.take(names.index)).tolist()
+def _one_for_each_row(selection: Selection) -> Selection:
+    if not selection.by_block:
+        return selection
+    index = selection.index
+    if (index != index[:, :1]).any():
+        raise InputError(
+            "code, gap_db and target_bler refer to a flat channel with one constellation, but a "
+            "codeword here mixes several. Give it one constellation, or leave those fields out."
+        )
+    if len(index) > 1:
+        return Selection(selection.constellations, index[:, :1])
+    return Selection((selection.constellations[index[0, 0]],))
 
 
-def _check_rate(request: Request, selection: Selection, rate: Values) -> None:
-    """Refuse a rate that no channel could carry."""
-    limit, uses = selection.attribute("bits"), request.values["uses"]
-    if type(limit) is np.ndarray:
-        finite = np.where(limit < math.inf, limit, 1e200)
-        limit = np.minimum(weighted_sum(request, finite) / np.where(uses > 0, uses, 1), MOST_BITS)
-    else:
-        limit = min(limit, MOST_BITS)
-    beyond = (rate >= limit) & (uses > 0)
-    if beyond is not False and np.any(beyond):
-        row = int(np.argmax(beyond))
-        place = request.layout.codeword(row) if np.size(beyond) > 1 else ""
-        name = "these blocks' constellations"
-        if not selection.by_block:
-            name = np.ravel(by_row(selection.attribute("name"), row))[0]
-        raise rate_out_of_reach(by_row(rate, row), float(by_row(limit, row)), name, place)
+def _of_real_code(request: Request, sent: Sent) -> tuple[Values, Decoder]:
+    uses, target = request.values["uses"], request.values.get("target_bler", needs.DEFAULT_TARGET)
+    bits = sent.selection.attribute("bits")
+    bits = bits[:, 0] if type(bits) is np.ndarray else bits
+    found, which = needs.codes_by_row(bits, sent.rate, uses, target, sent.entry)
+    if not found.covered.all() and (unknown := ~found.covered[which] & (uses > 0)).any():
+        row = int(unknown.argmax())
+        order, rate, length, goal = (float(by_row(x, row)) for x in (bits, sent.rate, uses, target))
+        subject = "This code" if sent.mcs is None else f"MCS {by_row(sent.mcs, row)}"
+        place = f" for codeword {request.layout.codeword(row)}" if unknown.size > 1 else ""
+        why = ldpc.why_not_covered(order, rate / order, length, goal)
+        raise InputError(f"{subject} cannot be judged{place}: {why.removesuffix('.')}.")
+    information = found.information.take(which)
+    return information if information.ndim else float(information), Decoder(
+        found.curves, which, target, None
+    )
+
+
+def _shifted(
+    constellation: Constellation, bits: Values, rate: Values, gap: Values
+) -> dict[str, Any]:
+    """Return the information at `gap` times the SNR of `bits`, and the gap that was applied.
+
+    No decoder works below its rate, so a negative gap ends there.
+    """
+    snr, least = (constellation._snr_for(np.asarray(x, float)) for x in (bits, rate))
+    with np.errstate(over="ignore"):
+        wanted = np.maximum(gap * snr, least)
+    moved = np.where(gap == 1, bits, np.maximum(constellation._information(wanted), rate))
+    return {"bits": moved, "gap": wanted / np.maximum(snr, _checks.SMALLEST)}
+
+
+def _at_snr(constellation: Constellation, snr: Array) -> dict[str, Array]:
+    return {"bits": constellation._information(snr)}
+
+
+def _checked(request: Request, selection: Selection, information: Array) -> Values:
+    gap_db = request.values["gap_db"]
+    limit = np.minimum(np.ravel(selection.attribute("bits")) * MOST_SHARE, MOST_BITS)
+    beyond = (information >= limit) & (gap_db > 0) & (request.values["uses"] > 0)
+    if beyond.any():
+        raise InputError(
+            f"gap_db is {by_row(gap_db, int(beyond.argmax())):g}, which asks for an SNR at which "
+            "the constellation is saturated. Lower gap_db or the rate."
+        )
+    return information if information.ndim else float(information)
 
 
 def _where_due(request: Request, information: Values) -> Values:

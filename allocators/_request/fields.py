@@ -10,6 +10,7 @@ class Question(StrEnum):
     SHORT_TERM = "short-term"
     MIN_POWER = "min-power"
     LONG_TERM = "long-term"
+    MAX_RATE = "max-rate"
 
 
 class Kind(Enum):
@@ -68,7 +69,8 @@ _RESOURCES = Range(1e-30, 1e30, zero_too=True)
 
 _REQUEST, _GAIN, _BLOCK, _CODEWORD = Per.REQUEST, Per.GAIN, Per.BLOCK, Per.CODEWORD
 _SHORT_TERM, _LONG_TERM = Question.SHORT_TERM, Question.LONG_TERM
-_BUDGETED = (_SHORT_TERM, _LONG_TERM)
+_BUDGETED = (_SHORT_TERM, _LONG_TERM, Question.MAX_RATE)
+_AT_ONE_RATE = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM)
 
 FIELDS = {
     # The channel
@@ -103,8 +105,28 @@ FIELDS = {
         _REQUEST, Range(0, 100), "0 (default) is sum rate, 1 proportional fairness.", _SHORT_TERM
     ),
     # What is sent
-    "constellation": Field(Kind.NAME, _BLOCK, "A name (default qpsk), or one for each block."),
-    "rate": _number(_CODEWORD, _RATE, "R, in bits per channel use."),
+    "constellation": Field(
+        Kind.NAME, _BLOCK, "A name (default qpsk), or one for each block.", _AT_ONE_RATE
+    ),
+    "rate": _number(_CODEWORD, _RATE, "R, in bits per channel use.", *_AT_ONE_RATE),
+    "mcs": Field(
+        Kind.INTEGER,
+        _CODEWORD,
+        "An NR MCS index, instead of constellation and rate.",
+        _AT_ONE_RATE,
+        Range(0, 28, stand_in=0),
+    ),
+    "mcs_table": Field(
+        Kind.INTEGER, _CODEWORD, "The MCS table of TS 38.214: 1 (default) to 4.", range=Range(1, 4)
+    ),
+    # The receiver
+    "code": Field(Kind.NAME, _REQUEST, "ideal, or nr-ldpc (the default with an MCS)."),
+    "target_bler": _number(
+        _CODEWORD, Range(0.001, 0.5, stand_in=0.1), "The error rate that nr-ldpc must meet (0.1)."
+    ),
+    "gap_db": _number(
+        _CODEWORD, Range(-100, 100, stand_in=0), "The dB that the receiver needs beyond its code."
+    ),
     # The scheme
     "scheme": Field(
         Kind.NAME, _REQUEST, "optimal (default), truncated, refined, waterfilling or uniform."
@@ -139,14 +161,17 @@ FIELDS = {
     "seed": Field(Kind.INTEGER, _REQUEST, "Makes the draw against w* repeatable.", (_LONG_TERM,)),
 }
 GAIN_FIELDS = tuple(name for name, field in FIELDS.items() if field.per is Per.GAIN)
+# With any of these, the reply says what information the codeword needs.
+CODE_FIELDS = ("mcs", "mcs_table", "code", "target_bler", "gap_db")
 # What a threshold table is made for. Each takes one value there.
 TABLE_FIELDS = {
     name: FIELDS[name]._replace(per=Per.REQUEST)
     for name in (
         *("constellation", "blocks", "rate", "fading", "scheme"),
         *("beta", "kappa", "alpha", "rho0", "information"),
+        *CODE_FIELDS,
     )
-}
+} | {"resources": FIELDS["resources"]._replace(per=Per.LIST)}
 
 
 def fields_of(question: Question) -> dict[str, Field]:

@@ -43,10 +43,14 @@ class Layout(NamedTuple):
         return values.reshape(self.codewords) if self.codewords else values.item()
 
     def where_varying(self, values: Values) -> Any:
-        """Like `like_codewords`, but one value if all rows have the same."""
+        """Like `like_codewords`, but one value if all rows have the same, and never a view."""
         if type(values) is not np.ndarray:
             return values
-        return values.item(0) if (values == values[0]).all() else values.reshape(self.codewords)
+        return (
+            values.item(0)
+            if (values == values[0]).all()
+            else np.array(values).reshape(self.codewords)
+        )
 
     def codeword(self, row: int) -> str:
         """Return a row's index among the codewords, such as [2][0]."""

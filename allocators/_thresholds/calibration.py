@@ -13,9 +13,15 @@ from allocators._types import Directory, Progress
 
 def calibrate(
     *,
-    rate: float,
+    rate: float | None = None,
     blocks: int | None = None,
     constellation: str | None = None,
+    mcs: int | None = None,
+    mcs_table: int | None = None,
+    code: str | None = None,
+    target_bler: float | None = None,
+    gap_db: float | None = None,
+    resources: ArrayLike | None = None,
     fading: str = "rayleigh",
     trace: ArrayLike | None = None,
     axis: int | Sequence[int] | None = None,
@@ -34,7 +40,7 @@ def calibrate(
     """Compute and store the threshold table that `long_term` needs, for every budget at once.
 
     With s the mean power of a codeword's min-power answer, the table holds Pr(s > x) and
-    E[s; s < x] for all x.
+    E[s; s < x] for all x. For an MCS or a gap, the table's rate is the required information.
 
     Args:
         blocks: B; a trace gives its own.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from allocators import _schemes
 from allocators._errors import InputError
 from allocators._problem import Problem
-from allocators._request.fields import Question
+from allocators._request.fields import CODE_FIELDS, Question
 from allocators._request.request import Request, by_row, make_request
 from allocators._schemes import Scheme
 from allocators._thresholds import fading as fadings
@@ -23,18 +23,26 @@ class Purpose(NamedTuple):
     blocks: int
     fading: fadings.Law | str
     tuned: bool  # whether the table's own beta is wanted
+    code: dict[
+        str, Any
+    ]  # the fields that the scheme's rate came from, if it is not the rate itself
 
 
 def purposes(problem: Problem) -> Iterator[tuple[Purpose, Any]]:
     """Yield each table that a request needs, with the rows that it serves."""
-    request, selection, needed = problem.request, problem.needs.selection, problem.needs.information
+    request, selection, needed = (
+        problem.request,
+        problem.needs.sent.selection,
+        problem.needs.information,
+    )
     law = fadings.parse(request.settings.get("fading", "rayleigh"))
 
     def purpose(row: int) -> Purpose:
         constellation = selection.constellations[int(np.ravel(by_row(selection.index, row))[0])]
         scheme = _schemes.settle(problem.choice, constellation, float(by_row(needed, row)))
         tuned = problem.choice.beta is None and scheme.beta is not None
-        return Purpose(scheme, request.layout.blocks, law, tuned)
+        code = _code_fields(request, row) if problem.needs.reported else {}
+        return Purpose(scheme, request.layout.blocks, law, tuned, code)
 
     index, rates = np.broadcast_arrays(np.ravel(selection.index), np.ravel(needed))
     left = due = rates > 0
@@ -43,6 +51,12 @@ def purposes(problem: Problem) -> Iterator[tuple[Purpose, Any]]:
         rows = (index == index[row]) & (rates == rates[row])
         yield purpose(row), _ALL if np.array_equal(rows, due) else np.flatnonzero(rows)
         left = left & ~rows
+
+
+def _code_fields(request: Request, row: int) -> dict[str, Any]:
+    given = request.values | request.settings
+    names = [name for name in ("rate", *CODE_FIELDS, "resources") if name in given]
+    return {name: np.ravel(by_row(given[name], row))[0].item() for name in names}
 
 
 def one_purpose(

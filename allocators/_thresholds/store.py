@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from allocators import _checks, _schemes, _storage
 from allocators._constellations import catalog
@@ -19,8 +20,14 @@ _SHIPPED = str(_storage.SHIPPED)
 def threshold_table(
     *,
     blocks: int,
-    rate: float,
+    rate: float | None = None,
     constellation: str | None = None,
+    mcs: int | None = None,
+    mcs_table: int | None = None,
+    code: str | None = None,
+    target_bler: float | None = None,
+    gap_db: float | None = None,
+    resources: ArrayLike | None = None,
     fading: str = "rayleigh",
     scheme: str = "optimal",
     beta: float | None = None,
@@ -120,9 +127,12 @@ def _missing(purpose: Purpose, tables: Directory) -> str:
         own_shape = True
     flags = {
         "trace": "FILE" if isinstance(law, str) else None,
-        "constellation": constellation.name,
+        "constellation": None if "mcs" in purpose.code else constellation.name,
         "blocks": purpose.blocks,
-        "rate": f"{scheme.rate:.15g}",
+        **{
+            name.replace("_", "-"): f"{value:.15g}" if isinstance(value, float) else value
+            for name, value in (purpose.code or {"rate": scheme.rate}).items()
+        },
         "fading": law,
         "scheme": scheme.name,
         "beta": None if purpose.tuned or not scheme.beta else f"{scheme.beta:.15g}",

@@ -12,7 +12,13 @@ from tests.support import DATA, GAINS, SCHEMES, assert_powers
 
 CASES = [
     json.loads(line)
-    for name in ("allocations.jsonl", "masks_and_mixed.jsonl", "unequal.jsonl", "cells.jsonl")
+    for name in (
+        "allocations.jsonl",
+        "masks_and_mixed.jsonl",
+        "unequal.jsonl",
+        "cells.jsonl",
+        "gaps.jsonl",
+    )
     for line in (DATA / "reference" / name).read_text().splitlines()
 ]
 
