@@ -13,6 +13,7 @@ Schema = dict[str, Any]
 
 _SUMMARIES = {
     Question.SHORT_TERM: "The best split of a per-codeword budget",
+    Question.MAX_RATE: "The highest MCS that a budget allows, and its powers",
     Question.MIN_POWER: "The least power that carries the rate",
     Question.LONG_TERM: "Min-power, or silence, under an average budget",
 }
