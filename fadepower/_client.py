@@ -1,71 +1,41 @@
-"""A client for a running service, with the library's three calls and result objects."""
+"""A client for a running service, with the library's calls, results and errors."""
 
-import dataclasses
-import json
+import math
+import numbers
 import os
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, TypedDict, Unpack
-from urllib.parse import urlencode
+from collections.abc import Mapping
+from typing import Any, Self, Unpack
 
 import numpy as np
-import orjson
 from numpy.typing import ArrayLike
 
-from allocators._checks import shown, whole
-from allocators._errors import InputError, MissingTableError
+from allocators._checks import shown
+from allocators._errors import InputError
 from allocators._request.fields import Question
-from allocators._request.gains import check_gains, power_gains
-from allocators._request.layout import layout_of
+from allocators._request.gains import power_gains
 from allocators._request.limits import MAX_GAINS
-from allocators._request.request import make_request
 from allocators._results import Allocation
 from allocators._types import Array
-from allocators._wire import npy
-from allocators._wire.reply import from_json as _result
-from allocators._wire.seeds import MAX_SEED, seed_from_row
+from fadepower import _messages
 from fadepower._errors import ServiceError
-from fadepower._transport import Message, Response, Transport
+from fadepower._options import LongTermOptions, MinPowerOptions, ShortTermOptions
+from fadepower._pieces import Batch
+from fadepower._transport import Response, Transport
 
-_LONGEST_QUERY = 4000  # proxies refuse far longer ones
-_PER_CODEWORD = ("powers", "mean_power", "mutual_information", "outage")
-
-
-class _Options(TypedDict, total=False):
-    scheme: str
-    constellation: str | Sequence[str]
-    noise_power: ArrayLike
-    rate: float | None
-    beta: float | None
-    kappa: float | None
-    alpha: float | None
-    rho0: float | None
-    information: str
-    max_power: ArrayLike | None
-    blocks: int | None
-
-
-class _ShortTermOptions(_Options, total=False):
-    power: float | None
-    total_power: float | None
-
-
-class _LongTermOptions(_ShortTermOptions, total=False):
-    fading: str
-    mean_gain: float | None
-    seed: int | None
-    peak_power: float | None
+_LONGEST_TIMEOUT = 1e6  # seconds; sockets cannot count much further on all systems
 
 
 class Client:
-    """Calls a Fadepower service. Batches go as .npy, split to fit the service's limits.
+    """Calls a Fadepower service. Threads and forked processes may share one client.
 
-    Bad input raises `allocators.InputError` and a missing table `allocators.MissingTableError`,
-    with the service's own message; anything else raises `ServiceError`.
+    A batch that is over the service's limits is sent in pieces. Bad input raises `InputError` and
+    a missing table `MissingTableError`, as the library does; anything else raises `ServiceError`.
 
     Args:
-        base_url: Where the service is.
+        base_url: Where the service is: http://HOST:PORT, https://HOST/PREFIX or unix://PATH.
         api_key: Its key; FADEPOWER_API_KEY if left out.
-        timeout: Seconds to wait for each step of a request, and for a busy service.
+        timeout: Seconds to wait for each step of a request, and for a busy service. None waits
+            for ever.
     """
 
     def __init__(
@@ -73,28 +43,28 @@ class Client:
         base_url: str = "http://127.0.0.1:8000",
         *,
         api_key: str | None = None,
-        timeout: float = 60.0,
+        timeout: float | None = 60.0,
     ) -> None:
         key = (api_key or os.environ.get("FADEPOWER_API_KEY", "")).strip()
         if not key.isprintable():
             raise InputError("api_key holds a control character. Give the key alone.")
-        self._http = Transport(base_url, key, timeout)
-        self._max_gains = MAX_GAINS
+        self._transport = Transport(str(base_url), key, _seconds(timeout))
+        self._most_bytes = 8 * MAX_GAINS  # of the arrays in one request
 
-    def short_term(self, gamma: ArrayLike, **options: Unpack[_ShortTermOptions]) -> Allocation:
-        """Ask what `allocators.short_term` answers."""
-        return self._allocate(Question.SHORT_TERM, gamma, dict(options))
+    def short_term(self, gamma: ArrayLike, **options: Unpack[ShortTermOptions]) -> Allocation:
+        """Ask what `fadepower.short_term` answers."""
+        return self._allocate(Question.SHORT_TERM, gamma, options)
 
-    def min_power(self, gamma: ArrayLike, **options: Unpack[_Options]) -> Allocation:
-        """Ask what `allocators.min_power` answers."""
-        return self._allocate(Question.MIN_POWER, gamma, dict(options))
+    def min_power(self, gamma: ArrayLike, **options: Unpack[MinPowerOptions]) -> Allocation:
+        """Ask what `fadepower.min_power` answers."""
+        return self._allocate(Question.MIN_POWER, gamma, options)
 
-    def long_term(self, gamma: ArrayLike, **options: Unpack[_LongTermOptions]) -> Allocation:
-        """Ask what `allocators.long_term` answers. A seed gives the same draws, split or not."""
-        return self._allocate(Question.LONG_TERM, gamma, dict(options))
+    def long_term(self, gamma: ArrayLike, **options: Unpack[LongTermOptions]) -> Allocation:
+        """Ask what `fadepower.long_term` answers. Draws and credit are the same, split or not."""
+        return self._allocate(Question.LONG_TERM, gamma, options)
 
     def close(self) -> None:
-        self._http.close()
+        self._transport.close()
 
     def __enter__(self) -> Self:
         return self
@@ -103,81 +73,51 @@ class Client:
         self.close()
 
     def _allocate(
-        self, question: Question, gamma: ArrayLike, options: dict[str, Any]
+        self, question: Question, gamma: ArrayLike, options: Mapping[str, Any]
     ) -> Allocation:
         gains = power_gains(gamma)
-        fields = {k: _plain(v) for k, v in options.items() if v is not None}
-        layout = layout_of(gains.shape, blocks=fields.get("blocks"))
-        blocks, batch = layout.blocks, bool(layout.codewords)
-        if not batch:
-            return _result(self._checked(self._post(question, gains, fields)))
-        parts = [_result(r) for r in self._replies(question, gains, fields | {"blocks": blocks})]
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts])
-            for name in _PER_CODEWORD
-            if getattr(parts[0], name) is not None
-        }
-        return dataclasses.replace(parts[0], **joined)
+        fields = {name: value for name, value in options.items() if value is not None}
+        # Most requests go as they are, and the service checks them.
+        plain = _messages.plain_options(fields) if type(gains) is np.ndarray else None
+        if plain is not None and _messages.size(gains, plain) <= self._most_bytes:
+            response = self._post(question, gains, plain)
+            if response.status not in (413, 415):
+                return _messages.result(response, self._transport.name)
+        return self._in_pieces(question, Batch(question, gains, fields))
 
-    def _replies(
-        self, question: Question, gains: Array, fields: dict[str, Any]
-    ) -> Iterator[dict[str, Any]]:
-        start = 0
-        while start < len(gains):
-            part = gains[start : start + max(self._max_gains // gains.shape[1], 1)]
-            own = dict(fields)
-            if start and "seed" in fields:
-                seed = whole("seed", fields["seed"], 0, MAX_SEED)
-                own["seed"] = seed_from_row(seed, start)
-            response = self._post(question, part, own)
-            if response.status == 413 and len(part) > 1:
-                self._max_gains = part.size // 2  # this service's limit is lower
+    def _in_pieces(self, question: Question, batch: Batch) -> Allocation:
+        while not batch.is_answered:
+            place = batch.next_place(self._most_bytes)
+            gains, options = batch.piece(place)
+            response = self._post(question, gains, options)
+            if response.status == 413 and gains.size > gains.shape[-1]:
                 continue
-            if response.status == 422 and start:
-                _check(question, gains, fields)  # names the row in the whole batch
-            yield self._checked(response)
-            start += len(part)
+            if response.status == 415:
+                raise ServiceError(
+                    f"{self._transport.name} takes no .npz, so it cannot be sent options that "
+                    "differ between codewords. Upgrade it to Fadepower 0.2 or later.",
+                    response.status,
+                )
+            try:
+                batch.add(place, options, _messages.result(response, self._transport.name))
+            except InputError as error:
+                raise batch.explained(error) from None
+        return batch.joined()
 
-    def _post(self, question: Question, gains: Array, fields: dict[str, Any]) -> Response:
-        url = f"/v1/allocate/{question}"
-        query = urlencode(
-            {k: v if isinstance(v, str) else json.dumps(v) for k, v in fields.items()}
+    def _post(self, question: Question, gains: Array, options: Mapping[str, Any]) -> Response:
+        response = self._transport.post(_messages.quickest(question, gains, options))
+        if response.status == 415 and (older := _messages.without_npz(question, gains, options)):
+            response = self._transport.post(older)
+        if response.status == 413:  # this service's limits are lower
+            self._most_bytes = min(self._most_bytes, _messages.size(gains, options) // 2)
+        return response
+
+
+def _seconds(timeout: object) -> float | None:
+    if timeout is None or timeout == math.inf:
+        return None
+    if not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
+        raise InputError(
+            f"timeout is {shown(timeout)}. Give a positive number of seconds, or None."
         )
-        if len(query) <= _LONGEST_QUERY:
-            url, media, body = f"{url}?{query}", "application/x-npy", b"".join(npy.write(gains))
-        else:
-            _check(question, gains, fields)  # JSON would turn NaN into null
-            media = "application/json"
-            body = orjson.dumps({"gamma": gains} | fields, option=orjson.OPT_SERIALIZE_NUMPY)
-        return self._http.post(Message(url, media, "", [body]))
-
-    def _checked(self, response: Response) -> dict[str, Any]:
-        status = response.status
-        try:
-            reply: dict[str, Any] = orjson.loads(response.body)
-            detail = reply["powers" if status == 200 else "detail"]
-        except (ValueError, KeyError, TypeError):
-            raise ServiceError(
-                f"{self._http.name} answered {status}, but not as Fadepower does: "
-                f"{shown(bytes(response.body[:99]))}. Check base_url.",
-                status,
-            ) from None
-        if status == 200:
-            return reply
-        if status in (413, 422):
-            raise InputError(detail)
-        if status == 404 and "fadepower calibrate" in detail:
-            raise MissingTableError(detail)
-        raise ServiceError(detail, status)
-
-
-def _plain(value: Any) -> Any:
-    """Return NumPy values, and lists of them, as Python's own."""
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _check(question: Question, gains: Array, fields: dict[str, Any]) -> None:
-    request = make_request(question, gains, fields)
-    check_gains(request.layout.rows_of(gains), request)
+    return min(float(timeout), _LONGEST_TIMEOUT)

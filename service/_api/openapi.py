@@ -7,7 +7,7 @@ from allocators._internal import Field, Kind, Per, Question, fields_of
 from service._api import problems, replies
 from service._api.auth import OPEN_PATHS
 from service._codecs import media
-from service._codecs.options import OPTION_FIELDS
+from service._codecs.options import FILE_FIELDS
 
 Schema = dict[str, Any]
 
@@ -26,6 +26,19 @@ _ERRORS = {
     422: "The input breaks a rule.",
     503: "Busy; try again after Retry-After.",
 }
+_SHAPED = {
+    Per.GAIN: "Lists may be nested to any depth.",
+    Per.BLOCK: "A flat list has an entry for each block; nested lists broadcast against the gains.",
+    Per.CODEWORD: "Lists broadcast against the axes that are left without a codeword's own.",
+}
+_BODIES = (
+    "JSON, forms and .npz (one array for each field) carry all fields in the body, and take no "
+    "query string. CSV and .npy carry the gains alone. Their other fields go in the query string, "
+    "written as in a form, such as `?rate=1&max_power=2,2,1,1`, and so do these:\n\n"
+    + "".join(f"- `{name}`: {field.meaning}\n" for name, field in FILE_FIELDS.items())
+    + f"\n`Accept: {media.NPZ}` returns the whole reply, and `{media.CSV}` or `{media.NPY}` the "
+    "powers alone."
+)
 _GAINS = [1.2, 0.4, 2.1, 0.05]
 
 
@@ -45,9 +58,16 @@ def _schema(kind: Kind) -> Schema:
 def _in_json(field: Field) -> Schema:
     """Any value may come wrapped in one-element arrays, as MATLAB sends it."""
     item = _schema(field.kind)
+    if field.booleans:
+        item = {"type": [item["type"], "boolean"]}
     bounds = {} if field.per is not Per.REQUEST else {"maxItems": 1}
-    forms = [item, _list(item, **bounds), _list(_list(item, **bounds), **bounds)]
-    return {"anyOf": forms, "description": field.meaning}
+    forms = [item, _list(item, **bounds)]
+    if field.per in _SHAPED:
+        # A schema that refers to itself would say this exactly, but many tools cannot follow one.
+        forms.append(_list(_list({"anyOf": [item, {"type": "array"}]})))
+    else:
+        forms.append(_list(forms[-1], **bounds))
+    return {"anyOf": forms, "description": f"{field.meaning} {_SHAPED.get(field.per, '')}".strip()}
 
 
 def parameters(
@@ -79,12 +99,11 @@ def operation(question: Question) -> dict[str, Any]:
     """Return the arguments that document an allocation route."""
     fields = fields_of(question)
     options: dict[str, Any] = {"scheme": "optimal"}
-    if question is not Question.SHORT_TERM:
+    if question in (Question.MIN_POWER, Question.LONG_TERM):
         options["rate"] = 1
     in_json = {
         "type": "object",
         "properties": {name: _in_json(field) for name, field in fields.items()},
-        "required": [name for name in options if name == "rate"],
         "additionalProperties": False,
     }
     in_form = in_json | {
@@ -98,8 +117,12 @@ def operation(question: Question) -> dict[str, Any]:
             "examples": {
                 "vector": {"value": {"gamma": _GAINS, **options}},
                 "batch in dB": {"value": {"gamma_db": [[0, -3, 2, 1], [4, -9, 0, 2]], **options}},
+                "a noise power for each codeword": {
+                    "value": {"gamma": [_GAINS, _GAINS], "noise_power": [[1], [0.5]], **options}
+                },
             },
         },
+        media.NPZ: binary,
         media.NPY: binary,
         media.CSV: {"schema": {"type": "string"}, "example": csv},
         media.FORM: {
@@ -107,19 +130,16 @@ def operation(question: Question) -> dict[str, Any]:
             "example": {"gamma": csv} | {k: str(v) for k, v in options.items()},
         },
     }
-    in_query = {k: v for k, v in OPTION_FIELDS.items() if question in v.questions}
-    powers = {media.NPY: binary, media.CSV: {"schema": {"type": "string"}}}
+    others = {media.NPZ: binary, media.NPY: binary, media.CSV: {"schema": {"type": "string"}}}
     return {
         "summary": _SUMMARIES[question],
-        "description": "JSON and forms carry the options in the body. CSV and .npy carry the gains "
-        "alone, and take the options from the query string. `Accept: text/csv` or "
-        "`application/x-npy` returns the powers alone.",
+        "description": _BODIES,
         "operation_id": question.replace("-", "_"),
         "tags": ["allocate"],
         "response_model": replies.Allocation,
-        "responses": {200: {"content": powers}} | errors(*_ERRORS),
-        "openapi_extra": {"requestBody": {"required": True, "content": content}}
-        | parameters(in_query, {}),
+        "responses": {200: {"content": others}} | errors(*_ERRORS),
+        # OpenAPI cannot tie a query parameter to some types of body, so none is listed.
+        "openapi_extra": {"requestBody": {"required": True, "content": content}},
     }
 
 

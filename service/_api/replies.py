@@ -1,6 +1,13 @@
 """The shapes of the JSON replies."""
 
+from typing import Any, TypeAlias, TypeVar
+
 from pydantic import BaseModel, Field
+
+T = TypeVar("T")
+Lists: TypeAlias = list[T] | list[list[T]] | list[list[list[Any]]]
+"""Nested to any depth."""
+Each: TypeAlias = T | Lists[T]
 
 
 class Problem(BaseModel):
@@ -13,28 +20,36 @@ class Problem(BaseModel):
 
 
 class Threshold(BaseModel):
-    s_star: float | None = Field(description="The gate; null if every codeword is paid for.")
-    w_star: float = Field(description="The probability of sending at the gate.")
-    outage_probability: float
-    standard_error: float = Field(description="Of outage_probability, for this gate.")
-    resolved: bool = Field(description="False if the budget is beyond what the table resolves.")
+    """Each field is one value unless it differs between codewords."""
+
+    s_star: Each[float | None] = Field(description="The gate; null if every codeword is paid for.")
+    w_star: Each[float] = Field(description="The probability of sending at the gate.")
+    outage_probability: Each[float]
+    standard_error: Each[float] = Field(description="Of outage_probability, for this gate.")
+    resolved: Each[bool] = Field(description="False if the table cannot vouch for the figures.")
 
 
 class Allocation(BaseModel):
-    """For a matrix, each per-codeword field is a list with one entry a row."""
+    """Per-codeword fields have the axes of the gains that are left without a codeword's own.
 
-    powers: list[float] | list[list[float]] = Field(description="Shaped like the gains.")
-    mean_power: float | list[float] = Field(description="Spent per block.")
-    mutual_information: float | list[float] = Field(description="I_B in bits.")
-    outage: bool | list[bool] | None = Field(description="I_B < R; null without a rate.")
+    Settings are one value unless they differ between codewords. A field that was not asked for is
+    left out.
+    """
+
+    powers: Lists[float] = Field(description="For each channel use; shaped like the gains.")
+    mean_power: Each[float] = Field(description="Spent for each channel use.")
+    mutual_information: Each[float] = Field(description="I_B in bits.")
+    outage: Each[bool] | None = Field(
+        description="I_B is below the rate, or below required_information; null without a rate."
+    )
     scheme: str
-    constellation: str | list[str]
+    constellation: Each[str]
     blocks: int
-    power: float | None = None
-    beta: float | None = None
-    kappa: float | None = None
-    alpha: float | None = None
-    threshold: Threshold | None = None
+    power: Each[float] | None = None
+    beta: Each[float] | None = None
+    kappa: Each[float] | None = None
+    alpha: Each[float] | None = None
+    threshold: Threshold | None = Field(None, description="Long-term with a table.")
 
 
 class Scheme(BaseModel):
@@ -80,6 +95,9 @@ class ThresholdTable(BaseModel):
     zero_outage_power: float | None = Field(description="Linear; null if there is none.")
     zero_outage_power_error: float | None = Field(description="Its standard error.")
     least_outage: float = Field(description="The smallest outage that the table resolves.")
+    drifts: bool | None = Field(
+        description="Whether a trace's parts differ too much for one gate; null if unchecked."
+    )
     seed: int | None
     samples: int
 

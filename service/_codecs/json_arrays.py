@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import Kind, shown, wire_npy
+from allocators._internal import Field, Kind, shown, wire_npy
 from service._codecs.json_parser import loads, malformed
 from service._codecs.tally import Tally
 from service._codecs.text import SLICE, Bytes
@@ -19,8 +19,6 @@ from service._codecs.text import SLICE, Bytes
 _LONGEST_SLICE = 16 * SLICE
 _COMMA, _OPENING = re.compile(rb","), re.compile(rb"[\[\s]{0,%d}" % SLICE)
 _UNBRACKETED = bytes.maketrans(b"[]", b"  ")
-_NUMBERS, _BOOLEANS, _NAMES = frozenset({int, float}), frozenset({bool}), frozenset({str})
-_WANTED = {_NUMBERS: "a number", _BOOLEANS: "true or false, like the first", _NAMES: "a name"}
 
 
 def is_long(data: Bytes, start: int) -> bool:
@@ -28,14 +26,16 @@ def is_long(data: Bytes, start: int) -> bool:
     return _closing(bytes(data[start : start + SLICE]), 0) is None
 
 
-def read(data: Bytes, start: int, name: str, kind: Kind, tally: Tally) -> tuple[NDArray[Any], int]:
+def read(
+    data: Bytes, start: int, name: str, field: Field, tally: Tally
+) -> tuple[NDArray[Any], int]:
     """Return the array that opens at `start`, and where it ends."""
     opening = _OPENING.match(data, start)
     assert opening is not None
     dimensions = opening[0].count(b"[")
     if dimensions > wire_npy.MOST_DIMENSIONS:
         raise malformed(f"{name} is nested too deeply")
-    entries, commas, depth = _Entries(kind), [], 0
+    entries, commas, depth = _Entries(field), [], 0
     while True:
         piece, is_last = _slice(data, start, depth, name)
         commas.append(_comma_depths(piece, depth, dimensions, name))
@@ -96,8 +96,8 @@ def _shape(commas: NDArray[np.uint8], dimensions: int, name: str) -> tuple[int, 
             odd = int(np.argmax(lengths != length))
             raise InputError(
                 f"{_place(name, odd, shape)} has {lengths[odd]} entries, but "
-                f"{_place(name, 0, shape)} has {length} entries. Give every row the same length, "
-                "and resources of 0 to the blocks that pad it."
+                f"{_place(name, 0, shape)} has {length} entries. Give every row the same length: "
+                "pad the short ones, and give the padding resources of 0."
             )
         shape.append(length)
     return tuple(shape)
@@ -110,10 +110,12 @@ def _place(name: str, index: int, shape: tuple[int, ...] | list[int]) -> str:
 class _Entries:
     """The entries so far. A bad one is kept until the shape can say where it stands."""
 
-    def __init__(self, kind: Kind) -> None:
+    def __init__(self, field: Field) -> None:
         self.count = 0
-        self._kind = kind
-        self._types = _NAMES if kind is Kind.NAME else _NUMBERS
+        self._kind = field.kind
+        self._types: set[type] = {str} if field.kind is Kind.NAME else {int, float}
+        if field.booleans:
+            self._types.add(bool)
         self._parts: list[NDArray[Any]] = []
         self._names: dict[str, str] = {}
         self._bad: tuple[int, object] | None = None
@@ -121,8 +123,6 @@ class _Entries:
     def add(self, values: list[Any], expected: int, name: str) -> None:
         if len(values) != expected:
             raise malformed(f"{name} holds an object, or a text with a comma")
-        if not self.count and self._kind is not Kind.NAME and type(values[0]) is bool:
-            self._types = _BOOLEANS  # the library knows which fields take them
         if self._bad is None:
             types = set(map(type, values))
             if types <= self._types:
@@ -135,8 +135,6 @@ class _Entries:
     def _array(self, values: list[Any], types: set[type]) -> NDArray[Any]:
         if self._kind is Kind.NAME:  # equal names share one object
             return np.array(list(map(self._names.setdefault, values, values)), dtype=object)
-        if self._types is _BOOLEANS:
-            return np.array(values)
         try:
             whole = self._kind is Kind.INTEGER and float not in types
             return np.array(values, dtype=np.int64 if whole else np.float64)
@@ -148,7 +146,7 @@ class _Entries:
     def joined(self, shape: tuple[int, ...], name: str) -> NDArray[Any]:
         if self._bad is not None:
             index, value = self._bad
-            wanted = "smaller" if type(value) in self._types else _WANTED[self._types]
+            wanted = "a name" if self._kind is Kind.NAME else "an ordinary number"
             raise InputError(
                 f"{_place(name, index, shape)} is {shown(value)}, but must be {wanted}."
             )

@@ -49,7 +49,7 @@ def _take_arrays(data: Bytes, arrays: dict[str, Any], tally: Tally) -> bytes:
         name, searched = match[1].decode(), match.end()
         if json_arrays.is_long(data, searched):
             pieces.append(bytes(data[kept:searched]) + b"[]")
-            arrays[name], kept = json_arrays.read(data, searched, name, FIELDS[name].kind, tally)
+            arrays[name], kept = json_arrays.read(data, searched, name, FIELDS[name], tally)
             searched = kept
     if sum(map(len, pieces)) + len(data) - kept <= 2 * LONGEST_ROW:
         rest = b"".join([*pieces, data[kept:]])

@@ -1,84 +1,225 @@
+"""The client gives what the library gives, whole or in pieces, from this release or the first."""
+
 import dataclasses
-import socket
+import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes
 
-import allocators
-from benchmarks.servers import serving
-from service.client import Client, ServiceError
+import fadepower
+from allocators._internal import GAIN_FIELDS, Question, fields_of
+from fadepower import Client, InputError, MissingTableError, ServiceError, _options
+from fadepower._transport import Response
 from tests.support import GAINS
 
-BATCH = np.random.default_rng(0).exponential(size=(4000, 4))
+RNG = np.random.default_rng(0)
+BATCH = RNG.exponential(size=(4000, 4))
+GRID = RNG.exponential(size=(6, 3, 4))
 
 
 def assert_same(found, expected):
     for field in dataclasses.fields(expected):
-        np.testing.assert_equal(getattr(found, field.name), getattr(expected, field.name))
-        assert type(getattr(found, field.name)) is type(getattr(expected, field.name))
+        ours, theirs = getattr(found, field.name), getattr(expected, field.name)
+        assert type(ours) is type(theirs), field.name
+        if dataclasses.is_dataclass(theirs):
+            assert_same(ours, theirs)
+        elif isinstance(theirs, np.ndarray):
+            np.testing.assert_array_equal(ours, theirs, field.name, strict=True)
+            assert ours.flags.writeable
+        else:
+            assert ours == theirs, field.name
+
+
+def assert_like_library(client, call, gains, **options):
+    found = getattr(client, call)(gains, **options)
+    assert_same(found, getattr(fadepower, call)(gains, **options))
+    return found
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.url) as made:
+        yield made
+
+
+def limited(client, gains):
+    """Make a client believe that the service takes only so many gains at once."""
+    client._most_bytes = 8 * gains
+    return client
+
+
+@pytest.mark.parametrize("question", Question)
+def test_the_typed_options_are_the_field_tables(question):
+    typed = getattr(_options, question.title().replace("-", "") + "Options")
+    assert typed.__annotations__.keys() == fields_of(question).keys() - set(GAIN_FIELDS)
+    assert getattr(Client, question.replace("-", "_")).__annotations__["options"].__args__ == (
+        typed,
+    )
 
 
 @pytest.mark.parametrize(
     "gains",
-    [GAINS, BATCH, BATCH[:1], np.sqrt(BATCH[:5]) * 1j],
-    ids=["vector", "split", "one row", "complex"],
+    [GAINS, BATCH, BATCH[:1], np.sqrt(BATCH[:5]) * 1j, BATCH[:600:2].astype(">f4"), GRID],
+    ids=["vector", "split", "one row", "complex", "strided", "3-D"],
 )
 def test_results_are_the_librarys(guarded, gains):
     with Client(guarded.url, api_key="s3cret-key") as client:
-        for call, options in (
-            (
-                "short_term",
-                {
-                    "power": np.float32(2),
-                    "max_power": np.arange(4.0),
-                    "constellation": ["qpsk", "bpsk"] * 2,
-                },
-            ),
-            ("min_power", {"rate": 1, "scheme": "refined", "beta": None}),
-            ("long_term", {"rate": 1, "peak_power": 3, "noise_power": 1e-1, "power": 1e-1}),
-        ):
-            assert_same(
-                getattr(client, call)(gains, **options), getattr(allocators, call)(gains, **options)
-            )
+        mixed = {"max_power": np.arange(4, dtype=">i2"), "constellation": ["qpsk", "BPSK"] * 2}
+        assert_like_library(client, "short_term", gains, power=np.float32(2.1), **mixed)
+        assert_like_library(client, "min_power", gains, rate=1, scheme="refined", beta=None)
+        assert_like_library(client, "long_term", gains, rate=1, peak_power=3, noise_power_db=-10)
 
 
-def test_a_long_mask_goes_in_the_body(server):
-    gains, caps = BATCH.reshape(2, -1), BATCH.ravel()[:8000]
-    with Client(server.url) as client:
-        assert_same(
-            client.short_term(gains, max_power=caps), allocators.short_term(gains, max_power=caps)
-        )
+USED = RNG.random(GRID.shape) < 0.7
+NAMES = [["QAM16"], ["qpsk"], ["16qam"]]
+REQUESTS = {
+    "by user": ("short_term", GRID, {"power_db": [0, 3, 6], "noise_power": [[1], [2], [3]]}),
+    "by slot": ("short_term", GRID, {"total_power": np.arange(6.0)[:, None], "rate": 1}),
+    "equal budgets": ("short_term", GRID, {"power": np.full((6, 3), 2)}),
+    "square": ("short_term", BATCH[:4], {"noise_power": [[1], [2], [3], [4]]}),
+    "column": ("short_term", BATCH[:9], {"max_power": [[1], [2], [3], [0.5]]}),
+    "one column": ("short_term", BATCH[:4, :1], {"blocks": 4, "max_power": [1, 2, 3, 0.5]}),
+    "one block": ("min_power", BATCH[:9, :1], {"blocks": 1, "rate": np.linspace(0.1, 1, 9)}),
+    "axis": ("min_power", GRID, {"axis": 0, "rate": [0.5, 1, 1.5, 1], "scheme": "refined"}),
+    "axes": ("short_term", GRID, {"axis": (2, 0), "noise_power_db": GRID[0]}),
+    "names": ("min_power", GRID, {"constellation": NAMES, "rate": [3, 1, 2], "scheme": "tw"}),
+    "unused": ("min_power", np.where(USED, GRID, np.nan), {"resources": USED, "rate": 1}),
+    "masked": ("short_term", np.ma.array(GRID, mask=~USED), {"resources": [1, 2, 3, 4]}),
+    "masked option": (
+        "short_term",
+        GRID,
+        {"resources": USED, "noise_power": np.ma.array(GRID[::-1], mask=~USED)},
+    ),
+    "gates": ("long_term", GRID, {"rate": [0.5, 1, 1], "power": [1, 1, 100], "seed": 3}),
+    "open gates": ("long_term", GRID, {"rate": 1, "power": [50, 60, 70]}),
+}
 
 
-def test_a_seed_gives_the_same_draws_when_split(tables):
-    trace, link = np.tile([[2.0, 2.0], [0.25, 0.25]], (500, 1)), {"rate": 1, "fading": "two"}
-    allocators.calibrate(trace=trace, **link)
-    with (
-        serving("--tables", str(tables), FADEPOWER_MAX_GAINS="300") as server,
-        Client(server.url) as client,
-    ):
-        found = client.long_term(trace, seed=2**64 - 5, **link)
-    assert 0 < found.threshold.w_star < 1
-    assert_same(found, allocators.long_term(trace, seed=2**64 - 5, **link))
+@pytest.mark.parametrize("most", [10**6, 40, 9, 1], ids=lambda most: f"{most} gains")
+@pytest.mark.parametrize("case", REQUESTS)
+def test_any_shape_whole_or_in_pieces(client, case, most):
+    call, gains, options = REQUESTS[case]
+    assert_like_library(limited(client, most), call, gains, **options)
 
 
-def test_errors_carry_the_servers_detail(guarded):
-    spoilt = BATCH.copy()
-    spoilt[3999, 1] = -1
+@settings(max_examples=60)
+@given(array_shapes(max_dims=4, max_side=3), st.integers(1, 60), st.integers(0, 2**32))
+def test_random_shapes_in_random_pieces(client, shape, most, seed):
+    rng = np.random.default_rng(seed)
+    axis = int(rng.integers(len(shape)))
+
+    def some_axes_of(shape):
+        return rng.exponential(size=[rng.choice([1, length]) for length in shape])
+
+    options = {"noise_power": some_axes_of(shape), "power": some_axes_of(np.delete(shape, axis))}
+    gains = rng.exponential(size=shape)
+    assert_like_library(limited(client, most), "short_term", gains, axis=axis, rate=1, **options)
+
+
+def test_a_long_mask_goes_in_the_body(client):
+    assert_like_library(client, "short_term", BATCH.reshape(2, -1), max_power=BATCH.ravel()[:8000])
+
+
+def test_the_limit_on_bytes_splits_a_batch_too(guarded):
+    options = dict.fromkeys(("noise_power", "max_power", "resources"), BATCH[:1250] + 1)
     with Client(guarded.url, api_key="s3cret-key") as client:
-        with pytest.raises(allocators.InputError, match="below 2 bits"):
-            client.min_power(GAINS, rate=3)
-        with pytest.raises(allocators.InputError, match=r"gamma\[3999\]\[1\]"):
-            client.short_term(spoilt)
-        with pytest.raises(allocators.MissingTableError, match="fadepower calibrate"):
-            client.long_term(GAINS, rate=1.234)
-    with Client(guarded.url) as client, pytest.raises(ServiceError, match="API key") as caught:
-        client.short_term(GAINS)
+        names = np.full((1250, 4), "16qam")
+        assert_like_library(client, "short_term", BATCH[:1250], constellation=names, **options)
+        with pytest.raises(InputError, match="FADEPOWER_MAX_GAINS"):
+            client.short_term(np.ones(5001))
+
+
+def test_a_seed_gives_the_same_draws_when_split(client, served_tables):
+    trace, link = np.tile([[2.0, 2.0], [0.25, 0.25]], (500, 1)), {"rate": 1, "fading": "draws"}
+    fadepower.calibrate(trace=trace, **link, tables=served_tables)
+    gains, link = trace.reshape(4, 250, 2), link | {"seed": 2**64 - 5}
+    found = limited(client, 300).long_term(gains, **link)
+    assert 0 < found.threshold.w_star < 1
+    assert_same(found, fadepower.long_term(gains, **link, tables=served_tables))
+
+
+def spoilt(array, index, value):
+    array = array.copy()
+    array[index] = value
+    return array
+
+
+@pytest.mark.parametrize("most", [10**6, 9])
+@pytest.mark.parametrize(
+    ("gains", "options"),
+    [
+        (spoilt(GRID, (5, 2, 1), -1), {"axis": 1}),
+        (spoilt(GRID, (5, 2, 1), np.nan), {}),
+        (GRID, {"noise_power": spoilt(GRID, (4, 0, 0), np.inf)}),
+        (GRID, {"power": [1, 2]}),
+        (GRID, {"power": 1, "power_db": 0}),
+        (GRID, {"power": "2"}),
+        (GRID, {"power": 1j}),
+        (GRID, {"power": float("nan")}),
+        (GRID, {"rate": 3}),
+        (GRID, {"blocks": True}),
+        (GRID, {"scheme": 5}),
+        (GRID, {"scheme": "\ud800"}),
+        (GRID, {"constellation": ["qpsk", 1, "qpsk", "qpsk"]}),
+        (BATCH[:3, :1], {}),
+        ([], {}),
+    ],
+)
+def test_errors_are_the_librarys(client, gains, options, most):
+    with pytest.raises(InputError) as expected:
+        fadepower.short_term(gains, **options)
+    with pytest.raises(InputError) as found:
+        limited(client, most).short_term(gains, **options)
+    assert str(found.value) == str(expected.value)
+
+
+def test_an_error_in_a_later_piece_says_where_that_starts(client):
+    with pytest.raises(InputError, match=r"rate\[1\].*from codeword \[6\]"):
+        limited(client, 15).min_power(BATCH[:9], rate=spoilt(np.ones(9), 7, 3))
+
+
+def test_other_errors(client, guarded):
+    with pytest.raises(InputError, match="'workers' is unknown"):
+        client.short_term(GAINS, workers=2)
+    with pytest.raises(MissingTableError, match="fadepower calibrate"):
+        client.long_term(GAINS, rate=1.234)
+    with Client(guarded.url) as keyless, pytest.raises(ServiceError, match="API key") as caught:
+        keyless.short_term(GAINS)
     assert caught.value.status == 401
 
 
-def test_a_silent_server_times_out():
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
-        with Client(url, timeout=0.2) as client, pytest.raises(ServiceError, match="No answer"):
-            client.short_term(GAINS)
+@pytest.fixture
+def first_release(client, monkeypatch):
+    """A client whose service knows no .npz, and must not be shown an option with two axes."""
+    post = client._transport.post
+
+    def as_released(message):
+        if message.media_type == "application/x-npz":
+            return Response(415, b'{"detail": "Content-Type is not supported."}')
+        assert "%5B%5B" not in message.target
+        if message.media_type == "application/json":
+            options = json.loads(message.body[0])
+            assert all(np.ndim(options[name]) < 2 for name in options.keys() - {"gamma"})
+        return post(message._replace(accept=""))
+
+    monkeypatch.setattr(client._transport, "post", as_released)
+    return client
+
+
+def test_the_first_release_answers_what_it_can(first_release):
+    wide = BATCH.reshape(2, -1)
+    assert_like_library(first_release, "long_term", BATCH, rate=1, power=100)
+    assert_like_library(first_release, "short_term", wide, max_power=wide[0])
+    assert_like_library(first_release, "short_term", BATCH, noise_power=[[1, 2, 3, 4]])
+    assert_like_library(first_release, "short_term", BATCH, noise_power=[[1], [2], [3], [4]])
+
+
+@pytest.mark.parametrize(
+    "options", [{"noise_power": [[1], [2], [3]]}, {"constellation": NAMES}], ids=str
+)
+def test_the_first_release_is_not_asked_what_it_would_misread(first_release, options):
+    with pytest.raises(ServiceError, match="Upgrade"):
+        first_release.short_term(BATCH[:3, :3], **options)

@@ -139,7 +139,7 @@ SHAPES = array_shapes(max_dims=5, max_side=3)
     st.sampled_from([None, 1]),
 )
 def test_json_arrays_of_any_depth_and_type(tiny_slices, levels, flags, names, indent):
-    fields = {"gamma_db": levels, "noise_power": flags, "constellation": names}
+    fields = {"gamma_db": levels, "resources": flags, "constellation": names}
     found = read(json.dumps({k: v.tolist() for k, v in fields.items()}, indent=indent), JSON)
     for name, array in fields.items():
         assert np.shape(found[name]) == array.shape

@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import allocators
-from allocators._internal import FIELDS
+from allocators._internal import FIELDS, Question
 from tests.allocators.test_allocate import CASES
 from tests.support import GAINS, SCHEMES, assert_powers, db, npy_bytes
 
 SHORT, LEAST, LONG = (f"/v1/allocate/{name}" for name in ("short-term", "min-power", "long-term"))
+ROUTES = [f"/v1/allocate/{question}" for question in Question]
 
 
 def detail(response, status=422):
@@ -180,6 +181,12 @@ def test_other_errors_are_problems_too(http):
     assert "blocks" in detail(http.get("/v1/outage?rate=1"))
 
 
+@pytest.mark.parametrize(("encoding", "status"), [("Identity", 200), ("", 200), ("GZIP", 415)])
+def test_content_encoding_ignores_case(http, encoding, status):
+    response = http.post(SHORT, json={"gamma": GAINS}, headers={"Content-Encoding": encoding})
+    assert response.status_code == status
+
+
 VALUES = st.recursive(
     st.floats()
     | st.floats(0, 4)
@@ -193,7 +200,7 @@ VALUES = st.recursive(
 
 @settings(max_examples=600)
 @given(
-    st.sampled_from([SHORT, LEAST, LONG]),
+    st.sampled_from(ROUTES),
     st.sampled_from(SCHEMES),
     st.dictionaries(st.sampled_from(list(FIELDS)), VALUES, max_size=2),
 )
@@ -213,6 +220,13 @@ def test_discovery(http):
     curve = http.get("/v1/constellations/4-QAM?snr_db=0&snr_db=40").json()
     assert curve["mutual_information"] == pytest.approx([0.971888308266, 2])
     assert curve["ln_mmse"] == pytest.approx([-0.799398072025, -5004.37950217])
+
+
+def test_a_table_says_whether_its_trace_drifts(http, served_tables):
+    trace = np.random.default_rng(0).exponential(size=(2000, 2)) * np.geomspace([1], [100], 2000)
+    allocators.calibrate(trace=trace, rate=1, fading="rising", tables=served_tables)
+    drifts = {t["fading"]: t["drifts"] for t in http.get("/v1/thresholds").json()["thresholds"]}
+    assert (drifts["rising"], drifts["rayleigh"]) == (True, None)
 
 
 def test_outage(http):
@@ -238,7 +252,8 @@ def test_docs_need_no_other_host(http):
 
 def test_the_openapi_examples_work(http):
     paths = json.loads(http.get("/openapi.json").text, parse_constant=pytest.fail)["paths"]
-    for route in (SHORT, LEAST, LONG):
+    for route in ROUTES:
+        assert "parameters" not in paths[route]["post"]  # a JSON body would refuse them
         content = paths[route]["post"]["requestBody"]["content"]
         for example in content["application/json"]["examples"].values():
             assert http.post(route, json=example["value"]).status_code == 200

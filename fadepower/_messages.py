@@ -1,0 +1,142 @@
+"""Choose how a request travels, and read the answer.
+
+Release 0.1 reads no .npz, and applies an N x 1 option by block when N = B. So options with
+several axes travel as .npz alone, which it refuses, and all else in the forms that it knows.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from allocators import _arrays, _checks
+from allocators._errors import FadepowerError, InputError, MissingTableError
+from allocators._request import entries
+from allocators._request.fields import FIELDS, Kind, Per, Question
+from allocators._results import Allocation
+from allocators._types import Array
+from allocators._wire import npy, npz, reply
+from fadepower._errors import ServiceError
+from fadepower._transport import Message, Response
+
+_JSON = "application/json"
+_ACCEPT = f"{npz.MEDIA_TYPE}, {_JSON};q=0.5"
+_MOST_AS_JSON = 768  # entries; up to here, text is quicker than a zip archive
+_LONGEST_QUERY = 4000  # proxies refuse far longer ones
+
+
+def plain_options(fields: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Return all options plain; None if one is masked, or wrong in a way that cannot be sent."""
+    try:
+        return {name: plain(name, value) for name, value in fields.items()}
+    except (InputError, KeyError):
+        return None
+
+
+def plain(name: str, value: Any) -> Any:
+    """Return an option as Python's own number or name, or as an array in the caller's shape."""
+    field = FIELDS[name]
+    if field.kind is Kind.NAME:
+        return value if type(value) is str else _names(name, value)
+    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+        return value
+    array = _arrays.numbers(name, value, booleans=field.booleans)
+    if array.dtype.kind not in "biu":
+        array = _arrays.reals(name, array)
+    return array if array.ndim else array.item()
+
+
+def _names(name: str, value: object) -> str | NDArray[np.str_]:
+    names = entries.names(name, value) if FIELDS[name].per is not Per.REQUEST else None
+    distinct = names.distinct if names else (_checks.unwrapped(value),)
+    for which, entry in enumerate(distinct):
+        if not isinstance(entry, str):
+            place = names.place(which) if names else ""
+            raise InputError(f"{name}{place} is {_checks.shown(entry)}, but must be a name.")
+    if names is None or type(names.index) is not np.ndarray:
+        return str(distinct[0])
+    return np.array(distinct).take(names.index)
+
+
+def size(gains: Array, options: Mapping[str, Any]) -> int:
+    """Return the bytes in a request's arrays."""
+    return gains.nbytes + sum(v.nbytes for v in options.values() if type(v) is np.ndarray)
+
+
+def quickest(question: Question, gains: Array, options: Mapping[str, Any]) -> Message:
+    """Return the message for plain options."""
+    target, listed = f"/v1/allocate/{question}", _entries_as_text(options)
+    if listed is not None and listed + gains.size <= _MOST_AS_JSON:
+        body = orjson.dumps({"gamma": gains, **options}, default=np.ndarray.tolist)
+        if b"null" not in body:  # which is what orjson makes of NaN and infinity
+            return Message(target, _JSON, "", [body])
+    if listed is not None and listed <= _LONGEST_QUERY:
+        query = urlencode({k: v if type(v) is str else _json(v) for k, v in options.items()})
+        if len(query) <= _LONGEST_QUERY:  # a .npy needs no checksum, which takes a while
+            return Message(f"{target}?{query}", npy.MEDIA_TYPE, _ACCEPT, npy.write(gains))
+    arrays = {"gamma": gains} | {name: np.asarray(value) for name, value in options.items()}
+    return Message(target, npz.MEDIA_TYPE, _ACCEPT, npz.write(arrays))
+
+
+def without_npz(question: Question, gains: Array, options: Mapping[str, Any]) -> Message | None:
+    """Return the message for release 0.1; None if that could misread it."""
+    if _entries_as_text(options) is None:
+        return None
+    body = _json({"gamma": gains, **options}).encode()
+    return Message(f"/v1/allocate/{question}", _JSON, "", [body])
+
+
+def _entries_as_text(options: Mapping[str, Any]) -> int | None:
+    """Return how many entries the options' arrays have; None if they must travel as .npz."""
+    count = 0
+    for value in options.values():
+        if type(value) is np.ndarray:
+            if value.ndim > 1 or (value.dtype.kind == "U" and not "".join(value).isprintable()):
+                return None
+            count += value.size
+        elif type(value) is str and not value.isprintable():
+            return None
+    return count
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, default=np.ndarray.tolist, separators=(",", ":"))
+
+
+def result(response: Response, service: str) -> Allocation:
+    """Return the result in a response, or raise the error that the library would."""
+    status, body = response.status, response.body
+    try:
+        if status == 200:
+            is_archive = body[:4] == npz.MAGIC
+            return _from_npz(body) if is_archive else reply.from_json(orjson.loads(body))
+        detail = str(orjson.loads(body)["detail"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        start = _checks.shown(bytes(body[:99]).decode(errors="replace"))
+        raise ServiceError(
+            f"{service} answered {status}, but not as Fadepower does: {start}. Check base_url.",
+            status,
+        ) from None
+    raise _error(status, detail)
+
+
+def _error(status: int, detail: str) -> FadepowerError:
+    if status in (413, 422):
+        return InputError(detail)
+    if status == 404 and "fadepower calibrate" in detail:
+        return MissingTableError(detail)
+    return ServiceError(detail, status)
+
+
+def _from_npz(body: npy.Bytes) -> Allocation:
+    archive, arrays = npz.Archive(body), {}
+    for name, header in archive.headers().items():
+        array = archive.array(name, header, checksum=False)
+        # A small array that is kept must not keep the whole reply in memory.
+        in_place = array.flags.writeable and array.flags.aligned and 16 * array.nbytes > len(body)
+        arrays[name] = array if in_place else array.copy()
+    return reply.from_arrays(arrays)
