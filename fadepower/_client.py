@@ -18,7 +18,7 @@ from allocators._results import Allocation
 from allocators._types import Array
 from fadepower import _messages
 from fadepower._errors import ServiceError
-from fadepower._options import LongTermOptions, MinPowerOptions, ShortTermOptions
+from fadepower._options import LongTermOptions, MaxRateOptions, MinPowerOptions, ShortTermOptions
 from fadepower._pieces import Batch
 from fadepower._transport import Response, Transport
 
@@ -63,6 +63,10 @@ class Client:
         """Ask what `fadepower.long_term` answers. Draws and credit are the same, split or not."""
         return self._allocate(Question.LONG_TERM, gamma, options)
 
+    def max_rate(self, gamma: ArrayLike, **options: Unpack[MaxRateOptions]) -> Allocation:
+        """Ask what `fadepower.max_rate` answers."""
+        return self._allocate(Question.MAX_RATE, gamma, options)
+
     def close(self) -> None:
         self._transport.close()
 
@@ -87,10 +91,9 @@ class Client:
 
     def _in_pieces(self, question: Question, batch: Batch) -> Allocation:
         while not batch.is_answered:
-            place = batch.next_place(self._most_bytes)
-            gains, options = batch.piece(place)
-            response = self._post(question, gains, options)
-            if response.status == 413 and gains.size > gains.shape[-1]:
+            piece = batch.next_piece(self._most_bytes)
+            response = self._post(question, piece.gains, piece.options)
+            if response.status == 413 and piece.gains.size > piece.gains.shape[-1]:
                 continue
             if response.status == 415:
                 raise ServiceError(
@@ -99,7 +102,7 @@ class Client:
                     response.status,
                 )
             try:
-                batch.add(place, options, _messages.result(response, self._transport.name))
+                batch.add(piece, _messages.result(response, self._transport.name))
             except InputError as error:
                 raise batch.explained(error) from None
         return batch.joined()

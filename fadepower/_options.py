@@ -13,6 +13,11 @@ class _Shared(TypedDict, total=False):
     noise_power: ArrayLike | None
     noise_power_db: ArrayLike | None
     max_power: ArrayLike | None
+    floor_power: ArrayLike | None
+    mcs_table: ArrayLike | None
+    code: str | None
+    target_bler: ArrayLike | None
+    gap_db: ArrayLike | None
     scheme: str
     beta: float | None
     kappa: float | None
@@ -30,14 +35,22 @@ class _Budget(TypedDict, total=False):
 class MinPowerOptions(_Shared, total=False):
     constellation: ArrayLike | None
     rate: ArrayLike | None
+    mcs: ArrayLike | None
 
 
 class ShortTermOptions(MinPowerOptions, _Budget, total=False):
+    weights: ArrayLike | None
+    fairness: float | None
+
+
+class MaxRateOptions(_Shared, _Budget, total=False):
     pass
 
 
 class LongTermOptions(MinPowerOptions, _Budget, total=False):
     peak_power: ArrayLike | None
+    credit: ArrayLike | None
+    memory: float | None
     fading: str
     mean_gain: ArrayLike | None
     seed: int | None

@@ -7,22 +7,28 @@ the batch's do. It is also one run of rows, so that draws and credit carry over 
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import _checks
 from allocators._errors import InputError
 from allocators._request.fields import FIELDS, Question
 from allocators._request.gains import check_gains
-from allocators._request.request import make_request
+from allocators._request.request import Request, make_request
 from allocators._results import Allocation, Threshold
 from allocators._types import Array
 from allocators._wire.seeds import MAX_SEED, seed_from_row
 from fadepower._messages import plain, size
 
 Place = tuple[slice, ...]
+"""A slice for each of the codewords' axes."""
+
+
+class Piece(NamedTuple):
+    place: Place
+    gains: Array
+    options: dict[str, Any]
 
 
 class Batch:
@@ -32,56 +38,60 @@ class Batch:
         self._request = request = make_request(question, gains, fields)
         self._layout = layout = request.layout
         self._gains = layout.rows_of(np.asarray(gains)).reshape(*layout.codewords, layout.blocks)
-        self._options = {name: plain(name, value) for name, value in request.settings.items()}
-        self._options["blocks"] = layout.blocks
-        for name, value in request.values.items():
-            if name in FIELDS:
-                self._options[name] = self._with_axes(name, value)
+        self._credit = _Credit(request) if "credit" in fields else None
+        self._common = {name: plain(name, value) for name, value in request.settings.items()}
+        self._common["blocks"] = layout.blocks
+        self._by_row: dict[str, Any] = {}
+        values = {name: value for name, value in request.values.items() if name in FIELDS}
         if request.names:
-            given = plain("constellation", fields["constellation"])
-            if type(given) is np.ndarray:
-                given = np.array(request.names.distinct).take(self._options["constellation"])
-            self._options["constellation"] = given
-        self._varying = [name for name in request.values if self._varies(name)]
+            plain("constellation", fields["constellation"])  # refuses what is no name
+            spelt = np.array(request.names.distinct)
+            values["constellation"] = spelt.take(values["constellation"])
+        for name, value in values.items():
+            if np.ndim(value) and len(value) > 1:
+                self._by_row[name] = value.reshape(layout.codewords + value.shape[1:])
+            else:  # a flat list has one entry for each block
+                self._common[name] = value.ravel() if np.size(value) > 1 else np.ravel(value).item()
         self._row = 0
-        self._results: list[tuple[Place, Allocation]] = []
+        self._shapes: list[tuple[int, ...]] = []
+        self._results: list[Allocation] = []
         self._spellings: dict[str, str] = {}
 
     @property
     def is_answered(self) -> bool:
         return self._row == self._layout.rows
 
-    def next_place(self, most_bytes: int) -> Place:
+    def next_piece(self, most_bytes: int) -> Piece:
         """Return the longest piece from the next row on that fits, or else one codeword."""
-        shape, rows = self._layout.codewords, self._layout.rows
-        split = size(self._gains, {name: self._options[name] for name in self._varying})
-        repeated = size(self._gains, self._options) - split
-        most_rows = max((most_bytes - repeated) * rows // split, 1)
-        place, stride = [], rows
-        for length in shape:
-            stride //= length
-            first = self._row // stride % length
-            if stride <= most_rows and self._row % stride == 0:
-                place.append(slice(first, min(first + most_rows // stride, length)))
-                break
-            place.append(slice(first, first + 1))
-        return tuple(place)
-
-    def piece(self, place: Place) -> tuple[Array, dict[str, Any]]:
-        """Return the gains and the options of a piece."""
-        options = self._options | {name: self._options[name][place] for name in self._varying}
+        room = most_bytes - size(np.empty(0), self._common)
+        place = self._next_place(room * self._layout.rows // size(self._gains, self._by_row))
+        options = self._common | {name: value[place] for name, value in self._by_row.items()}
+        if self._credit:
+            options["credit"] = self._credit.of(place)
         if self._row and "seed" in options:
             seed = _checks.whole("seed", options["seed"], 0, MAX_SEED)
             options["seed"] = seed_from_row(seed, self._row)
-        return self._gains[place], options
+        return Piece(place, self._gains[place], options)
 
-    def add(self, place: Place, options: Mapping[str, Any], result: Allocation) -> None:
-        self._results.append((place, result))
-        self._row += result.powers.size // result.blocks
-        if type(asked := options.get("constellation")) is np.ndarray:
-            distinct, first = np.unique(asked, return_index=True)
+    def _next_place(self, most_rows: int) -> Place:
+        place, stride, left = [], self._layout.rows, max(most_rows, 1)
+        for length in self._layout.codewords:
+            stride //= length
+            first = self._row // stride % length
+            count = 0 if self._row % stride else left // stride
+            place.append(slice(first, first + max(count, 1)))
+        return tuple(place)
+
+    def add(self, piece: Piece, result: Allocation) -> None:
+        self._shapes.append(piece.gains.shape[:-1])
+        self._results.append(result)
+        self._row += math.prod(self._shapes[-1])
+        if self._credit:
+            self._credit.settle(piece.place, result.credit)
+        if self._request.names:
+            asked, first = np.unique(piece.options["constellation"], return_index=True)
             echoed = np.array(result.constellation, object).ravel()[first]
-            self._spellings.update(zip(distinct.tolist(), echoed, strict=True))
+            self._spellings.update(zip(asked.tolist(), echoed, strict=True))
 
     def explained(self, error: InputError) -> InputError:
         """Return the error for the next piece, whose own indices start from 0."""
@@ -95,47 +105,57 @@ class Batch:
         return InputError(f"{error} The batch was split, and indices count from codeword {start}.")
 
     def joined(self) -> Allocation:
-        results = [result for _, result in self._results]
         own: dict[str, Any] = {}
-        if results[0].threshold is not None:
-            own["threshold"] = Threshold(**self._joined([result.threshold for result in results]))
-        if self._spellings and (names := self._request.names):
-            spelt = np.array([self._spellings[str(name)] for name in names.distinct], object)
-            own["constellation"] = spelt.take(names.index).tolist()
-        return Allocation(**self._joined(results, own))
+        if self._results[0].threshold is not None:
+            thresholds = [result.threshold for result in self._results]
+            own["threshold"] = Threshold(**self._fields(thresholds, {}))
+        if self._credit:
+            own["credit"] = self._credit.left()
+        if names := self._request.names:  # they come back in the shape that they were given in
+            spelt = [self._spellings[str(name)] for name in names.distinct]
+            own["constellation"] = np.take(spelt, names.index).tolist()
+        return Allocation(**self._fields(self._results, own))
 
-    def _joined(self, parts: Sequence[Any], own: Mapping[str, Any] = {}) -> dict[str, Any]:
+    def _fields(self, parts: Sequence[Any], own: dict[str, Any]) -> dict[str, Any]:
         names = (field.name for field in dataclasses.fields(parts[0]) if field.name not in own)
-        return {name: self._column([getattr(part, name) for part in parts]) for name in names} | {
-            **own
-        }
+        return own | {name: self._field([getattr(part, name) for part in parts]) for name in names}
 
-    def _column(self, values: list[Any]) -> Any:
+    def _field(self, values: list[Any]) -> Any:
         """Join one field. It stays one value only if every piece has that same one."""
         if all(np.ndim(value) == 0 and value == values[0] for value in values):
             return values[0]
         layout = self._layout
         arrays = [np.asarray(math.inf if value is None else value) for value in values]
         if arrays[0].ndim > len(layout.codewords):
-            return layout.like_gains(_concatenated(arrays))
-        shapes = (self._gains[place].shape[:-1] for place, _ in self._results)
-        whole = _concatenated(list(map(np.broadcast_to, arrays, shapes))).reshape(layout.codewords)
+            return layout.like_gains(np.concatenate(arrays, None) if arrays[1:] else arrays[0])
+        whole = np.concatenate(list(map(np.broadcast_to, arrays, self._shapes)), None)
+        whole = whole.reshape(layout.codewords)
         return whole.tolist() if whole.dtype.kind == "U" else whole
 
-    def _with_axes(self, name: str, value: Any) -> Any:
-        """Give a value that is laid out by row the codewords' axes again."""
-        if type(value) is not np.ndarray:
-            return value
-        if len(value) == 1:  # the same for all codewords; a flat list is by block
-            return value.ravel() if value.size > 1 else value.item()
-        return value.reshape(self._layout.codewords + value.shape[1:])
 
-    def _varies(self, name: str) -> bool:
-        value = self._request.values[name]
-        return name in FIELDS and type(value) is np.ndarray and len(value) > 1
+class _Credit:
+    """What each link has saved, as the pieces draw on it."""
 
+    def __init__(self, request: Request) -> None:
+        self._saved = saved = np.array(request.given["credit"], order="C")
+        layout = request.layout
+        links = np.zeros((1,) * len(layout.codewords), np.intp)
+        if saved.size > 1:
+            numbered = np.arange(saved.size).reshape(saved.shape)
+            links = layout.by_codeword("credit", numbered).reshape(layout.codewords)
+        # Along an axis on which codewords share a link, a piece must be sent only one entry.
+        self._own = [np.diff(links, axis=axis).any() for axis in range(links.ndim)]
+        self._links = links
 
-def _concatenated(arrays: list[NDArray[Any]]) -> NDArray[Any]:
-    if len(arrays) == 1 and arrays[0].flags.writeable:
-        return arrays[0]
-    return np.concatenate(arrays, axis=None)
+    def of(self, place: Place) -> Any:
+        return plain("credit", self._saved.take(self._links_at(place)))
+
+    def settle(self, place: Place, credit: Any) -> None:
+        self._saved.put(self._links_at(place), credit)
+
+    def left(self) -> Any:
+        return self._saved if self._saved.ndim else self._saved.item()
+
+    def _links_at(self, place: Place) -> Any:
+        parts = zip(place, self._own, strict=True)
+        return self._links[tuple(part if own else slice(1) for part, own in parts)]

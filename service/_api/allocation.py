@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope, Send
 
 from allocators import Allocation
-from allocators._internal import Question, answer
+from allocators._internal import Question, TooLargeError, answer
 from service._api import openapi
 from service._api.intake import SMALL_BODY, Budget, Intake
 from service._api.metrics import Metrics
@@ -70,7 +70,11 @@ class _Endpoint:
                 await send(_start(media, len(reply)))
                 await send({"type": "http.response.body", "body": reply})
                 return
-            intake._admit(size)  # a compressed body costs what it unpacks to
+            if size > (most := self._settings.max_body_bytes):
+                raise TooLargeError(
+                    f"The body unpacks to over {most} bytes, the limit of a request. Split the "
+                    "batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
+                )
             pieces, length = await asyncio.get_running_loop().run_in_executor(
                 self._pool, self._large_reply, body, content_type, scope["query_string"], media
             )

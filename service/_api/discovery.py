@@ -94,13 +94,13 @@ def add_routes(router: APIRouter, tables: Directory) -> None:
             ],
         )
 
-    outage_query = openapi.parameters(_OUTAGE_FIELDS, {"blocks": 4, "rate": 1}, ("blocks", "rate"))
+    outage_query = openapi.parameters(_OUTAGE_FIELDS, {"blocks": 4, "rate": 1}, ("blocks",))
 
     @get("outage", 404, 422, query=outage_query)
     def outage_curve(request: Request) -> replies.OutageCurve:
         """Short- and long-term outage against power, from a threshold table."""
         given = form.read(request.scope["query_string"], _OUTAGE_FIELDS)
-        query: dict[str, Any] = {"blocks": None, "rate": None}
+        query: dict[str, Any] = {"blocks": None}
         query |= {k: v for k, v in given.items() if not (isinstance(v, str) and not v)}
         levels = query.pop("power_db", None)
         table = allocators.threshold_table(**query, tables=tables)

@@ -101,6 +101,8 @@ def operation(question: Question) -> dict[str, Any]:
     options: dict[str, Any] = {"scheme": "optimal"}
     if question in (Question.MIN_POWER, Question.LONG_TERM):
         options["rate"] = 1
+    if question is Question.MAX_RATE:
+        options |= {"resources": 144, "power": 10}
     in_json = {
         "type": "object",
         "properties": {name: _in_json(field) for name, field in fields.items()},

@@ -50,6 +50,17 @@ class Allocation(BaseModel):
     kappa: Each[float] | None = None
     alpha: Each[float] | None = None
     threshold: Threshold | None = Field(None, description="Long-term with a table.")
+    required_information: Each[float] | None = Field(None, description="The I_B that is needed.")
+    effective_snr: Each[float | None] = Field(
+        None, description="The linear SNR of the flat channel with the same I_B."
+    )
+    bler: Each[float] | None = Field(None, description="The predicted block error rate.")
+    mcs: Each[int] | None = None
+    rate: Each[float] | None = None
+    credit: Each[float] | None = Field(None, description="What is saved now; shaped as given.")
+    block_information: Lists[float] | None = Field(
+        None, description="With weights or fairness, each block's I_b; shaped like the gains."
+    )
 
 
 class Scheme(BaseModel):
@@ -82,7 +93,7 @@ class InformationCurve(Constellation):
 class ThresholdTable(BaseModel):
     constellation: str
     blocks: int
-    rate: float
+    rate: float = Field(description="For a real code or a gap, its required_information.")
     fading: str
     scheme: str
     beta: float | None

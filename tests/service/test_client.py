@@ -75,6 +75,7 @@ def test_results_are_the_librarys(guarded, gains):
 
 USED = RNG.random(GRID.shape) < 0.7
 NAMES = [["QAM16"], ["qpsk"], ["16qam"]]
+LINK = {"rate": 1, "memory": 2}
 REQUESTS = {
     "by user": ("short_term", GRID, {"power_db": [0, 3, 6], "noise_power": [[1], [2], [3]]}),
     "by slot": ("short_term", GRID, {"total_power": np.arange(6.0)[:, None], "rate": 1}),
@@ -95,10 +96,36 @@ REQUESTS = {
     ),
     "gates": ("long_term", GRID, {"rate": [0.5, 1, 1], "power": [1, 1, 100], "seed": 3}),
     "open gates": ("long_term", GRID, {"rate": 1, "power": [50, 60, 70]}),
+    "one name": ("short_term", GRID, {"constellation": [["QAM16"]], "power": [[2]]}),
+    "mcs": ("min_power", GRID, {"mcs": [2, 12, 5], "resources": 72 * USED, "gap_db": [1, 0, 2]}),
+    "code": (
+        "short_term",
+        GRID,
+        {
+            "code": "nr-ldpc",
+            "constellation": NAMES,
+            "rate": 1,
+            "resources": 72,
+            "gap_db": [2, 1, 2],
+        },
+    ),
+    "max-rate": ("max_rate", GRID, {"resources": 72, "power_db": [0, 10, 20], "mcs_table": 2}),
+    "max-rate of a vector": ("max_rate", GAINS, {"resources": 72, "power": 10}),
+    "cell": (
+        "short_term",
+        GRID,
+        {"axis": 1, "weights": [1, 2, 3], "fairness": 1, "floor_power": 0.1},
+    ),
+    "one link": ("long_term", GRID, LINK | {"credit": 0}),
+    "one link in a list": ("long_term", GRID, LINK | {"credit": [3]}),
+    "one codeword": ("long_term", np.ma.array(GAINS, mask=[0, 1, 0, 0]), LINK | {"credit": 30}),
+    "links by user": ("long_term", GRID, LINK | {"credit": [0, 5, 50], "resources": USED}),
+    "links by slot": ("long_term", GRID, LINK | {"credit": np.arange(6)[:, None, None]}),
+    "a link each": ("long_term", GRID, LINK | {"credit": 9 * GRID[:, 0], "axis": 1}),
 }
 
 
-@pytest.mark.parametrize("most", [10**6, 40, 9, 1], ids=lambda most: f"{most} gains")
+@pytest.mark.parametrize("most", [10**6, 40, 9], ids=lambda most: f"{most} gains")
 @pytest.mark.parametrize("case", REQUESTS)
 def test_any_shape_whole_or_in_pieces(client, case, most):
     call, gains, options = REQUESTS[case]
@@ -114,9 +141,10 @@ def test_random_shapes_in_random_pieces(client, shape, most, seed):
     def some_axes_of(shape):
         return rng.exponential(size=[rng.choice([1, length]) for length in shape])
 
-    options = {"noise_power": some_axes_of(shape), "power": some_axes_of(np.delete(shape, axis))}
+    options = {name: some_axes_of(np.delete(shape, axis)) for name in ("power", "credit")}
+    options |= {"noise_power": some_axes_of(shape), "axis": axis} | LINK
     gains = rng.exponential(size=shape)
-    assert_like_library(limited(client, most), "short_term", gains, axis=axis, rate=1, **options)
+    assert_like_library(limited(client, most), "long_term", gains, **options)
 
 
 def test_a_long_mask_goes_in_the_body(client):

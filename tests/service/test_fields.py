@@ -28,6 +28,17 @@ REQUESTS = {
         {"rate": 1, "power": [1, 2, 99], "fading": "rayleigh", "mean_gain": [[1], [2]], "seed": 5},
     ),
     "peak": ("long-term", {"rate": 1, "peak_power": [1, 2, 3], "noise_power": [[1], [2], [3]]}),
+    "mcs": (
+        "min-power",
+        {"mcs": [2, 12, 20], "mcs_table": 2, "resources": 72, "gap_db": [[0], [1]]},
+    ),
+    "code": (
+        "short-term",
+        {"code": "nr-ldpc", "rate": 1, "resources": 72, "target_bler": [0.1, 0.01, 0.2]},
+    ),
+    "max-rate": ("max-rate", {"resources": 72 * USED, "power_db": [0, 10, 20]}),
+    "credit": ("long-term", {"rate": 1, "credit": [0, 9, 99], "memory": 2, "max_power": 9}),
+    "cell": ("short-term", {"weights": [1, 2, 3, 4], "fairness": 1, "floor_power": GRID / 50}),
 }
 
 

@@ -244,6 +244,16 @@ def test_outage(http):
     assert (np.diff([p for p in whole["long_term"] if p is not None]) <= 0).all()
 
 
+def test_outage_of_a_real_code(http, served_tables):
+    link = {"blocks": 2, "mcs": 5, "mcs_table": 1, "resources": [144, 144], "target_bler": 0.01}
+    link |= {"code": "nr-ldpc", "gap_db": 0.5}
+    assert "--mcs 5" in detail(http.get("/v1/outage", params=link), 404)
+    table = allocators.calibrate(**link, samples=1 << 12, seed=1, tables=served_tables)
+    curve = http.get("/v1/outage", params=link | {"power_db": 0}).json()
+    assert curve["short_term"] == table.outage(1).short_term.tolist()
+    assert "rate is required" in detail(http.get("/v1/outage?blocks=4"))
+
+
 def test_docs_need_no_other_host(http):
     page = http.get("/docs").text
     assert "://" not in page
