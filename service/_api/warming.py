@@ -12,10 +12,12 @@ _log = logging.getLogger("fadepower")
 def warm_up(tables: Directory = None) -> None:
     """Load every table, and compile or load every compiled function that a request can reach."""
     started = time.perf_counter()
-    _log.info("Loading the tables and the kernel; the first start compiles it, for about 10 s")
+    _log.info("Loading the tables and the kernel; the first start compiles it, which takes a while")
     constellations = allocators.constellations(tables=tables)
     for constellation in constellations:
         allocators.short_term([1.0], constellation=constellation.name, tables=tables)
+    allocators.long_term([1.0], rate=1, credit=0, tables=tables)
+    allocators.max_rate([1.0], resources=1000, tables=tables)
     thresholds = allocators.threshold_tables(tables=tables)
     _log.info(
         "Loaded %d constellations and %d threshold tables (%d files not used) in %.2f s; "

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from allocators import min_power, short_term
+from allocators import long_term, max_rate, min_power, short_term
 from tests.support import ROOT, assert_powers, program
 
 M = np.array([[1.0, 4, 2], [3, 0.5, 1]])
@@ -22,6 +22,11 @@ function r = at(address, varargin)
   setenv('FADEPOWER_URL', address);
   r = fadepower('short-term', [1 2], varargin{:});
 end
+function r = second_slot(gains, credit)
+  r = fadepower('long-term', gains, 'rate', 1, 'power', 0.3, 'memory', 1, 'credit', credit);
+  assert(size(r.credit), size(credit));
+  r = fadepower('long-term', gains, 'rate', 1, 'power', 0.3, 'memory', 1, 'credit', r.credit);
+end
 function r = with_libraries(folder)
   setenv('LD_LIBRARY_PATH', folder);
   restore = onCleanup(@() unsetenv('LD_LIBRARY_PATH'));
@@ -29,7 +34,20 @@ function r = with_libraries(folder)
   r = fadepower('short-term', [1 2]);
 end
 """
+
+
+def second_slot(gains, credit):
+    options = {"rate": 1, "power": 0.3, "memory": 1}
+    return long_term(gains, **options, credit=long_term(gains, **options, credit=credit).credit)
+
+
 ANSWERED = {
+    "second_slot(M, 1)": lambda: second_slot(M, 1),
+    "second_slot(M, [0; 9])": lambda: second_slot(M, [0, 9]),
+    "second_slot(CUBE / 3, [0 9])": lambda: second_slot(CUBE / 3, [0, 9]),
+    "fadepower('max-rate', M, 'resources', 144, 'power_db', [0; 15])": lambda: max_rate(
+        M, resources=144, power_db=[0, 15]
+    ),
     "fadepower('short-term', [1e-17 4e-17; 2e-17 0], 'noise_power', 1e-17, "
     "'constellation', {'qpsk', '16qam'})": lambda: short_term(
         [[1, 4], [2, 0]], constellation=["qpsk", "16qam"]

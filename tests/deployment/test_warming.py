@@ -1,0 +1,24 @@
+"""Start-up leaves no compiling to a request."""
+
+import importlib
+import pkgutil
+
+import allocators._kernels
+from allocators._kernels.compiling import compiled
+from service._api.warming import warm_up
+
+
+def test_every_compiled_function_is_loaded():
+    modules = pkgutil.iter_modules(allocators._kernels.__path__, "allocators._kernels.")
+    loaders = {
+        value
+        for module in modules
+        for value in vars(importlib.import_module(module.name)).values()
+        if hasattr(value, "cache_clear")
+        and compiled.__name__ in value.__wrapped__.__code__.co_names
+    }
+    assert len(loaders) >= 2
+    for loader in loaders:
+        loader.cache_clear()
+    warm_up()
+    assert all(loader.cache_info().currsize for loader in loaders)
