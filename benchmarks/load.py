@@ -1,5 +1,6 @@
 """Behaviour under load, on loopback and bounded in time: `python -m benchmarks.load [SECONDS]`."""
 
+import io
 import itertools
 import resource
 import sys
@@ -22,7 +23,7 @@ from benchmarks.reading import ENCODERS
 from benchmarks.servers import Server, serving
 from benchmarks.timing import machine, rayleigh, verdict
 from service._codecs import npy
-from service._codecs.media import JSON, NPY
+from service._codecs.media import JSON, NPY, NPZ
 
 _SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
 _MOST_REQUESTS = 1_000_000  # a client
@@ -41,15 +42,25 @@ def main() -> None:
         _mixed(server, float(sys.argv[1]) if len(sys.argv) > 1 else 300)
 
 
+def _direct(url: str) -> httpx.Client:
+    return httpx.Client(base_url=url, timeout=120, trust_env=False)
+
+
 def _largest(media: str) -> bytes:
     return ENCODERS[media](rayleigh(64, MAX_GAINS).round(12))
 
 
+def _narrow() -> bytes:
+    """Return a small .npz that unpacks to four arrays of the largest size."""
+    file, ones = io.BytesIO(), np.ones((MAX_GAINS // 64, 64), np.uint8)
+    np.savez_compressed(file, gamma=ones, noise_power=ones, resources=ones, max_power=ones)
+    return file.getvalue()
+
+
 def _post(url: str, body: bytes | Iterator[bytes], media: str) -> int:
     headers = {"Content-Type": media, "Accept": media}
-    with httpx.stream(
-        "POST", f"{url}/v1/allocate/short-term", content=body, headers=headers, timeout=120
-    ) as reply:
+    route = "/v1/allocate/short-term"
+    with _direct(url) as http, http.stream("POST", route, content=body, headers=headers) as reply:
         for _ in reply.iter_raw():
             pass
     return reply.status_code
@@ -69,7 +80,7 @@ def _beside_batches(server: Server) -> None:
     for media in ENCODERS:
         start = time.time() + 3
         waits: dict[str, list[float]] = {"/healthz": [], "one vector": []}
-        with ProcessPoolExecutor(2) as pool, httpx.Client(base_url=server.url) as http:
+        with ProcessPoolExecutor(2) as pool, _direct(server.url) as http:
             senders = [
                 pool.submit(_send_batches, server.url, media, start, start + 15) for _ in range(2)
             ]
@@ -92,8 +103,8 @@ def _beside_batches(server: Server) -> None:
 def overload(url: str) -> None:
     """Send eight maximum-size requests at once, with a 1 GiB body among them."""
     print("\nEight maximum-size requests at once and a chunked 1 GiB body, under a 2 GiB cap")
-    for media in ENCODERS:
-        sent = [_largest(media)] * 8
+    for media in (*ENCODERS, NPZ):
+        sent = [_narrow() if media == NPZ else _largest(media)] * 8
         with ThreadPoolExecutor(8) as pool:
             batches = pool.map(_post, [url] * 8, sent, [media] * 8)
             huge = _post(url, itertools.repeat(bytes(1 << 20), 1024), media)
@@ -101,13 +112,14 @@ def overload(url: str) -> None:
         print(f"  {media}: {dict(statuses)}; 1 GiB: {huge}")
         if statuses.keys() - {200, 503} or not statuses[200] or huge not in (413, 503):
             sys.exit("An overload was not met by answers and refusals alone.")
-    httpx.get(f"{url}/healthz").raise_for_status()
+    with _direct(url) as http:
+        http.get("/healthz").raise_for_status()
 
 
 def _client(url: str, seed: int, stop: float) -> Counter[str]:
     """Send random requests, and compare every answer with the library's."""
     rng, counts = np.random.default_rng(seed), Counter[str]()
-    with httpx.Client(base_url=url, timeout=120) as http:
+    with _direct(url) as http:
         while time.time() < stop and counts.total() < _MOST_REQUESTS:
             question = str(rng.choice(["short-term", "min-power", "long-term"]))
             blocks = 4 if question == "long-term" else int(rng.choice([4, 30, 273]))

@@ -11,10 +11,11 @@ from allocators._internal import wire_npy, wire_npz
 from service._codecs.text import Bytes
 
 # In bytes. The tests hold them against the measured peaks of the dearest requests.
-_A_NUMBER = 16  # as a double, twice over, however narrow it was sent
+_A_NUMBER = 24  # as a double, three times over, however narrow it was sent
 _A_NAME = 128
 _A_GAIN = 32  # the powers and the working copies
 _A_CODEWORD = 192  # each per-codeword result, as it is made and as it is sent
+_A_VARIED_CODEWORD = 416  # if options are arrays, each codeword may have a code of its own
 _FULL_ARRAYS = 4  # a request with more entries than so many arrays of the largest size is refused
 _SLICE = 1 << 20
 
@@ -40,16 +41,20 @@ def _of_arrays(headers: Collection[wire_npy.Header], max_gains: int) -> int:
                 # A codeword may lie along any axis, and the shortest makes the most of them.
                 rows = entries // min(header.shape, default=1)
                 gains, codewords = entries, max(rows, codewords if entries == gains else 0)
-    return total + _A_GAIN * gains + _A_CODEWORD * codewords
+    varied = sum(header.entries > 1 for header in headers) > 1
+    return total + _A_GAIN * gains + (_A_VARIED_CODEWORD if varied else _A_CODEWORD) * codewords
 
 
 async def _of_text(body: Bytes, max_gains: int) -> int:
     entries, rows = 1, 0
     for start in range(0, len(body), _SLICE):
         text = np.frombuffer(body[start : start + _SLICE], np.uint8)
-        entries += int(np.count_nonzero((text < ord("-")) | (text > ord("9"))))  # ends of numbers
-        rows += int(np.count_nonzero((text == ord("\n")) | (text == ord("["))))
+        opening = text == ord("[")
+        inside = ((text >= ord("-")) & (text <= ord("9"))) | opening | (text == ord("]"))
+        entries += len(text) - int(np.count_nonzero(inside))  # any other byte may end a number
+        rows += int(np.count_nonzero(opening | (text == ord("\n"))))
         await asyncio.sleep(0)  # other requests go on meanwhile
+    # An option's entries count as gains too, which pays for the codewords that they make vary.
     entries, gains = min(entries, _FULL_ARRAYS * max_gains), min(entries, max_gains)
     codewords = min(max(rows, gains // max(rows, 1)), gains)  # the rows, or else the columns
     return _A_NUMBER * entries + _A_GAIN * gains + _A_CODEWORD * codewords

@@ -41,7 +41,7 @@ class Intake:
         """Return the body. `declared` is its Content-Length, or 0 if it is chunked."""
         body = await self._receive(receive, declared)
         if len(body) > SMALL_BODY or npz.unpacked_size(body) > SMALL_BODY:
-            self._hold(2 * len(body) + await footprint(body, self._budget.settings.max_gains))
+            self._hold(len(body) + await footprint(body, self._budget.settings.max_gains))
         return body
 
     async def _receive(self, receive: Receive, declared: int) -> Bytes:
