@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import allocators
 from allocators._thresholds.trace_curves import TraceCurves
+from benchmarks.credit_loss import rayleigh
 from service._cli.summaries import summary
 from tests.support import ROOT
 
@@ -21,16 +21,9 @@ def capture(name):
     return np.loadtxt(CHANNELS / f"intel5300_{name}_snr.csv", delimiter=",")
 
 
-def correlated_gains(rng, shape, correlation):
-    """Rayleigh gains whose complex amplitudes have this correlation from row to row."""
-    noise = rng.normal(size=(2, *shape)) * math.sqrt(0.5)
-    noise[:, 1:] *= math.sqrt(1 - correlation**2)
-    return (lfilter([1], [1, -correlation], noise, axis=1) ** 2).sum(axis=0)
-
-
 def simulated(count, rows, correlation=0.0):
     """Gaussian inputs on one block at R = 1 cost 1 / gain."""
-    gains = correlated_gains(np.random.default_rng(rows), (rows, count), correlation)
+    gains = rayleigh(np.random.default_rng(rows), correlation, (rows, count))
     return [TraceCurves.of(1 / column) for column in gains.T]
 
 
