@@ -11,7 +11,7 @@ from allocators import InputError
 from allocators._internal import TABLE_FIELDS
 from service._cli import progress, sweep
 from service._cli.flags import Tables, Variable, field_flags, given, take_source
-from service._cli.summaries import summary
+from service._cli.summaries import code_settings, summary
 from service._cli.workers import usable_cores
 from service._codecs import files
 from service._codecs.options import FILE_FIELDS
@@ -49,9 +49,8 @@ def calibrate(
     elif variable is not None or fields.keys() & FILE_FIELDS.keys():
         options = ", ".join(f"--{name}" for name in ("variable", *FILE_FIELDS))
         raise InputError(f"{options} describe --trace. Give one, or leave them out.")
-    fields.setdefault("rate", None)
     with progress.shown("Calibrating") as report:
         table = allocators.calibrate(
             **fields, seed=seed, samples=samples, workers=cores, tables=tables, progress=report
         )
-    print(summary(table))
+    print(summary(table, code_settings(fields)))

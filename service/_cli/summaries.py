@@ -2,8 +2,13 @@
 
 import math
 import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from allocators import ThresholdTable
+from allocators._request.fields import CODE_FIELDS
 from allocators._thresholds.table import trace_movements
 
 _OUTAGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
@@ -18,8 +23,28 @@ def title(table: ThresholdTable) -> str:
     return words + ", approximate" * (table.information != "exact")
 
 
-def summary(table: ThresholdTable) -> str:
-    lines = [title(table), f"Diversity order: {table.diversity}"]
+def code_settings(fields: Mapping[str, Any]) -> str:
+    """Return the fields that set a table's R, which it does not store; none if R is the rate."""
+    if fields.keys().isdisjoint(CODE_FIELDS):
+        return ""
+    given = {k: fields[k] for k in ("rate", *CODE_FIELDS, "resources") if k in fields}
+    # Resources may be a list, whose entries are alike unless they are 0.
+    return ", ".join(
+        f"{name} = {value if isinstance(value, str) else format(np.max(value), '.12g')}"
+        for name, value in given.items()
+    )
+
+
+def summary(table: ThresholdTable, code: str = "") -> str:
+    """Describe a new table; `code` is its `code_settings`."""
+    lines = [title(table)]
+    if code:
+        note = (
+            f"R is the information that the decoder requires with {code}. Requests with these "
+            f"settings use this table, which is simply that of {table.constellation} at rate R."
+        )
+        lines += textwrap.wrap(note, _WIDTH, break_on_hyphens=False)
+    lines.append(f"Diversity order: {table.diversity}")
     if table.tuned:
         lines.append(f"Best beta: {table.beta:g} long-term, {table.short_term_beta:g} short-term")
     lines += ["", "  Outage   Standard error   Short-term   Long-term       Gain"]

@@ -18,7 +18,7 @@ from allocators._internal import (
     write_threshold_table,
 )
 from service._cli.flags import take_source
-from service._cli.summaries import title, warning
+from service._cli.summaries import code_settings, title, warning
 from service._cli.workers import run_locally, run_on_cluster
 from service._codecs import files, text
 from service._codecs.options import FILE_FIELDS
@@ -29,7 +29,7 @@ _ONE_VALUE = ("seed", "samples")  # they are no part of what a table is for
 
 
 def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory) -> None:
-    jobs = read_plan(plan, tables)
+    jobs = _jobs_and_codes(plan, tables)
     pending = [job for job in jobs if not job.is_done()]
     print(f"{len(jobs)} tables in the plan, {len(jobs) - len(pending)} already done", flush=True)
     if not pending:
@@ -43,7 +43,8 @@ def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory)
                 failures.append(f"{job.path.name}: {reason.rstrip('.')}")
                 continue
             write_threshold_table(result)  # here, so that workers need no shared disk
-            print(f"[{done}/{len(pending)}] {title(result)}", flush=True)
+            purpose = f", for {jobs[job]}" if jobs[job] else ""
+            print(f"[{done}/{len(pending)}] {title(result)}{purpose}", flush=True)
             if doubt := warning(result):
                 print(doubt, flush=True)
     if failures:
@@ -54,6 +55,10 @@ def run_plan(plan: Path, scheduler: str | None, workers: int, tables: Directory)
 
 def read_plan(plan: Path, tables: Directory) -> list[Job]:
     """Return the jobs of a plan. Top-level keys are defaults, and lists multiply out."""
+    return list(_jobs_and_codes(plan, tables))
+
+
+def _jobs_and_codes(plan: Path, tables: Directory) -> dict[Job, str]:
     data = plan.read_bytes()
     try:
         document = tomllib.loads("".join(text.decoded(data, text.encoding_of(data))))
@@ -63,6 +68,7 @@ def read_plan(plan: Path, tables: Directory) -> list[Job]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"{plan} must list its tables as [[table]] sections.")
     jobs: dict[Path, Job] = {}
+    codes: dict[Path, str] = {}
     for number, entry in enumerate(entries, 1):
         choices = {
             name: value if isinstance(value, list) and name not in _WHOLE_LISTS else [value]
@@ -79,12 +85,13 @@ def read_plan(plan: Path, tables: Directory) -> list[Job]:
                         f"{name} is a list, but its tables would overwrite each other. Give one."
                     )
             for chosen in itertools.product(*choices.values()):
-                job = _job(dict(zip(choices, chosen, strict=True)), plan.parent, tables)
+                settings = dict(zip(choices, chosen, strict=True))
+                job = _job(settings, plan.parent, tables)
                 _check_one_trace(job, jobs.get(job.path))
-                jobs[job.path] = job
+                jobs[job.path], codes[job.path] = job, code_settings(settings)
         except InputError as error:
             raise InputError(f"{plan}, table {number}: {error}") from None
-    return list(jobs.values())
+    return {job: codes[path] for path, job in jobs.items()}
 
 
 def _job(settings: dict[str, Any], folder: Path, tables: Directory) -> Job:

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import allocators
 from benchmarks.servers import FADEPOWER, free_port
-from service._cli import app, calibrate, sweep
+from service._cli import app, calibrate, sweep, workers
 from service._cli.sweep import read_plan, run_plan
 from service._codecs.options import FILE_FIELDS
 
@@ -128,7 +128,7 @@ def test_workers_default_to_the_cores_that_the_process_may_use(plan, monkeypatch
     counts = []
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {4, 5, 6}, raising=False)
-    monkeypatch.setattr(sweep, "run_plan", lambda _plan, _at, workers, _in: counts.append(workers))
+    monkeypatch.setattr(sweep, "run_plan", lambda _plan, _at, cores, _in: counts.append(cores))
     calibrate.calibrate(plan=plan)
     monkeypatch.delattr(os, "sched_getaffinity")
     calibrate.calibrate(plan=plan)
@@ -166,6 +166,31 @@ def test_a_traces_codewords_may_lie_along_any_axes(plan, tables, capsys):
     assert "B = 6" in capsys.readouterr().out
     written = job.path.read_bytes()
     assert written == allocators.calibrate(trace=rows, fading="lab", rate=1).path.read_bytes()
+
+
+def test_a_plan_makes_a_table_for_each_mcs(plan, tables, capsys, monkeypatch):
+    monkeypatch.setattr(workers, "_new_pool", ThreadPoolExecutor)  # spare a process
+    plan.write_text("blocks = 2\nsamples = 4096\nresources = 300\nmcs = [4, 10]")
+    run_plan(plan, None, 1, tables)
+    lines = capsys.readouterr().out.splitlines()[1:]
+    for mcs, name, line in zip((4, 10), ("qpsk-bicm", "16qam-bicm"), lines, strict=True):
+        result = allocators.long_term([9, 9], mcs=mcs, resources=300, power=3)
+        table = allocators.threshold_table(blocks=2, mcs=mcs, resources=300)
+        assert (table.constellation, table.rate) == (name, result.required_information)
+        assert table.rate > result.rate
+        assert result.bler == pytest.approx(0.1, rel=1e-3)
+        assert line.endswith(f"for mcs = {mcs}, resources = 300")
+
+
+def test_the_summary_says_what_the_rate_of_an_mcs_table_is(tables, capsys):
+    flags = ["calibrate", "--blocks", "2", "--samples", "4096"]
+    app([*flags, "--mcs", "10", "--resources", "300"], standalone_mode=False)
+    said = " ".join(capsys.readouterr().out.split())
+    assert "the decoder requires with mcs = 10, resources = 300. Requests" in said
+    app([*flags, "--rate", "1"], standalone_mode=False)
+    assert "decoder" not in capsys.readouterr().out
+    with pytest.raises(allocators.InputError, match="rate is required"):
+        app(flags, standalone_mode=False)
 
 
 def test_file_options_without_a_trace_are_all_named():
