@@ -57,6 +57,41 @@ def _sionna() -> None:
         expected = allocators.short_term(gains, power=2.0, scheme="waterfilling").powers
         np.testing.assert_allclose(theirs()[0].numpy(), expected, atol=2e-3)  # its own tolerance
         _compare(f"Sionna, B = {blocks}", theirs, gains)
+    _sionna_cells()
+
+
+def _sionna_cells(cells: int = 1024, users: int = 16, rounds: int = 9) -> None:
+    """The same problem on both sides: Gaussian inputs, with half of the budget held as floors."""
+    import torch
+    from sionna.sys import downlink_fair_power_control
+
+    from examples.sionna_power_control import downlink_fair_power_control as drop_in
+
+    rng = np.random.default_rng(users)
+    pathloss = 10 ** rng.uniform(9, 13, (cells, users))
+    resources = 12.0 * rng.integers(1, 18, (cells, users))
+    noise, budget_dbm, budget = 1e-14, 50.0, 100.0
+    arguments = torch.from_numpy(pathloss), noise, torch.from_numpy(resources), budget_dbm, 0.5
+    library = partial(
+        allocators.short_term,
+        1 / (pathloss * noise),
+        constellation="gaussian",
+        total_power=budget,
+        resources=resources,
+        floor_power=0.5 * budget / (users * resources),
+    )
+    for fairness, least in ((0, 10), (1, 100)):
+        theirs = partial(downlink_fair_power_control, *arguments, fairness, precision="double")
+        ours = partial(library, fairness=fairness)
+        wrapped = partial(drop_in, *arguments, fairness, precision="double")
+        exact = theirs(eps_x=1e-11, eps_y=0)[0].numpy()  # it is timed at its looser defaults
+        for watts in (ours().powers * resources, wrapped()[0].numpy()):
+            np.testing.assert_allclose(watts, exact, rtol=1e-6)
+        times = median_times({"Sionna": theirs, "ours": ours, "drop-in": wrapped}, rounds)
+        spent = ", ".join(f"{name} {t / pathloss.size * 1e9:.0f}" for name, t in times.items())
+        print(f"{cells} cells of {users} users at fairness {fairness}, ns a user: {spent}")
+        verdict("  Sionna over ours", times["Sionna"] / times["ours"], least=least)
+        print(f"  Sionna over the drop-in: {times['Sionna'] / times['drop-in']:.3g}")
 
 
 def _brentq() -> None:

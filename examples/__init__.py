@@ -1,0 +1,1 @@
+"""Programs that show Fadepower in use. Not shipped."""
