@@ -1,0 +1,198 @@
+"""Fadepower in Sionna's system-level loop, beside Sionna's own power control.
+
+`make cell` installs Sionna and runs this. docs/cells.md has the method and the results.
+
+Tensors over the resource grid have Sionna's five axes: cell, OFDM symbol, frequency, user and
+stream. The channel is taken as flat over one resource block for one slot, so the grid has one
+symbol, and an entry stands for the channel uses of a whole resource block.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sionna.sys
+import torch
+from numpy.typing import NDArray
+from scipy.stats import bootstrap
+from sionna.phy import config
+from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies, tr38901
+
+import fadepower
+from examples.sionna_power_control import downlink_fair_power_control
+
+CARRIER_HZ = 3.5e9
+BLOCKS, BLOCK_HZ = 24, 12 * 30e3
+USES = 12 * 12  # of a block in a slot: subcarriers times data symbols
+SLOT_SECONDS = 0.5e-3
+BUDGET_DBM = 41.0
+EVEN_WATTS = 10 ** (BUDGET_DBM / 10 - 3) / BLOCKS
+NOISE_WATTS = 10 ** ((-174 + 9) / 10 - 3) * BLOCK_HZ  # with a noise figure of 9 dB
+USERS_PER_SECTOR = 8
+SNAPSHOTS, SNAPSHOT_HZ = 40, 100.0  # of the fading, which the slots go through in a cycle
+LOADS = (1.0, 0.05)  # the share of their power that the other sectors send
+CODEWORD = (1, 2, 4)  # a user's codeword lies along symbols, frequencies and streams
+DOWNLINK = {"mcs_table_index": 1, "mcs_category": 1}
+LOWEST_MCS = 3  # Sionna has no error rates below it, and counts such a codeword as lost
+
+
+class Policy(NamedTuple):
+    name: str
+    split: Callable[..., tuple[torch.Tensor, ...]]  # shares a cell's budget among its users
+    max_rate: str | None = None  # its scheme; None leaves even powers and the MCS to Sionna
+
+
+NO_CONTROL = Policy("No power control", lambda _loss, _noise, blocks, _dbm: (blocks * EVEN_WATTS,))
+
+
+def policies(fairness: float) -> list[Policy]:
+    """Return Sionna's power control, and then policies that each change one more thing."""
+    ours = partial(downlink_fair_power_control, fairness=fairness, constellation="64qam-bicm")
+    return [
+        Policy("Sionna", partial(sionna.sys.downlink_fair_power_control, fairness=fairness)),
+        Policy("Drop-in", ours),
+        Policy("Drop-in, max-rate `uniform`", ours, "uniform"),
+        Policy("Drop-in, max-rate `optimal`", ours, "optimal"),
+    ]
+
+
+def drop_users() -> list[torch.Tensor]:
+    """Return each sector's SINR per watt, by user, load, snapshot and block, for one drop."""
+    antenna = partial(tr38901.Antenna, "single", "V", carrier_frequency=CARRIER_HZ)
+    model = tr38901.UMi(CARRIER_HZ, "low", antenna("omni"), antenna("38.901"), "downlink")
+    walking = {"min_ut_velocity": 3 / 3.6, "max_ut_velocity": 3 / 3.6}
+    model.set_topology(*sionna.sys.gen_hexgrid_topology(1, 1, USERS_PER_SECTOR, "umi", **walking))
+    h = cir_to_ofdm_channel(
+        subcarrier_frequencies(BLOCKS, BLOCK_HZ), *model(SNAPSHOTS, SNAPSHOT_HZ)
+    )
+    gains = h[0, :, 0, :, 0].abs().double().square()  # by user, sector, snapshot and block
+    serving = gains.mean(dim=(2, 3)).argmax(dim=1)
+    signal = gains[torch.arange(len(gains)), serving]
+    interference = (gains.sum(dim=1) - signal) * EVEN_WATTS
+    quality = torch.stack([signal / (load * interference + NOISE_WATTS) for load in LOADS], dim=1)
+    return [quality[serving == sector].float() for sector in serving.unique()]
+
+
+def draw_channels(drops: int) -> torch.Tensor:
+    """Return the SINR per watt by load, snapshot and the five axes. Zeros pad the small cells."""
+    cells = [cell for _ in range(drops) for cell in drop_users()]
+    padded = torch.nn.utils.rnn.pad_sequence(cells, batch_first=True)
+    return padded.permute(2, 3, 0, 4, 1)[:, :, :, None, :, :, None].contiguous()
+
+
+class Network:
+    """Cells under one policy, with the state of their schedulers and outer loops."""
+
+    def __init__(self, policy: Policy, link: sionna.sys.PHYAbstraction, cells: int, users: int):
+        self.policy, self.link = policy, link
+        self.scheduler = sionna.sys.PFSchedulerSUMIMO(users, BLOCKS, 1, batch_size=cells)
+        self.outer_loop = sionna.sys.OuterLoopLinkAdaptation(
+            link, users, delta_up=0.5, batch_size=cells, offset_min=-3.0, offset_max=6.0
+        )
+        self.bits = torch.zeros(cells, users)
+        self.feedback = torch.full((cells, users), -1)
+        self.mcs = torch.full((cells, users), LOWEST_MCS)
+
+    def step(self, quality: torch.Tensor) -> torch.Tensor:
+        """Run one slot on these SINRs per watt, and return the bits that each user decoded."""
+        achievable = USES * torch.log2(1 + quality[..., 0] * EVEN_WATTS)
+        scheduled = self.scheduler(self.bits, achievable)
+        blocks = scheduled.sum(dim=CODEWORD)
+        pathloss = torch.where(blocks > 0, blocks / (quality * scheduled).sum(dim=CODEWORD), 1)
+        watts = self.policy.split(pathloss, 1.0, blocks, BUDGET_DBM)[0]
+
+        codewords = {
+            "axis": CODEWORD,
+            "resources": scheduled * USES,
+            "power": watts / blocks.clamp(min=1),
+        }
+
+        def evenly(mcs: torch.Tensor) -> torch.Tensor:
+            sent = fadepower.short_term(quality, mcs=mcs, scheme="uniform", **codewords)
+            return torch.from_numpy(sent.effective_snr)
+
+        # Every policy knows this slot's channel, and learns a margin from the acknowledgements.
+        self.mcs = self.outer_loop(blocks * USES, self.feedback, evenly(self.mcs), **DOWNLINK)
+        if self.policy.max_rate:
+            sent = fadepower.max_rate(
+                quality, scheme=self.policy.max_rate, gap_db=self.outer_loop.offset, **codewords
+            )
+            self.mcs = torch.from_numpy(sent.mcs).clamp(min=LOWEST_MCS)  # QPSK either way
+            snr = torch.from_numpy(sent.effective_snr)
+        else:
+            snr = evenly(self.mcs)
+
+        # Given the SINR of each block, the link model would leave out those that are switched off.
+        self.bits, self.feedback, *_ = self.link(
+            self.mcs, sinr_eff=snr, num_allocated_re=blocks * USES, **DOWNLINK
+        )
+        return self.bits
+
+
+def user_rates(
+    policy: Policy, link: sionna.sys.PHYAbstraction, channels: torch.Tensor, slots: int
+) -> NDArray[np.float64]:
+    """Return Mbit/s by cell and user, with NaN for padding. The first third only warms up."""
+    attached = channels[0].sum(dim=CODEWORD) > 0
+    network = Network(policy, link, *attached.shape)
+    bits = torch.stack([network.step(channels[slot % len(channels)]) for slot in range(slots)])
+    rates = bits[slots // 3 :].double().mean(dim=0) / SLOT_SECONDS / 1e6
+    return np.where(attached, rates, np.nan)
+
+
+def figures(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the mean throughput of a cell, and the rate that 95 % of the users exceed."""
+    return np.array([np.nansum(rates, axis=1).mean(), np.nanpercentile(rates, 5)])
+
+
+def compared(rates: NDArray[np.float64], before: NDArray[np.float64]) -> list[str]:
+    """Return each figure with its change, and two standard errors of that from resampled cells."""
+
+    def change(cells: NDArray[np.intp]) -> NDArray[np.float64]:
+        return 100 * (figures(rates[cells]) / figures(before[cells]) - 1)
+
+    cells = np.arange(len(rates))
+    errors = bootstrap([cells], change, n_resamples=500, method="basic", rng=0).standard_error
+    return [
+        f"{figure:#.3g} ({percent:+.1f} ± {2 * error:.1f} %)"
+        for figure, percent, error in zip(figures(rates), change(cells), errors, strict=True)
+    ]
+
+
+def print_row(*entries: object) -> None:
+    print("|", " | ".join(map(str, entries)), "|", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--drops", type=int, default=4, help="layouts of 21 sectors")
+    parser.add_argument("--slots", type=int, default=180)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    torch.set_num_threads(1)
+    config.seed = options.seed
+    link = sionna.sys.PHYAbstraction()
+
+    def run(policy: Policy, channels: torch.Tensor) -> NDArray[np.float64]:
+        config.seed = options.seed  # the same luck in decoding for every policy
+        return user_rates(policy, link, channels, options.slots)
+
+    print("Each bracket is the change from the row above; Sionna's is from no power control.")
+    for load, channels in zip(LOADS, draw_channels(options.drops), strict=True):
+        print(f"\nThe other sectors send {100 * load:g} % of their power:\n")
+        print_row("Fairness", "Policy", "Cell throughput, Mbit/s", "Cell-edge rate, Mbit/s")
+        print("|---|---|---|---|")
+        even = run(NO_CONTROL, channels)
+        print_row("", NO_CONTROL.name, *(f"{figure:#.3g}" for figure in figures(even)))
+        for fairness in (0, 1):
+            before = even
+            for policy in policies(fairness):
+                rates = run(policy, channels)
+                print_row(fairness, policy.name, *compared(rates, before))
+                before = rates
+
+
+if __name__ == "__main__":
+    main()
