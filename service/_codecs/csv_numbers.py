@@ -3,7 +3,8 @@
 import contextlib
 import itertools
 import re
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,20 +17,14 @@ _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")
 _ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
 
 Row = tuple[int, list[str]]  # a line's number and its cells
-
-
-class Advice(NamedTuple):
-    """The remedies for a cell that is no number, which depend on what the file is for."""
-
-    gap: str
-    text: str
+Remedy = Callable[[Row, int], str]  # says what to do about a row's cell that is no number
 
 
 class Numbers:
     """Converts cells, and checks that the whole file uses one decimal mark."""
 
-    def __init__(self, separator: str, columns: list[int], advice: Advice, headed: bool) -> None:
-        self._separator, self._columns, self._advice = separator, columns, advice
+    def __init__(self, separator: str, columns: list[int], remedy: Remedy, headed: bool) -> None:
+        self._separator, self._columns, self._remedy = separator, columns, remedy
         # A header with a name for each cell shows that commas part the cells.
         self._commas_in_doubt = separator == "," and not headed
         run = range(columns[0], columns[0] + len(columns))
@@ -67,7 +62,8 @@ class Numbers:
         values = [cells.number(cell) for cell in flat]
         if None in values:
             position = values.index(None)
-            remedy = self._advice.gap if cells.is_gap(flat[position]) else self._advice.text
+            row, place = divmod(position, len(self._columns))
+            remedy = self._remedy(batch[row], self._columns[place])
             raise InputError(f"{self._place(batch, position)}, but must be a number. {remedy}")
         if self._separator == dialect.SPACES:
             self._refuse_split_complex(batch, values)

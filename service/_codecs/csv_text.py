@@ -4,6 +4,7 @@ import itertools
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from allocators import InputError
 from allocators._internal import MAX_BLOCKS, Array, check_size, shown
 from service._codecs import cells, dialect, text
-from service._codecs.csv_numbers import Advice, Numbers, Row
+from service._codecs.csv_numbers import Numbers, Row
 from service._codecs.heading import find_heading
 from service._codecs.names import Role
 
@@ -31,6 +32,14 @@ class Text(NamedTuple):
 
     lines: Iterable[str]
     separator: str | None = None
+
+
+class Advice(NamedTuple):
+    """The remedies for a cell that is no number, which depend on what the file is for."""
+
+    gap: str
+    labels: str  # for a column of text
+    header: str = "Start the row with # if it holds no data."  # for text in the first row
 
 
 class Grid(NamedTuple):
@@ -67,7 +76,8 @@ class Table:
         if self.heading.skip == len(filled):
             raise _no_numbers()
         first = filled[self.heading.skip]
-        self._first_row = self._split(first)
+        self._start, self._first_row = first[0], self._split(first)
+        self._model_rows = [self._split(line) for line in filled[self.heading.skip :][-2:]]
         self.width = max(len(self._first_row), len(self.heading.names))
         self._lines = itertools.chain((line for line in sample if line >= first), rest)
 
@@ -83,7 +93,9 @@ class Table:
         max_gains: int | None = None,
     ) -> Grid:
         """Return the real or complex numbers in `columns`, and tell rows apart by `labels`."""
-        numbers = Numbers(self._separator, columns, advice, self.heading.sure)
+        numbers = Numbers(
+            self._separator, columns, partial(self._remedy, advice), self.heading.sure
+        )
         wanted = {role: places for role, places in (labels or {}).items() if places}
         if len(columns) > 2:  # a row with several gains is no single block of a packet
             wanted.pop(Role.ROW, None)
@@ -101,6 +113,17 @@ class Table:
         numbers.finish()
         values = np.concatenate(parts).reshape(-1, len(columns))
         return Grid(values, columns, np.asarray(lines), {k: np.asarray(v) for k, v in keys.items()})
+
+    def _remedy(self, advice: Advice, row: Row, column: int) -> str:
+        number, found = row
+        if cells.is_gap(found[column]):
+            return advice.gap
+        below = [cell for model in self._model_rows for cell in model[column : column + 1]]
+        if all(cells.number(cell.replace(",", ".")) is None for cell in below):
+            return advice.labels
+        if number == self._start and not self.heading.sure:
+            return advice.header
+        return "Correct it, or start the row with # if it holds no data."
 
     def _content(self, lines: Iterable[str]) -> Iterator[Line]:
         for number, line in enumerate(lines, 1):

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from allocators import InputError
 from allocators._internal import choice, shown
 from service._codecs import columns, layout, names, touchstone
-from service._codecs.csv_numbers import Advice
-from service._codecs.csv_text import Grid, Table, Text
+from service._codecs.csv_text import Advice, Grid, Table, Text
 from service._codecs.names import Role
 from service._codecs.options import Reading
 
@@ -20,8 +19,8 @@ _LOST = "write 0, or -Inf in dB"
 _ADVICE = Advice(
     gap=f"For a block that is lost, {_LOST}. For one that is not used, write NaN and give it "
     "resources of 0.",
-    text="Set header=true if this row is a header, index=true if this column labels the rows, or "
-    "choose the gains with columns.",
+    labels="Choose the gains with columns, or set index=true if only the first column is labels.",
+    header="Set header=true if this row is a header.",
 )
 _LONGEST_MASK = 128
 
@@ -90,6 +89,8 @@ def _refuse_unnamed_scales(
     heading, first = table.heading, grid.values[0]
     # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
     counted = reading.header is False and np.array_equal(first, np.arange(table.width))
+    if reading.header is None and not heading.names:
+        layout.refuse_scale_above(grid)
     if reading.index is False or counted:
         return
     if grid.columns[0] == 0:

@@ -18,7 +18,9 @@ _INDEX_NAME = re.compile(
 _UNIT = r"[(\[][^()\[\]]{0,20}[)\]]|[kmg]?hz|db[a-z]{0,2}|[mun]?s|sec|deg|rad|lin(?:ear)?"
 _UNIT_CELL = re.compile(rf"{_UNIT}|[-vw°]?", re.IGNORECASE)
 _SPACED_NAME = re.compile(rf"\S+(?: (?:{_UNIT}|number|no\.?|index)(?!\S))*", re.IGNORECASE)
-_PROSE = re.compile(r"\b(?:per|of|the|in|for|at|vs|by|from|with|and|on|each|one|over|is|are)\b")
+_PROSE = re.compile(  # a word that joins others, or a setting with its value
+    r"^(?:per|of|the|in|for|at|vs|by|from|with|and|on|each|one|over|is|are)$|[=: ][-+]?\d|\d [a-z]"
+)
 _COMMENT_START = re.compile(r'\s*("?)(?:#+|%+|//|!) ?')
 _COMMENTS_TRIED = 4
 
@@ -158,7 +160,7 @@ def _is_header(parts: list[str], body: list[list[str]]) -> bool:
     natures = names.natures(parts)
     if any(nature.family or nature.role is Role.PART for nature in natures) or not parts[0]:
         return True
-    if any(map(_PROSE.fullmatch, parts)):
+    if any(map(_PROSE.search, parts)):
         return False
     return any(
         nature.role is Role.OTHER or _is_orderly([row[i] for row in body if i < len(row)])
@@ -181,6 +183,8 @@ def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
     corner, *rest = first = rows[0]
     if header:
         return True
+    if len(rows) > 1 and _names_tones(corner) and not _names_tones(rows[1][0]):
+        return True
     if _is_index_name(corner):
         below = [row[0] for row in rows[1:]]
         return _counts(rest, 0) or (len(below) > 1 and (_counts(below, 0) or _counts(below, 1)))
@@ -190,6 +194,10 @@ def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
             "if it is a header, as pandas writes, or header=false if it is gains."
         )
     return False
+
+
+def _names_tones(cell: str) -> bool:
+    return cells.is_label(cell) and names.nature_of(cell).role is Role.TONE
 
 
 def _counts(texts: list[str], start: int) -> bool:

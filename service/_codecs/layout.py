@@ -14,6 +14,7 @@ from service._codecs.csv_text import Grid
 from service._codecs.names import Nature, Role
 
 _ROWS_SEEN = 64  # for telling a column by its values
+_LARGE = 1e5
 _LONG_RUN = 8  # so many equal steps are no accident, even among small whole numbers
 
 
@@ -35,11 +36,15 @@ def refuse_mixed(header: list[str], natures: list[Nature], kept: list[int]) -> N
     odd = [i for i in kept if natures[i] != best]
     single = len(gains) == (2 if best.role is Role.PART else 1)
     by_tone = single and any(natures[i].role is Role.TONE for i in odd)
+    known = any(natures[i].role is not Role.NONE and not natures[i].family for i in odd)
+    alike = not known and len({nature.unit for nature in kinds}) == 1 and len(gains) > 1
     raise InputError(
         f"{'The file has one gain a row, and its' if by_tone else 'The'} columns differ in kind: "
         f"{columns.listed([header[i] for i in odd])} beside "
         f"{columns.listed([header[i] for i in gains])}. Choose the gains with columns: for the "
         f"latter, set {columns.spelled(gains)}{', or index=true' * (odd == [0])}."
+        + f" If all are gains, set {columns.spelled(kept)}."
+        * alike
     )
 
 
@@ -47,7 +52,8 @@ def _promise(nature: Nature) -> tuple[bool, ...]:
     """Rank a kind of column by how likely it is to be the gains."""
     numbered = nature.family is not None and nature.role is not Role.OTHER
     plain, part = nature.role is Role.NONE, nature.role is Role.PART
-    return numbered or plain or part, part, numbered, bool(nature.quantity), plain
+    named = bool(nature.quantity) and nature.role is Role.TONE
+    return numbered or plain or part or named, part, numbered, bool(nature.quantity), plain
 
 
 def refuse_counting(grid: Grid, named: bool) -> None:
@@ -69,7 +75,7 @@ def refuse_counting(grid: Grid, named: bool) -> None:
 def refuse_scales(grid: Grid) -> None:
     """Raise if a column's values show it to be times, frequencies or a count."""
     values = grid.values[:_ROWS_SEEN]
-    if min(values.shape) < 2:
+    if min(values.shape) < 2 or (len(values) < 4 and values.real.max() < _LARGE):
         return
     with np.errstate(all="ignore"):
         scales = _is_scale(values.real) & ~values.imag.any(axis=0)
@@ -81,6 +87,20 @@ def refuse_scales(grid: Grid) -> None:
             f"is one, set {columns.spelled(rest)}, and add axis=0 if it is a frequency or a tone "
             f"and each column a codeword. If it is gains, set {columns.spelled(grid.columns)}."
         )
+
+
+def refuse_scale_above(grid: Grid) -> None:
+    """Raise if the first row's values show it to be the frequencies or tones of the columns."""
+    values = grid.values[:_ROWS_SEEN, :_ROWS_SEEN].real
+    if min(values.shape) < 2 or not values[0, 0] < values[0, 1]:
+        return
+    with np.errstate(all="ignore"):
+        telling = values.shape[1] > _LONG_RUN or values[0, 0] > 100 * np.abs(values[1:]).max()
+        if telling and _is_scale(values.T)[0]:
+            raise InputError(
+                f"Row {grid.lines[0]} rises like frequencies or tones, unlike the others. Set "
+                "header=true if it is a header, or header=false if it is gains."
+            )
 
 
 def _is_scale(values: NDArray[Any]) -> NDArray[np.bool_]:
@@ -96,7 +116,7 @@ def _is_scale(values: NDArray[Any]) -> NDArray[np.bool_]:
     telling = (run >= _LONG_RUN) | (whole & ~whole.all()) | (np.arange(len(step)) == 0)
     uneven = ~even & ~equal.all(axis=0)
     scales: NDArray[np.bool_] = even & telling & (2 * uneven.sum() >= max((~even).sum(), 1))
-    large = (values[0] >= 1e5) & (steps >= 0).all(axis=0) & (values[-1] < 2 * values[0])
+    large = (values[0] >= _LARGE) & (steps >= 0).all(axis=0) & (values[-1] < 2 * values[0])
     if not large.all():
         rest = np.abs(values[:, ~large]).max()
         scales |= large & (values[-1] > values[0]) & (values[0] > 1e4 * rest)

@@ -36,28 +36,30 @@ _COUNTED = r"(?:s|no|nr|num|number|id|idx)?"
 _ROLES = {
     Role.OTHER: _any_of(
         "rss[a-c]? agc nf ang arg deg rad phi theta temp lat lon alt mcs cqi rate ber bler evm cfo "
-        "mac bw len length std notes? label flags? status",
+        "mac bw taps? len length std notes? label flags? status",
         "rssi rsr[pq] noise rausch bruit ruido interf phase fase angle winkel degree radian delay "
         "temperat dist speed doppler latitude longitude bandwidth comment 相位 位相 噪声 фаза шум",
     ),
     Role.TONE: _any_of(
-        rf"^f$ [kmgt]?hz (?:tone|ton|sc|bin|p?rb|subc){_COUNTED} stimulus [ae]?a?rfcn",
+        rf"^[fk]$ fc omega lambda [kmgt]?hz (?:tone|ton|sc|bin|p?rb|subc){_COUNTED} "
+        "stimulus [ae]?a?rfcn",
         r"freq fre?\W?quen frec frekv carrier tr\W?a?e?ger porteuse portadora subband wavelength "
         "频率 頻率 周波数 载波 주파수 частот",
     ),
     Role.ROW: _any_of(
-        rf"^t$ [mnuμ]?s$ (?:pkt|seq|row|run|step|iter|tick|trial|slot){_COUNTED} "
-        r"ts tsf tti sfn utc id idx nr ^no$ ^num$ number sec seconds? dates? day hora heure temps "
-        r"x.?(?:value|axis) unnamed",
+        rf"^[tns]$ [mnuμ]s$ (?:pkt|seq|row|run|step|iter|tick|trial|slot){_COUNTED} "
+        r"ts tsf tti sfn utc id idx nr ^no$ ^num$ number cnt ctr sec seconds minutes? hours? day "
+        r"dates? hora heure temps x.?(?:value|axis) unnamed ^(?:ue|ant|antenna|pos|position)$",
         "time stamp epoch elapsed clock datum fecha zeit tiempo tempo tijd czas index count packet "
         "paket frame symbol sample snapshot sequence iteration codeword reali[sz]ation "
         "时间 時間 時刻 序号 시간 врем",
     ),
 }
 _QUANTITY = _any_of(
-    "h g csi cfr mag amp ampl abs pwr",
+    "csi cfr mag amp ampl abs pwr",
     "gain gamma si?nr power magnitude amplitud loss attenuat d.?a?e?mpfung",
 )
+_VAGUE_QUANTITY = _any_of("h g val values? wert level pegel response", "verst.?a?e?rk")
 LOSS = re.compile(r"(?<!g)loss(?!less|y)|attenuat|d.?e?mpfung|^pl(?![a-z])", re.IGNORECASE)
 
 _AFTER_DB = r"(?:[mwicrv]|fs|[mu]v|m?hz)?"
@@ -71,9 +73,11 @@ _AMPLITUDE = re.compile(
     r"|\b(?:lin|h|csi)?(?:amp|ampl|mag|abs|modulus|sqrt|volts?|voltage)[sh]?\b"
 )
 _BARS = re.compile(r"\|\s*[a-z][^|\s]{0,20}\s*\|", re.IGNORECASE)
-_SQUARED = re.compile(r"(?:\^|\*\*)\s*\{?2|²|\|2\b|squared?|quadrat\b|sqr?(?![a-z])", re.IGNORECASE)
+_SQUARED = re.compile(r"(?:\^|\*\*)\s*\{?2|²|squared?|quadrat\b|sqr?(?![a-z])", re.IGNORECASE)
 _ADDRESS = re.compile(r"\b(?=[a-f]{0,40}\d)[\da-f]{7,64}\b|(?:[\da-f]{2}:){5}[\da-f]{2}|\.db\b")
 _MARKED_DB = re.compile(rf"(?<![Bb]an)dB{_AFTER_DB}(?![a-z])|\bdB")
+_HERTZ = re.compile(r"[kMGT]?Hz")
+_SECONDS = re.compile(r"[(\[/]s[)\]]?$")
 _JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _ALPHABET = ",".join(string.ascii_lowercase)
@@ -83,7 +87,7 @@ _PARTS = [
     (re.compile(real), re.compile(imaginary))
     for real, imaginary in (
         (r"\bre\b|real(?:teil)?|\breel(?:le)?\b|实部|実部", r"\bim\b|imag[a-z]*|虚部"),
-        (r"\bi\b|\bin ?phase\b", r"\bq\b|\bquad(?:rature)?\b"),
+        (r"\bi(?=\b|data|ch|val)|\bin ?phase\b", r"\bq(?=\b|data|ch|val)|\bquad(?:rature)?\b"),
         (r"\br\b", r"\bi\b"),
     )
 ]
@@ -91,7 +95,7 @@ _PARTS = [
 
 def words(text: str) -> str:
     """Return the words and numbers of a text, in lower case, without accents, parted by spaces."""
-    text = _JOINT.sub(" ", _MARKED_DB.sub(" db ", text[:_LONGEST]))
+    text = _JOINT.sub(" ", _HERTZ.sub(" hz ", _MARKED_DB.sub(" db ", text[:_LONGEST])))
     if not text.isascii():
         letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
         text = unicodedata.normalize("NFC", "".join(letters).replace("\ufffd", ""))
@@ -115,6 +119,9 @@ def nature_of(name: str) -> Nature:
     role = next((role for role, pattern in _ROLES.items() if pattern.search(spoken)), Role.NONE)
     if quantity and role is not Role.OTHER:  # as in "gain per tone"
         role = Role.NONE
+    elif role is Role.NONE and _SECONDS.search(name):
+        role = Role.ROW
+    quantity = quantity or _VAGUE_QUANTITY.search(spoken)
     unit = "db" if "rss" in spoken or "rsrp" in spoken else unit_in(name)
     return Nature(role, quantity[0] if quantity else "", unit)
 

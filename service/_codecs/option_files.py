@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from allocators import InputError
 from allocators._internal import FIELDS, Kind, Per, shown
 from service._codecs import cells, columns, dialect, files, names
-from service._codecs.csv_numbers import Advice
-from service._codecs.csv_text import Table, Text
+from service._codecs.csv_text import Advice, Table, Text
 from service._codecs.variables import Named
 
 _FILE_NAME = re.compile(r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|json|xlsx|gz)", re.IGNORECASE)

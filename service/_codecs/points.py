@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from allocators import InputError
 from allocators._internal import numbers, shown
 from service._codecs import columns, files, names
-from service._codecs.csv_numbers import Advice
-from service._codecs.csv_text import Table, Text
+from service._codecs.csv_text import Advice, Table, Text
 from service._codecs.variables import Named
 
 Points = tuple[NDArray[Any], NDArray[Any] | None]

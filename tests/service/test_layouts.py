@@ -52,6 +52,8 @@ def table(head, *columns, separator=","):
         "pktNo",
         "seq",
         "X_Value",
+        "Time (h)",
+        "when [s]",
         "rssi_a",
         "RSSI (dBm)",
         "noise",
@@ -119,6 +121,9 @@ def test_headers_in_other_places_and_shapes(head, separator):
         "feedback_1,feedback_2,feedback_3",
         "FeedBack1,FeedBack2,FeedBack3",
         "alice,bob,eve",
+        "first,second,third",
+        "# rate=1, noise=0.1, taps=4",
+        "# Run 3, 4 taps, noise 2",
         "broadband,midband,standby",
         "real,simulated,fitted",
         "|h1|^2,|h2|^2,|h3|^2",
@@ -178,6 +183,7 @@ def test_a_scale_without_a_name(position, scale):
         "Frequency (Hz)",
         "f",
         "freqMHz",
+        "Freq(GHz)",
         "Frequenz",
         "Fréquence",
         "周波数",
@@ -322,6 +328,22 @@ def test_columns():
 def test_refusals(text, query, message):
     with pytest.raises(InputError, match=message):
         read(text, query)
+
+
+def test_text_is_left_out_without_losing_a_row():
+    days = [f"2026-01-0{day}" for day in range(1, 5)]
+    np.testing.assert_array_equal(followed(table("", days, *G.T)), G)
+    np.testing.assert_array_equal(followed(table("site,a,b,c", list("wxyz"), *G.T)), G)
+    np.testing.assert_array_equal(followed(table("MHz,2412,2417,2422", ["gain"] * 4, *G.T)), G)
+    np.testing.assert_array_equal(followed(table("1st,2nd,3rd", *G.T)), G)
+
+
+@pytest.mark.parametrize("tones", [2.4e9 + 1e6 * np.arange(3), np.arange(1, 13)])
+def test_a_first_row_of_frequencies(tones):
+    gains = G.reshape(-1, len(tones))
+    text = table(",".join(map(str, tones)), *gains.T)
+    np.testing.assert_array_equal(followed(text), gains)
+    assert len(read(text, "header=false")) == len(gains) + 1
 
 
 def test_the_media_type_may_declare_a_header():
