@@ -1,19 +1,24 @@
 """`fadepower allocate`."""
 
+import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
+from numpy.typing import NDArray
 
-from allocators import InputError
+from allocators import Allocation, InputError
 from allocators._internal import Question, answer
 from service._cli import progress
 from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags, take_source
 from service._cli.output import check_output, write
 from service._codecs import files
 from service._codecs.options import OPTION_FIELDS
+
+_MOST_LISTED = 64
 
 GainsFile = Annotated[
     Path,
@@ -26,7 +31,7 @@ def allocate(
     question: Question,
     file: GainsFile,
     output: Annotated[
-        Path | None, typer.Option(help="Powers as .csv, .npy or .mat, or the whole reply as .json.")
+        Path | None, typer.Option(help="Powers as .csv, .npy or .mat; the reply as .json or .npz.")
     ] = None,
     variable: Variable = None,
     workers: Annotated[int, typer.Option(help="Threads.")] = 1,
@@ -40,9 +45,30 @@ def allocate(
         fields = read_request(file, variable, flags)
         result = answer(question, fields, tables=tables, workers=workers)
     write(result, output)
+    whole_reply = output is not None and output.suffix.lower() in (".json", ".npz")
+    for note in _notes(result, tell_mcs=question is Question.MAX_RATE and not whole_reply):
+        print(note, file=sys.stderr)
+
+
+def _notes(result: Allocation, *, tell_mcs: bool) -> Iterator[str]:
+    """Yield what the powers alone do not show."""
+    if tell_mcs and np.size(result.mcs) <= _MOST_LISTED:
+        yield f"MCS chosen: {_as_flag(np.ravel(result.mcs))}"
+    elif tell_mcs:
+        counts = zip(*np.unique(result.mcs, return_counts=True), strict=True)
+        tally = ", ".join(f"{mcs} for {count}" for mcs, count in counts)
+        yield f"MCS chosen: {tally} codewords. --output reply.json has that of each."
     if np.any(result.outage):
         count = f"{np.count_nonzero(result.outage)} of {np.size(result.outage)}"
-        print(f"{count} codewords are in outage.", file=sys.stderr)
+        yield f"{count} codewords are in outage."
+    if result.credit is not None:
+        yield f"New credit: {_as_flag(np.asarray(result.credit))}"
+
+
+def _as_flag(values: NDArray[Any]) -> str:
+    """Return numbers, at full precision, as a flag takes them."""
+    text = json.dumps(values.tolist(), separators=(",", ":"))
+    return text[1:-1] if values.ndim == 1 else text
 
 
 def read_request(file: Path, variable: str | None, flags: dict[str, str | None]) -> dict[str, Any]:

@@ -116,3 +116,33 @@ def test_a_plot_draws_one_codeword_of_a_tensor(command, monkeypatch):
     np.testing.assert_allclose([bar.get_height() for bar in bottom.patches], expected)
     np.testing.assert_allclose(top.lines[0].get_ydata(), 10 * np.log10(gains[1, :, 2]))
     assert top.get_title().endswith("mean power 5")
+
+
+def test_the_printed_credit_carries_on_where_the_last_run_ended(command):
+    gains = np.random.default_rng(0).exponential(size=(40, 2, 4))
+    whole = allocators.long_term(gains, rate=1, power=2, credit=[0, 5])
+    Path("credit.csv").write_text("0,5\n")
+    credit, powers = "credit.csv", []
+    for half in (gains[:20], gains[20:]):
+        np.save("g.npy", half)
+        flags = ("--rate", 1, "--power", 2, "--credit", credit)
+        printed = command("allocate", "long-term", "g.npy", *flags)
+        credit = printed.err.split("New credit: ")[1].strip()
+        powers.append(printed_powers(printed))
+    np.testing.assert_array_equal(np.concatenate(powers), whole.powers.reshape(-1, 4))
+    assert list(map(float, credit.split(","))) == whole.credit.tolist()
+
+
+def test_the_mcs_goes_out_and_comes_back(command):
+    np.save("g.npy", GAINS)
+    np.save("many.npy", np.repeat(GAINS, 30, axis=0))
+    flags = ("--resources", 200, "--power", 10)
+    best = allocators.max_rate(GAINS, resources=200, power=10).mcs.tolist()
+    told = command("allocate", "max-rate", "g.npy", *flags).err
+    assert told == f"MCS chosen: {','.join(map(str, best))}\n"
+    assert f"{min(best)} for 30" in command("allocate", "max-rate", "many.npy", *flags).err
+    assert not command("allocate", "max-rate", "g.npy", *flags, "--output", "all.json").err
+    Path("mcs.csv").write_text("mcs\n0\n1\n2\n")
+    printed = command("allocate", "min-power", "g.npy", "--resources", 200, "--mcs", "mcs.csv")
+    expected = allocators.min_power(GAINS, resources=200, mcs=[0, 1, 2]).powers
+    np.testing.assert_array_equal(printed_powers(printed), expected)
