@@ -23,6 +23,10 @@ _MOST_NOTES = 1000  # titles, or comments, that are kept
 _MOST_COLUMNS = 2 * MAX_BLOCKS + 64  # I and Q of each block, and labels
 _BATCH_CELLS = 4096
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=.?"?[\s,;]*', re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std|stdev)\W*",
+    re.IGNORECASE,
+)
 
 Line = tuple[int, str]
 
@@ -165,6 +169,11 @@ class Table:
                 raise InputError(
                     f"Row {short_row}, column {column + 1} is empty, but other rows have "
                     f"{max(len(row), width)} columns. Give every row the same length. {advice.gap}"
+                )
+            if number > start and row[0][:1].isalpha() and _SUMMARY.fullmatch(row[0]):
+                raise InputError(
+                    f"Row {number} is labelled {shown(row[0])}, as a summary of other rows is. "
+                    "Start it with #, or label it otherwise if it is data."
                 )
             batch.append((number, row))
             if len(batch) * width >= _BATCH_CELLS:

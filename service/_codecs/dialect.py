@@ -11,6 +11,7 @@ SPACES = " "
 _QUOTED = re.compile(r'"[^"]*"')
 _FIRST_CELL = re.compile(r'[\s,;|"]*([^\s,;|"]*)')
 _DECIMAL_COMMAS = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
+_SPACED_NUMBERS = re.compile(r"\d +(?!\d\d?:\d\d)[-\d.]")  # but not a date and its time
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.][^\s]*[ij])")
 # A spreadsheet's errors, such as #N/A, are no comments.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//|!)')
@@ -40,7 +41,7 @@ def separator_of(lines: Iterable[str]) -> str:
         if len(words[0]) > 1 and all(_DECIMAL_COMMAS.fullmatch(w) for w in words[0]):
             return SPACES
         return ","
-    return "\t" if "\t" in text and not re.search(r"\d +[-\d.]", text) else SPACES
+    return "\t" if "\t" in text and not _SPACED_NUMBERS.search(text) else SPACES
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -4,7 +4,7 @@ import io
 import sys
 import zipfile
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -33,6 +33,7 @@ from service._codecs.variables import Named, Variable
 # Lines of cells, an array, a JSON array as it was parsed, or the fields of a whole request.
 Content: TypeAlias = Text | Named | list[Any] | dict[str, Any]
 
+_OTHER_MATS = (b"Octave-1", b"\x89HDF")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -61,7 +62,8 @@ def read_fields(source: Source, progress: Progress | None = None) -> dict[str, A
 
 
 def read_gains(source: Source, progress: Progress | None = None) -> Array:
-    fields = read_fields(source, progress)
+    """Return the gains of a trace, in which every block is used."""
+    fields = read_fields(replace(source, reading=replace(source.reading, trace=True)), progress)
     found = take_gains(fields)
     if fields:
         raise InputError(f"{source.path} holds more than gains: {shown(min(fields))}. Remove it.")
@@ -82,10 +84,9 @@ def content(source: Source, progress: Progress | None = None, kinds: str = "iufc
         raise InputError("variable means nothing but for .mat, .npz and .xlsx. Leave it out.")
     if data.startswith(_OLD_WORKBOOK):
         raise InputError("The file is an old or a locked workbook. Save it as .xlsx or CSV.")
-    if data.startswith(b"Octave-1") or (
-        b"\n# name: " in data[:512] and b"\n# type: " in data[:512]
-    ):
-        raise InputError("The file is in a format of Octave's own. Save it with `save -v7`.")
+    octave_text = b"\n# name: " in data[:512] and b"\n# type: " in data[:512]
+    if octave_text or data.startswith(_OTHER_MATS):
+        raise InputError("The file is plain HDF5, or in Octave's format. Save it with `save -v7`.")
     if data.startswith(npy.MAGIC) or source.path.suffix == ".npy":
         return Named(npy.read(data, kinds=kinds))
     if not bodies.is_json(data):

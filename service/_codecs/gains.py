@@ -107,11 +107,14 @@ def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:
     if (infinite := values.real == np.inf).any():
         raise InputError(f"{grid.place(infinite)}, but must be finite.")
     gaps = np.isnan(values)
-    if not gaps.any() or "resources" in reading.request:
+    if not gaps.any() or ("resources" in reading.request and not reading.trace):
         return
     remedy = "give resources, with 0 for each NaN and 1 for the other blocks"
     alike = by_row and "axis" not in reading.request and (gaps == gaps[0]).all()
-    if alike and 1 < gaps.shape[1] <= _LONGEST_MASK:
+    if reading.trace:
+        used = [c for c, gap in zip(grid.columns, gaps[0], strict=True) if not gap]
+        remedy = f"set {columns.spelled(used)}" if alike and used else "delete them"
+    elif alike and 1 < gaps.shape[1] <= _LONGEST_MASK:
         remedy = "set resources=" + ",".join("0" if gap else "1" for gap in gaps[0])
     raise InputError(
         f"{grid.place(gaps)}. If NaN marks blocks that are not used, {remedy}. If they are "

@@ -44,9 +44,9 @@ def find_heading(
     body, width = rows[skip : last + 1], len(rows[last])
     texts = [*comments, *lines[:skip]]
     found, sure, exact = [], False, False
+    room = width if separator == dialect.SPACES else lines[last].count(separator) + 1
     if skip:
         above = _with_units(rows[:skip])
-        room = width if separator == dialect.SPACES else lines[last].count(separator) + 1
         if len(above) > width and re.match(r"comment|note|remark", above[-1], re.IGNORECASE):
             room = len(above)  # loggers leave out the separator before an empty comment
         if width <= len(above) <= room:
@@ -72,6 +72,9 @@ def find_heading(
     indexed = width > 1 and sure and _is_index_name(found[0])
     indexed = indexed and (exact or not found[0] or _has_family(found))
     unmatched = rows[skip - 1] if skip and not found else []
+    if comments and not (skip or found) and separator != dialect.SPACES:
+        unmatched = _uncommented(comments[-1]).split(separator, 3 * MAX_BLOCKS)
+        unmatched = unmatched if _has_family(unmatched) else []
     return Heading(skip, found, sure, indexed, texts, unmatched)
 
 
@@ -129,7 +132,7 @@ def _with_units(rows: list[list[str]]) -> list[str]:
 def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[str, list[str]]]:
     """Yield each way to part one of the last titles or comments into a name for each column."""
     for text in reversed(texts[-_COMMENTS_TRIED:]):
-        bare = _COMMENT_START.sub(r"\1", text, count=1) if dialect.is_comment(text) else text
+        bare = _uncommented(text)
         for line in dict.fromkeys([bare.partition(": ")[2], bare]):
             if dialect.is_longer(line, dialect.SPACES, 3 * MAX_BLOCKS):
                 continue
@@ -149,6 +152,10 @@ def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[st
             for parts in ways:
                 if len(parts) == width and any(map(cells.is_label, parts)):
                     yield text, [part.strip() for part in parts]
+
+
+def _uncommented(text: str) -> str:
+    return _COMMENT_START.sub(r"\1", text, count=1) if dialect.is_comment(text) else text
 
 
 def _has_family(parts: list[str]) -> bool:

@@ -191,8 +191,9 @@ def codewords(
 def refuse_unmatched(header: list[str], width: int) -> None:
     """Raise if a header of numbered names does not fit the rows."""
     if 2 * sum(bool(nature.family) for nature in names.natures(header)) > len(header):
+        short = len(header) < width
+        remedy = "Set index=true if the first labels the rows" if short else "Fill the missing ones"
         raise InputError(
             f"The header, from {shown(header[0])} on, has {len(header)} names, but the rows have "
-            f"{width} columns. Set index=true if the first labels the rows, or choose the gains "
-            "with columns, by number from 1."
+            f"{width} columns. {remedy}, or choose the gains with columns, by number from 1."
         )

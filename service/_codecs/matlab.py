@@ -23,6 +23,7 @@ from service._codecs.variables import Named, Variable
 Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
 
 _HEADER, _COMPRESSED = 128, 15
+_VERSION_73 = (b"\0\2IM", b"\2\0MI")  # the header ends so, whatever its text says
 _NUMBERS = ("double", "single", "int", "uint")
 _TEXTS = ("char", "string", "function_handle", "datetime", "canonical empty")
 
@@ -34,7 +35,7 @@ def is_mat(data: bytes) -> bool:
 def read(data: bytes, variable: str | None, allowance: Allowance, *, flags: bool = False) -> Named:
     """Return the array at `variable`, such as `a.b`. With `flags`, a logical array counts too."""
     try:
-        if not data.startswith(b"MATLAB 7.3"):
+        if data[124:_HEADER] not in _VERSION_73:
             return _chosen(_Version5(flags).tree(data, allowance), variable)
         h5py = unpacking.library("h5py", "A .mat of version 7.3", "save it with `save -v7`")
         with h5py.File(io.BytesIO(data)) as file:

@@ -30,6 +30,7 @@ class Reading:
     index: bool | None = None
     columns: object = None
     request: Mapping[str, Any] = field(default_factory=dict)
+    trace: bool = False  # whether the gains are to calibrate on, so that none may be missing
 
     @classmethod
     def taken_from(cls, fields: dict[str, Any]) -> Self:

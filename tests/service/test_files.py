@@ -53,7 +53,7 @@ def test_several_variables_need_a_name(tmp_path, name, save):
 @pytest.mark.parametrize(
     "content",
     [
-        b"MATLAB 7.3 MAT-file".ljust(126) + b"IM",
+        b"\x89HDF\r\n\x1a\n\0",
         b"# Created by Octave\n# name: g\n# type: matrix\n 1 2\n",
     ],
 )
@@ -134,6 +134,14 @@ def test_a_scalar_is_not_picked_beside_data_that_cannot_be_read(tmp_path):
     for name in ("a.mat", "a.npz"):
         with pytest.raises(InputError, match="'H' is an object"):
             files.read_gains(Source(tmp_path / name))
+
+
+def test_a_trace_leaves_unused_tones_out():
+    path = DATA / "inputs" / "dsl_nan.csv"
+    with pytest.raises(InputError, match="set columns=3:4,6"):
+        files.read_gains(Source(path))
+    found = files.read_gains(Source(path, None, Reading(columns="3:4,6")))
+    assert found.tolist() == [[35.5, 31, 22.5]]
 
 
 def test_workbooks(tmp_path):

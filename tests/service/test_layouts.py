@@ -316,6 +316,8 @@ def test_columns():
         ("a,a\n1,2", "columns=a", "by number"),
         ("1,2", "columns=1&index=true", "Leave index out"),
         ("1 2 3\n4 6", "columns=1:2", "Row 2, column 3 is empty"),
+        ("time,a,b\n0.5,1,2\n0.6,3,4\nTotal,4,6", "", "Row 4 is labelled 'Total'"),
+        ("# g1,g2,g3\n1,2,\n3,4,", "", "3 names, but the rows have 2"),
         ("1,2\n3,4\nEND", "", "Row 3 is text"),
         ("1,-2", "unit=amplitude", "column 2 is -2.0, but amplitudes"),
         ("1,-2", "", "unit=db.*re1, im1"),
@@ -331,7 +333,8 @@ def test_refusals(text, query, message):
 
 
 def test_text_is_left_out_without_losing_a_row():
-    days = [f"2026-01-0{day}" for day in range(1, 5)]
+    days = [f"2026-01-0{day} 10:00" for day in range(1, 5)]
+    np.testing.assert_array_equal(read(table("time\ta\tb\tc", days, *G.T, separator="\t")), G)
     np.testing.assert_array_equal(followed(table("", days, *G.T)), G)
     np.testing.assert_array_equal(followed(table("site,a,b,c", list("wxyz"), *G.T)), G)
     np.testing.assert_array_equal(followed(table("MHz,2412,2417,2422", ["gain"] * 4, *G.T)), G)
