@@ -8,6 +8,9 @@ export const key = {
 
 /** GET `path`, or POST `body` to it. Throws the service's own message, with its status. */
 export async function call(path, body) {
+  if (/[^\0-\xff]/.test(key.get())) {
+    throw Object.assign(new Error("The API key holds a character that a browser cannot send. Enter it again."), { status: 401 });
+  }
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
   const options = body
     ? { method: "POST", body: JSON.stringify(body), headers: { ...headers, "Content-Type": "application/json" } }
@@ -20,14 +23,15 @@ export async function call(path, body) {
   return reply;
 }
 
-const shell = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+export const allocate = (question, body) => call(`v1/allocate/${question}`, body);
 
-export function curl(path, body) {
-  const parts = [`curl ${shell(base + path)}`];
-  if (key.get()) parts.push('-H "Authorization: Bearer $FADEPOWER_API_KEY"');
-  if (body) parts.push(`-d ${shell(JSON.stringify(body))}`);
-  return parts.join(" \\\n  ");
+/** Return `load` with its answer kept, until it fails or `forget` is called. */
+export function kept(load) {
+  let answer = null;
+  const forget = () => (answer = null);
+  const ask = () => (answer ??= load().catch((error) => {
+    forget();
+    throw error;
+  }));
+  return Object.assign(ask, { forget });
 }
-
-export const keywords = (fields) =>
-  Object.entries(fields).map(([name, value]) => `${name}=${JSON.stringify(value)}`).join(", ");

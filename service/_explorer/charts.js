@@ -2,9 +2,9 @@
 
 import { coloured } from "./page.js";
 
-const MARGIN = { left: 44, right: 10, top: 8, bottom: 20 };
+const MARGIN = { left: 44, right: 16, top: 8, bottom: 20 };
 
-export function shape(tag, attributes = {}, text = "") {
+function shape(tag, attributes = {}, text = "") {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
   made.textContent = text;
@@ -17,6 +17,12 @@ export function ticks(low, high, count) {
   const step = unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(6));
+}
+
+/** Return an axis for linear values, from 0 to a little above `top`. */
+export function axisUpTo(top, suffix = "") {
+  const label = (tick) => (tick && (tick < 1e-3 || tick >= 1e5) ? tick.toExponential() : tick) + suffix;
+  return { low: 0, high: 1.05 * top, ticks: ticks(0, 1.05 * top, 5), label };
 }
 
 /** Clear `svg`, draw its axes, and return the maps between data and pixels. */
@@ -49,7 +55,7 @@ function frame(svg, xAxis, yAxis) {
 
 /** Draw one bar a block, numbered from 0. Returns the map from pixels to block and value. */
 export function bars(svg, values, yAxis, chosen = -1) {
-  const last = values.length - 1;
+  const last = Math.max(values.length - 1, 0);
   const numbers = ticks(0, Math.max(last, 1), 8).filter((tick) => Number.isInteger(tick) && tick <= last);
   const { x, y, at } = frame(svg, { low: -0.5, high: last + 0.5, ticks: numbers }, yAxis);
   values.forEach((value, block) => {
@@ -72,14 +78,20 @@ export function smallBars(values, high) {
   return svg;
 }
 
+/** Draw each series of [x, y] points, as the style sheet draws its `kind`. */
 export function lines(svg, series, xAxis, yAxis) {
   const { x, y } = frame(svg, xAxis, yAxis);
   const [left, top] = [x(xAxis.low), y(yAxis.high)];
   const [width, height] = [Math.max(x(xAxis.high) - left, 0), Math.max(y(yAxis.low) - top, 0)];
   const clipped = shape("svg", { x: left, y: top, width, height });
-  for (const { points, colour, dashed } of series) {
+  for (const { points, colour, kind = "solid" } of series) {
     const path = points.map(([a, b]) => `${(x(a) - left).toFixed(1)},${(y(b) - top).toFixed(1)}`).join(" ");
-    clipped.append(coloured(shape("polyline", { class: dashed ? "curve long" : "curve", points: path }), colour));
+    clipped.append(coloured(shape("polyline", { class: kind, points: path }), colour));
   }
   svg.append(clipped);
 }
+
+/** Return the outline of bars that touch, each one unit wide, to be drawn as an area. */
+export const steps = (values, floor = 0) => [
+  [0, floor], ...values.flatMap((value, i) => [[i, value], [i + 1, value]]), [values.length, floor],
+];

@@ -1,7 +1,9 @@
 // The gains: typed, pasted, drawn with a pointer, or set with the keyboard.
 
 import { bars, ticks } from "./charts.js";
-import { $ } from "./page.js";
+import { multipath } from "./fading.js";
+import { decibels } from "./figures.js";
+import { $, changed } from "./page.js";
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const inDb = () => $("unit").value === "gamma_db";
@@ -14,7 +16,7 @@ export function typed() {
   return text ? words.map((word) => (word && Number.isFinite(+word) ? +word : word)) : [];
 }
 
-const levels = () => typed().map((gain) => (typeof gain !== "number" ? -Infinity : inDb() ? gain : 10 * Math.log10(Math.max(gain, 0))));
+const levels = () => typed().map((gain) => (typeof gain !== "number" ? -Infinity : inDb() ? gain : decibels(Math.max(gain, 0))));
 const fromDb = (level) => (inDb() ? +level.toFixed(1) : +(10 ** (level / 10)).toPrecision(3));
 
 export function draw() {
@@ -32,17 +34,8 @@ export function draw() {
   });
 }
 
-function multipath(carriers, taps) {
-  const scale = Math.sqrt(1 / taps);
-  const paths = Array.from({ length: taps }, () => [scale * Math.sqrt(-Math.log(1 - Math.random())), Math.random()]);
-  return Array.from({ length: carriers }, (_, k) => {
-    const part = (wave) => paths.reduce((sum, [size, turn], delay) => sum + size * wave(2 * Math.PI * (turn - (k * delay) / carriers)), 0);
-    return 10 * Math.log10(part(Math.cos) ** 2 + part(Math.sin) ** 2);
-  });
-}
-
-/** Wire up the ways of changing the gains; `changed` is called after each. */
-export function start(changed) {
+/** Wire up the ways of changing the gains. */
+export function start() {
   const chart = $("gain-chart");
   const set = (gains) => {
     $("gains").value = gains.join(", ");
@@ -78,6 +71,6 @@ export function start(changed) {
     if (raise) set(typed().with(chosen, fromDb(Math.max(levels()[chosen], axis.low) + raise)));
     else draw();
   };
-  $("rayleigh").onclick = () => set(multipath(4, 4).map(fromDb));
-  $("ofdm").onclick = () => set(multipath(64, 6).map(fromDb));
+  $("rayleigh").onclick = () => set(multipath(4, 4).map(decibels).map(fromDb));
+  $("ofdm").onclick = () => set(multipath(64, 6).map(decibels).map(fromDb));
 }

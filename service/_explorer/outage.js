@@ -1,18 +1,19 @@
 // The outage view: short- and long-term curves from the loaded threshold tables.
 
-import { call, curl, keywords } from "./api.js";
+import { call, kept } from "./api.js";
 import { lines, ticks } from "./charts.js";
-import { $, beginUpdate, coloured, element, showCalls, showError, tableRow } from "./page.js";
+import { $, coloured, element, tableRow } from "./page.js";
+import { showOutageCalls } from "./snippets.js";
 
 const DEEPEST = -6, MARKED = -4;
 const OTHER_COLOURS = ["#8c564b", "#7b52d3", "#d1382f", "#17a5bd", "#8a9a1b"];
 let links = new Map();
 
-const linkName = (table) => `${table.constellation}, B = ${table.blocks}, R = ${table.rate}, ${table.fading}`;
+const linkName = (table) => `${table.constellation}, B = ${table.blocks}, R = ${+table.rate.toPrecision(6)}, ${table.fading}`;
 const isDefault = (table) => (table.beta === null || table.tuned) && table.information === "exact";
 
 function tableName({ scheme, beta, tuned, information }) {
-  const ceiling = beta === null ? "" : `, β = ${beta}${tuned ? " (tuned)" : ""}`;
+  const ceiling = beta === null ? "" : `, β\u00a0=\u00a0${+beta.toPrecision(6)}${tuned ? " (tuned)" : ""}`;
   return scheme + ceiling + (information === "exact" ? "" : ", approximate");
 }
 
@@ -23,15 +24,14 @@ function query({ constellation, blocks, rate, fading, scheme, beta, kappa, alpha
 
 const path = (table) => `v1/outage?${new URLSearchParams(query(table))}`;
 
-export async function load() {
+export const load = kept(async () => {
   const { thresholds } = await call("v1/thresholds");
   const before = $("link").value || "qpsk, B = 4, R = 1, rayleigh";
   links = Map.groupBy(thresholds, linkName);
   $("link").replaceChildren(...[...links.keys()].map((name) => new Option(name, name, false, name === before)));
   $("link").onchange = listTables;
-  $("curves").onchange = update;
   listTables();
-}
+});
 
 function listTables() {
   let others = 0;
@@ -56,24 +56,20 @@ function crossing(pairs, level) {
   return x0 + ((x1 - x0) * (level - y0)) / (y1 - y0);
 }
 
-export async function update() {
-  const isLatest = beginUpdate();
+export async function ask() {
   const boxes = [...$("tables").querySelectorAll(":checked")];
-  const [{ value: curves = [], reason }] = await Promise.allSettled([Promise.all(boxes.map(({ table }) => call(path(table))))]);
-  if (!isLatest()) return;
-  showError(reason);
-  const first = boxes[0]?.table;
-  showCalls(first ? curl(path(first)) : "", first ? `import allocators
+  showOutageCalls(boxes[0] && query(boxes[0].table));
+  return Promise.all(boxes.map(async ({ table, colour }) => {
+    const curve = await call(path(table));
+    return { short: points(curve, "short_term"), long: points(curve, "long_term"), table: curve.table, colour };
+  }));
+}
 
-table = allocators.threshold_table(${keywords(query(first))})
-curve = table.outage()
-print(curve.power, curve.short_term, curve.long_term)` : "");
-
-  const drawn = curves.map((curve, i) => ({ short: points(curve, "short_term"), long: points(curve, "long_term"), table: curve.table, colour: boxes[i].colour }));
-  plot(drawn.toReversed().flatMap(({ short, long, colour }) => [{ points: short, colour }, { points: long, colour, dashed: true }]));
-  $("crossings").replaceChildren(...drawn.map(({ table, colour, short, long }) => {
+export function draw(curves = []) {
+  plot(curves.toReversed().flatMap(({ short, long, colour }) => [{ points: short, colour }, { points: long, colour, kind: "dashed" }]));
+  $("crossings").replaceChildren(...curves.map(({ table, colour, short, long }) => {
     const [a, b] = [short, long].map((pairs) => (table.least_outage > 10 ** MARKED ? NaN : crossing(pairs, MARKED)));
-    return tableRow(tableName(table), colour, ...[a, b, a - b].map((level) => (isNaN(level) ? "not resolved" : `${level.toFixed(2)} dB`)));
+    return tableRow(tableName(table), colour, ...[a, b, a - b].map((level) => (isNaN(level) ? "not resolved" : `${level.toFixed(2)}\u00a0dB`)));
   }));
 }
 
@@ -82,6 +78,6 @@ function plot(series) {
   const [low, high] = visible.length ? [Math.floor(Math.min(...visible)) - 1, Math.ceil(Math.max(...visible)) + 1] : [0, 20];
   const label = (depth) => (depth ? `10⁻${"⁰¹²³⁴⁵⁶⁷⁸⁹"[-depth]}` : 1);
   lines($("outage-chart"), series,
-    { low, high, ticks: ticks(low, high, 8), title: "Mean power P (dB)" },
+    { low, high, ticks: ticks(low, high, 8), title: "Mean power (dB)" },
     { low: DEEPEST, high: 0, ticks: ticks(DEEPEST, 0, -DEEPEST), label });
 }

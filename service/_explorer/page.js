@@ -1,12 +1,20 @@
-// What both views do to the page. Text is only ever set as text.
+// What all views do to the page. Text is only ever set as text.
 
 export const $ = (id) => document.getElementById(id);
+
+/** Return the number in a field. An empty one stays text, for the API to name. */
+export const numberIn = (id) => $(id).value && +$(id).value;
+
+/** Report a change that was not typed, such as a stroke on a chart. */
+export const changed = () => $("controls").dispatchEvent(new Event("input"));
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
 }
+
+export const warning = (text) => element("b", { className: "short" }, text);
 
 export function coloured(node, colour) {
   node.style.setProperty("--colour", colour);
@@ -18,21 +26,7 @@ export function tableRow(name, colour, ...cells) {
   return coloured(element("tr", {}, heading, ...cells.map((cell) => element("td", {}, cell))), colour);
 }
 
-export function showCalls(curl, python) {
-  $("curl").textContent = curl;
-  $("python").textContent = python;
-}
-
 export function showError(error) {
   $("error").hidden = !error;
   $("error").textContent = error?.message ?? "";
-  if (error?.status === 401) $("key-form").hidden = false;
-}
-
-let turn = 0;
-
-/** Return a test of whether no later update has begun, so that a slow reply is dropped. */
-export function beginUpdate() {
-  const own = ++turn;
-  return () => own === turn;
 }

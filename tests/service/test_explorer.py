@@ -1,13 +1,17 @@
+import json
 import os
 import subprocess
-import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
-import allocators
+import fadepower
+from allocators._codes import mcs
 from tests.support import db, program
 
 FLAGS = (
@@ -16,23 +20,72 @@ FLAGS = (
 )
 
 
+SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
+# What the page opens with.
+GAINS = [2.6, 0.9, 0.4, 0.1]
+CODE = {"mcs": 9, "resources": 192}
+
+# Notes each request, and holds back the replies to those whose body has `window.slow` in it.
+WATCH = """
+const plain = fetch;
+Object.assign(window, { asked: [], held: [], slow: null });
+window.fetch = async (url, options) => {
+  asked.push({ url, body: options.body });
+  const response = await plain(url, options), reply = await response.json();
+  if (slow && options.body?.includes(slow)) await new Promise((go) => held.push(go));
+  return { ok: response.ok, status: response.status, json: async () => reply };
+};
+"""
+LINES_DRAWN = """
+const range = document.createRange();
+range.selectNodeContents(arguments[0]);
+return new Set([...range.getClientRects()].map(({ top }) => top)).size;
+"""
+
+
 class Page:
     def __init__(self, driver):
         self.driver = driver
+        self.run = driver.execute_script
 
     def __getitem__(self, name):
         return self.driver.find_element("id", name)
 
+    def wait(self, condition, failure=""):
+        WebDriverWait(self.driver, 10, 0.05).until(lambda _: condition(), failure)
+
     def shows(self, name, text):
-        WebDriverWait(self.driver, 10, 0.05).until(
-            lambda _: text in self[name].text, f"no {text!r} in {name}"
-        )
+        self.wait(lambda: text in self[name].text, f"no {text!r} in {name}")
 
     def count(self, selector):
         return len(self.driver.find_elements("css selector", selector))
 
     def type(self, name, text):
         self[name].send_keys(Keys.CONTROL, "a", Keys.NULL, text)
+
+    def choose(self, name, value):
+        Select(self[name]).select_by_value(value)
+
+    def rows(self):
+        return [
+            " ".join(row.text.split()) for row in self["schemes"].find_elements("tag name", "tr")
+        ]
+
+    def open(self, view):
+        self[f"to-{view}"].send_keys(Keys.ENTER)
+
+    def curl(self):
+        """Run the curl snippet, and return the reply."""
+        program("curl")
+        return json.loads(subprocess.check_output(self["curl"].text, shell=True))
+
+    def python(self):
+        """Run the Python snippet, and return its variables."""
+        assert self["python"].text.startswith("import fadepower\n")
+        exec(self["python"].text, variables := {})
+        if "client" in variables:
+            variables["client"].close()
+        return variables
 
 
 def chromium():
@@ -57,40 +110,187 @@ def page(driver, server):
     driver.get(server.url)
     opened = Page(driver)
     opened.shows("verdict", "optimal")
+    opened.run(WATCH)
     yield opened
+    driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert [entry for entry in driver.get_log("browser") if entry["source"] != "network"] == []
 
 
-def test_typed_gains_give_the_librarys_figures(page):
-    gains = [2, 0.5, 0.1]
-    page.type("gains", "2 0.5, 0.1")
-    page.shows(
-        "verdict", f"{allocators.short_term(gains, power=10**0.7).mutual_information:.4f} bits"
-    )
-    best, even = (
-        allocators.min_power(gains, rate=1.4, scheme=s).mean_power for s in ("optimal", "uniform")
-    )
-    page.shows("schemes", f"+{db(even / best):.2f} dB")
+def beyond_optimal(scheme, gains, **options):
+    own, best = (fadepower.min_power(gains, scheme=s, **options) for s in (scheme, "optimal"))
+    return f"+{abs(db(own.mean_power / best.mean_power)):.2f} dB"
+
+
+def test_an_mcs_gives_each_schemes_bler_and_extra_power(page):
+    gains, code = [1.5, 0.5, 0.2], {"mcs": 8, "resources": 100, "target_bler": 0.01}
+    page.choose("mcs", "8")
+    page.type("length", "300")
+    page.type("target", "0.01")
+    page.type("power", "5.5")
+    page.type("gains", "1.5 0.5, 0.2")
+    results = [fadepower.short_term(gains, power_db=5.5, scheme=s, **code) for s in SCHEMES]
+    page.shows("verdict", f"{results[0].mutual_information:.4f} bits")
     assert page.count("#power-chart rect") == 3
+    assert any(0.001 < result.bler < 0.9 for result in results)
+    for row, result in zip(page.rows(), results, strict=True):
+        bler = "< 0.001" if result.bler < 0.001 else f"{result.bler:#.2g}"
+        extra = beyond_optimal(result.scheme, gains, **code)
+        assert row == f"{result.scheme} {result.mutual_information:.4f} {bler} {extra}"
+    assert not page["ideal-note"].is_displayed()
+
+
+def test_every_mcs_of_every_table_is_offered(page):
+    names = {2: "QPSK"} | {bits: f"{2**bits}-QAM" for bits in (4, 6, 8, 10)}
+    page.choose("mcs", "28")
+    for table, entries in mcs.TABLES.items():
+        Select(page["mcs-table"]).select_by_visible_text(str(table))
+        labels = page.run("return [...arguments[0].options].map((o) => o.text)", page["mcs"])
+        for index, (label, (bits, share)) in enumerate(zip(labels, entries, strict=True)):
+            assert label.startswith(f"{index}: {names[bits]}, ")
+            assert float(label.split()[2]) == pytest.approx(bits * share / 1024, abs=0.00501)
+    page.shows("comparison-note", "MCS 26")  # the last of table 4
+
+
+def test_a_bare_rate_is_called_the_limit_of_ideal_codes(page):
+    page.choose("code", "ideal")
+    page.shows("ideal-note", "limit of ideal codes")
+    page.shows("schemes", beyond_optimal("uniform", GAINS, rate=1.4))
+    assert "BLER" not in page["comparison"].text + page["verdict"].text
+    page.choose("question", "long-term")
+    page.shows("compared", "least power")
+    expected = fadepower.long_term(GAINS, rate=1.4, power_db=7)
+    page.shows("verdict", f"spends {db(expected.mean_power):.2f} dB")
+
+
+def test_max_rate(page):
+    page.type("power", "14")
+    page.choose("question", "max-rate")
+    results = [fadepower.max_rate(GAINS, power_db=14, resources=192, scheme=s) for s in SCHEMES]
+    page.shows("verdict", f"picks MCS {results[0].mcs} ")
+    for row, result in zip(page.rows(), results, strict=True):
+        assert row.startswith(f"{result.scheme} {result.mcs} ({result.rate:.2f}) ")
+        assert row.endswith(beyond_optimal(result.scheme, GAINS, mcs=results[0].mcs, resources=192))
+    assert page.curl()["mcs"] == page.python()["result"].mcs == results[0].mcs
+    page.type("power", "-30")
+    page.shows("verdict", "No MCS meets the target")
 
 
 def test_the_calls_shown_run(page):
-    first = str(allocators.short_term([2.6, 0.9, 0.25, 0.06], power=10**0.7).powers[0])[:7]
-    program("curl")
-    assert first in subprocess.check_output(page["curl"].text, shell=True, text=True)
-    assert first in subprocess.check_output([sys.executable, "-c", page["python"].text], text=True)
+    expected = pytest.approx(fadepower.short_term(GAINS, power_db=7, **CODE).powers)
+    assert page.curl()["powers"] == expected
+    assert page.python()["result"].powers == expected
+
+    page.choose("unit", "gamma_db")
+    page["ofdm"].click()
+    page.choose("question", "min-power")
+    page.shows("compared", "least power")
+    levels = np.array(page["gains"].get_property("value").split(","), float)
+    expected = pytest.approx(fadepower.min_power(10 ** (levels / 10), mcs=9, resources=12).powers)
+    assert page.curl()["powers"] == expected
+    assert page.python()["result"].powers == expected
+
+    page.open("outage")
+    page.shows("crossings", "dB")
+    expected = pytest.approx(fadepower.threshold_table(blocks=4, rate=1).outage().short_term[:9])
+    assert page.curl()["short_term"][:9] == expected
+    assert page.python()["curve"].short_term[:9] == expected
+
+
+def test_long_term_control_over_time(page):
+    page.open("sequence")
+    page.shows("summary", "silent")
+    before = page["summary"].text
+    page.choose("drop", "6")
+    page.wait(lambda: page["summary"].text != before)
+    asked = page.run("return asked.filter(({ url }) => url.endsWith('long-term'))")
+    steady, gains = (np.array(json.loads(asked[i]["body"])["gamma"]) for i in (0, -1))
+    assert gains == pytest.approx(steady * np.repeat([1, 10**-0.6], 500)[:, None], rel=0.011)
+
+    budget, credit, spent = 10**0.7, 0, []
+    for cost in fadepower.min_power(gains, **CODE).mean_power:
+        credit += budget
+        spent.append(cost * (cost <= max(budget, credit / 32)))
+        credit -= spent[-1]
+    spent = np.array(spent)
+    page.shows("summary", f"silent on {100 * np.mean(spent == 0):.1f} %")
+    page.shows("summary", f"spends {db(spent.mean()):.2f} dB")
+    short = fadepower.short_term(gains, power_db=7, **CODE)
+    page.shows("summary", f"misses the target on {100 * short.outage.mean():.1f} %")
+
+    powers, silences, line = heights(page, "spending-chart")
+    zero = powers[0]
+    assert (zero - powers[1:-1:2]) / (zero - line[0]) == pytest.approx(spent / budget, abs=0.05)
+    assert np.array_equal(silences[1:-1:2] > zero, spent == 0)
+    line, average = heights(page, "average-chart")
+    expected = spent.cumsum() / np.arange(1, 1001) / budget
+    pixels = (average[0] - line[0]) / (1 - expected[0])
+    assert 1 - (average - line[0]) / pixels == pytest.approx(expected, abs=0.01)
+
+    saved = 768 * (4 * budget - spent[:4].sum())
+    assert page.curl()["credit"] == pytest.approx(saved)
+    assert page.python()["credit"] == pytest.approx(saved)
+
+
+def heights(page, chart):
+    """Return how far down each point of each line of a chart lies, in pixels."""
+    script = (
+        "return [...arguments[0].querySelectorAll('polyline')].map((p) => p.getAttribute('points'))"
+    )
+    return [
+        np.array([point.split(",")[1] for point in points.split()], float)
+        for points in page.run(script, page[chart])
+    ]
+
+
+def test_the_sequence_is_rayleigh_with_the_chosen_correlation(page):
+    script = "return import('./explorer/fading.js').then((m) => m.correlated(arguments[0]))"
+    settings = {"codewords": 5000, "blocks": 4, "correlation": 0.5, "seed": 0.1}
+    gains = np.array(page.run(script, settings))
+    assert gains.mean() == pytest.approx(1, abs=0.03)
+    assert np.mean(gains < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.01)
+    # The correlation of |h|^2 is the square of that of h.
+    assert np.corrcoef(gains[1:].flat, gains[:-1].flat)[0, 1] == pytest.approx(0.25, abs=0.03)
 
 
 def test_errors_are_the_apis_own_and_stay_text(page):
     page.type("gains", "1, <img/src=x>")
     page.shows("error", "gamma[1] is '<img/src=x>'")
     assert page.count("img") == page.count("#power-chart rect") == 0
+    assert not page["comparison"].is_displayed()
+    page.type("gains", Keys.DELETE)
+    page.shows("error", "gamma is empty")
+    page.open("sequence")
+    page.shows("summary", "silent")
+    assert not page["error"].is_displayed()
+    page.type("target", "0.9")
+    page.shows("error", "target_bler is 0.9")
+    assert page.count("#spending-chart *") == len(page["summary"].text) == 0
+    page.type("length", "0")
+    page.shows("error", "The length is 0")
+
+
+@pytest.mark.parametrize("late", ["3", "4000"], ids=["an answer", "an error"])
+def test_a_late_reply_does_not_replace_a_newer_one(page, late):
+    page.run("slow = arguments[0]", f'"power_db":{late},')
+    page.type("power", late)
+    page.wait(lambda: page.run("return held.length") == 1 + len(SCHEMES))
+    page.type("power", "9")
+    page.shows("verdict", "spends 9.00 dB")
+    # What follows the held replies is answered at once, so one timer outlasts all of it.
+    page.run("""
+        const reply = { scheme: "optimal", mean_power: 1, mcs: 9 };
+        window.fetch = async () => ({ ok: true, json: async () => reply });
+        held.forEach((go) => go());
+        return new Promise((done) => setTimeout(done));
+    """)
+    assert "spends 9.00 dB" in page["verdict"].text
+    assert not page["error"].is_displayed()
 
 
 def test_drawing_by_keyboard_and_by_pointer(page):
     page.type("gains", "1, 1")
     page["gain-chart"].send_keys(Keys.RIGHT, Keys.UP, Keys.UP, Keys.UP)
-    page.shows("curl", '"gamma":[1,2]')
+    page.shows("curl", '"gamma": [1, 2]')
     ActionChains(page.driver).move_to_element_with_offset(
         page["gain-chart"], -100, 30
     ).click_and_hold().move_by_offset(250, 0).release().perform()
@@ -98,27 +298,80 @@ def test_drawing_by_keyboard_and_by_pointer(page):
     assert first == second < 0.1
 
 
-def test_outage_curves_at_phone_width(page):
+def test_every_view_at_phone_width(page):
+    def check():
+        assert page.run(
+            "const all = document.documentElement; return all.scrollWidth <= all.clientWidth"
+        )
+        unnamed = "return [...document.querySelectorAll('input, select, textarea')]"
+        assert page.run(f"{unnamed}.filter((e) => !e.labels.length && !e.ariaLabel)") == []
+        for snippet in (page["curl"], page["python"]):
+            assert page.run(LINES_DRAWN, snippet) == len(snippet.text.splitlines())
+
     page.driver.execute_cdp_cmd(
         "Emulation.setDeviceMetricsOverride",
-        {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False},
+        {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True},
     )
-    fits = "return document.documentElement.scrollWidth <= innerWidth"
-    assert page.driver.execute_script(fits)
-    page["to-outage"].send_keys(Keys.ENTER)
+    page["ofdm"].click()
+    page.choose("question", "max-rate")
+    page.shows("compared", "best MCS")
+    check()
+    page.open("sequence")
+    page.shows("summary", "silent")
+    check()
+    page.open("outage")
     page.shows("crossings", "14.72 dB")
     assert page.count("#outage-chart polyline") == 10
     Select(page["link"]).select_by_visible_text("gaussian, B = 4, R = 1, rayleigh")
     page.shows("crossings", "12.13 dB")
-    assert page.driver.execute_script(fits)
-    page.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    check()
 
 
-def test_with_an_api_key(driver, guarded):
+@pytest.fixture
+def proxy(http):
+    """The address of a proxy that has the service under /lab/radio, and nothing elsewhere."""
+
+    class Forward(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not self.path.startswith("/lab/radio/"):
+                return self.send_error(404)
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            reply = http.request(self.command, self.path.removeprefix("/lab/radio"), content=body)
+            self.send_response(reply.status_code)
+            self.send_header("Content-Type", reply.headers["Content-Type"])
+            self.end_headers()
+            return self.wfile.write(reply.content)
+
+        def do_POST(self):
+            self.do_GET()
+
+    class Proxy(ThreadingHTTPServer):
+        request_queue_size = 32  # a browser opens several connections at once
+
+    with Proxy(("127.0.0.1", 0), Forward) as running:
+        threading.Thread(target=running.serve_forever, args=(0.05,)).start()
+        yield f"http://127.0.0.1:{running.server_port}/lab/radio"
+        running.shutdown()
+
+
+def test_behind_a_path_prefix(driver, proxy):
+    driver.get(f"{proxy}/#sequence")
+    page = Page(driver)
+    page.shows("summary", "silent")
+    assert page.curl()["credit"] == pytest.approx(page.python()["credit"])
+    assert proxy in page["curl"].text
+    assert proxy in page["python"].text
+
+
+def test_with_an_api_key(driver, guarded, monkeypatch):
     driver.get(guarded.url)
     page = Page(driver)
     page.shows("error", "API key")
-    page["key"].send_keys("s3cret-key", Keys.ENTER)
+    page.type("key", "s3cret\N{EN DASH}key" + Keys.ENTER)
+    page.shows("error", "cannot send")
+    page.type("key", "s3cret-key" + Keys.ENTER)
     page.shows("verdict", "optimal")
-    assert "$FADEPOWER_API_KEY" in page["curl"].text
+    assert not page["key"].is_displayed()
     assert "s3cret" not in driver.page_source
+    monkeypatch.setenv("FADEPOWER_API_KEY", "s3cret-key")
+    assert page.curl()["bler"] == pytest.approx(page.python()["result"].bler)
