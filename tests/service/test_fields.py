@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import re
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import allocators
 from allocators._internal import FIELDS, GAIN_FIELDS
 from service._api import replies
 from service._codecs.media import FORM, JSON, NPY, NPZ
-from tests.support import npy_bytes
+from tests.support import ROOT, npy_bytes
 
 GRID = np.random.default_rng(1).exponential(size=(2, 3, 4))
 USED = GRID > 0.3
@@ -86,6 +87,19 @@ def test_the_documented_reply_has_the_results_fields():
     for name in ("Allocation", "Threshold"):
         fields = dataclasses.fields(getattr(allocators, name))
         assert getattr(replies, name).model_fields.keys() == {field.name for field in fields}
+
+
+def test_the_manual_lists_every_field():
+    page = (ROOT / "docs/http-api.md").read_text()
+    request, reply, _ = re.split(r"^### (?:Reply|Shapes)$", page, flags=re.MULTILINE)
+
+    def first_column(text):
+        return set(
+            re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", text, re.MULTILINE)))
+        )
+
+    assert first_column(request) == FIELDS.keys()
+    assert first_column(reply) == replies.Allocation.model_fields.keys()
 
 
 @pytest.mark.parametrize("media", BODIES)
