@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
+from allocators import _arrays
 from allocators._errors import InputError
 
 Bytes: TypeAlias = bytes | memoryview
@@ -16,7 +17,7 @@ Bytes: TypeAlias = bytes | memoryview
 MEDIA_TYPE = "application/x-npy"
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 10_240
-MOST_DIMENSIONS = 32  # as many as NumPy broadcasts
+MOST_DIMENSIONS = _arrays.MAX_DIMENSIONS
 _CHUNK = 1 << 22
 
 

@@ -73,6 +73,16 @@ def test_results_are_the_librarys(guarded, gains):
         assert_like_library(client, "long_term", gains, rate=1, peak_power=3, noise_power_db=-10)
 
 
+class Tensor:
+    """Offers itself as an array, as other libraries' tensors do."""
+
+    def __init__(self, values):
+        self.values = np.array(values, np.float32)
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
 USED = RNG.random(GRID.shape) < 0.7
 NAMES = [["QAM16"], ["qpsk"], ["16qam"]]
 LINK = {"rate": 1, "memory": 2}
@@ -96,6 +106,7 @@ REQUESTS = {
     ),
     "gates": ("long_term", GRID, {"rate": [0.5, 1, 1], "power": [1, 1, 100], "seed": 3}),
     "open gates": ("long_term", GRID, {"rate": 1, "power": [50, 60, 70]}),
+    "tensors": ("min_power", Tensor(GRID), {"rate": Tensor(0.7), "noise_power": Tensor(GAINS)}),
     "one name": ("short_term", GRID, {"constellation": [["QAM16"]], "power": [[2]]}),
     "mcs": ("min_power", GRID, {"mcs": [2, 12, 5], "resources": 72 * USED, "gap_db": [1, 0, 2]}),
     "code": (
