@@ -5,8 +5,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import httpx
-
 from benchmarks.servers import serving
 from tests.support import GAINS, ROOT
 
@@ -31,13 +29,17 @@ def main():
             )
             with (
                 serving(program=str(programs / "fadepower")) as server,
-                httpx.Client(base_url=server.url) as http,
+                server.http() as http,
             ):
                 reply = http.post(
                     "/v1/allocate/long-term", json={"gamma": GAINS, "rate": 1, "power": 2}
                 )
                 assert reply.json()["outage"] is False
                 assert http.get("/explorer/main.js").status_code == 200
+                # This needs the client's package, and the tables of the decoder model.
+                client = f"fadepower.Client({server.url!r})"
+                call = f"import fadepower; {client}.max_rate({GAINS}, resources=144)"
+                run(programs / "python", "-c", call)
             run(programs / "pip", "uninstall", "--yes", "--quiet", "fadepower")
             print(f"Served from {source}")
 
