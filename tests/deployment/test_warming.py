@@ -5,6 +5,7 @@ import pkgutil
 
 import allocators._kernels
 from allocators._kernels.compiling import compiled
+from allocators._kernels.kernel import kernel
 from service._api.warming import warm_up
 
 
@@ -17,7 +18,8 @@ def test_every_compiled_function_is_loaded():
         if hasattr(value, "cache_clear")
         and compiled.__name__ in value.__wrapped__.__code__.co_names
     }
-    assert len(loaders) >= 2
+    loaders.remove(kernel)  # every call uses it, and solvers of earlier tests would still hold it
+    assert loaders
     for loader in loaders:
         loader.cache_clear()
     warm_up()
