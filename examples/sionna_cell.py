@@ -8,7 +8,7 @@ symbol, and an entry stands for the channel uses of a whole resource block.
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -35,27 +35,61 @@ SNAPSHOTS, SNAPSHOT_HZ = 40, 100.0  # of the fading, which the slots go through 
 LOADS = (1.0, 0.05)  # the share of their power that the other sectors send
 CODEWORD = (1, 2, 4)  # a user's codeword lies along symbols, frequencies and streams
 DOWNLINK = {"mcs_table_index": 1, "mcs_category": 1}
+HIGHEST_ORDER = "64qam-bicm"  # of that MCS table
 LOWEST_MCS = 3  # Sionna has no error rates below it, and counts such a codeword as lost
+
+
+class Users(NamedTuple):
+    """What a base station knows when it shares out its power, by cell and user."""
+
+    quality: torch.Tensor  # the mean SINR per watt of the scheduled blocks
+    blocks: torch.Tensor
+    past_rate: torch.Tensor  # the scheduler's running mean
+
+
+Split = Callable[[Users], torch.Tensor]
+"""Returns each user's watts, summed over its blocks."""
 
 
 class Policy(NamedTuple):
     name: str
-    split: Callable[..., tuple[torch.Tensor, ...]]  # shares a cell's budget among its users
+    split: Split
     max_rate: str | None = None  # its scheme; None leaves even powers and the MCS to Sionna
 
 
-NO_CONTROL = Policy("No power control", lambda _loss, _noise, blocks, _dbm: (blocks * EVEN_WATTS,))
+NO_CONTROL = Policy("No power control", lambda users: users.blocks * EVEN_WATTS)
 
 
-def policies(fairness: float) -> list[Policy]:
-    """Return Sionna's power control, and then policies that each change one more thing."""
-    ours = partial(downlink_fair_power_control, fairness=fairness, constellation="64qam-bicm")
-    return [
-        Policy("Sionna", partial(sionna.sys.downlink_fair_power_control, fairness=fairness)),
-        Policy("Drop-in", ours),
-        Policy("Drop-in, max-rate `uniform`", ours, "uniform"),
-        Policy("Drop-in, max-rate `optimal`", ours, "optimal"),
-    ]
+def fair_split(control: Callable[..., tuple[torch.Tensor, ...]], **options: object) -> Split:
+    return lambda users: control(1 / users.quality, 1.0, users.blocks, BUDGET_DBM, **options)[0]
+
+
+def weighted_split(users: Users) -> torch.Tensor:
+    """Maximise what the scheduler does: the sum of each user's rate over its past rate."""
+    cell = fadepower.short_term(
+        users.quality,
+        axis=-1,
+        constellation=HIGHEST_ORDER,
+        power=EVEN_WATTS,
+        floor_power=EVEN_WATTS / 2,
+        resources=users.blocks,
+        weights=1 / users.past_rate,
+    )
+    return torch.from_numpy(cell.powers) * users.blocks
+
+
+def ladders() -> Iterator[list[Policy]]:
+    """Yield lists of policies, each of which changes one thing from the one before it."""
+
+    def with_max_rate(name: str, split: Split) -> list[Policy]:
+        steps = [Policy(f"+ max-rate, `{x}`", split, x) for x in ("uniform", "optimal")]
+        return [Policy(name, split), *steps]
+
+    for f in (0, 1):
+        theirs = fair_split(sionna.sys.downlink_fair_power_control, fairness=f)
+        ours = fair_split(downlink_fair_power_control, fairness=f, constellation=HIGHEST_ORDER)
+        yield [Policy(f"**Sionna, fairness {f}**", theirs), *with_max_rate("Drop-in", ours)]
+    yield with_max_rate("**The scheduler's weights**", weighted_split)
 
 
 def drop_users() -> list[torch.Tensor]:
@@ -100,8 +134,8 @@ class Network:
         achievable = USES * torch.log2(1 + quality[..., 0] * EVEN_WATTS)
         scheduled = self.scheduler(self.bits, achievable)
         blocks = scheduled.sum(dim=CODEWORD)
-        pathloss = torch.where(blocks > 0, blocks / (quality * scheduled).sum(dim=CODEWORD), 1)
-        watts = self.policy.split(pathloss, 1.0, blocks, BUDGET_DBM)[0]
+        mean = torch.where(blocks > 0, (quality * scheduled).sum(dim=CODEWORD) / blocks, 1)
+        watts = self.policy.split(Users(mean, blocks, self.scheduler.rate_achieved_past))
 
         codewords = {
             "axis": CODEWORD,
@@ -179,18 +213,18 @@ def main() -> None:
         config.seed = options.seed  # the same luck in decoding for every policy
         return user_rates(policy, link, channels, options.slots)
 
-    print("Each bracket is the change from the row above; Sionna's is from no power control.")
+    print("Each bracket is the change from the row above, or for a bold row from the first.")
     for load, channels in zip(LOADS, draw_channels(options.drops), strict=True):
         print(f"\nThe other sectors send {100 * load:g} % of their power:\n")
-        print_row("Fairness", "Policy", "Cell throughput, Mbit/s", "Cell-edge rate, Mbit/s")
-        print("|---|---|---|---|")
+        print_row("Policy", "Cell throughput, Mbit/s", "Cell-edge rate, Mbit/s")
+        print("|---|---|---|")
         even = run(NO_CONTROL, channels)
-        print_row("", NO_CONTROL.name, *(f"{figure:#.3g}" for figure in figures(even)))
-        for fairness in (0, 1):
+        print_row(NO_CONTROL.name, *(f"{figure:#.3g}" for figure in figures(even)))
+        for ladder in ladders():
             before = even
-            for policy in policies(fairness):
+            for policy in ladder:
                 rates = run(policy, channels)
-                print_row(fairness, policy.name, *compared(rates, before))
+                print_row(policy.name, *compared(rates, before))
                 before = rates
 
 

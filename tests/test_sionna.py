@@ -112,7 +112,7 @@ def test_sionnas_link_model_forgets_blocks_that_are_switched_off(link):
     assert flattered < 0.01 and judged > 0.99
 
 
-@pytest.mark.parametrize("policy", sionna_cell.policies(0), ids=lambda policy: policy.name)
+@pytest.mark.parametrize("policy", next(sionna_cell.ladders()), ids=lambda policy: policy.name)
 def test_a_lone_user_on_a_flat_channel_nears_its_limit(link, policy):
     config.seed = 0
     channels = torch.zeros(1, 1, 1, sionna_cell.BLOCKS, 2, 1)
@@ -123,12 +123,22 @@ def test_a_lone_user_on_a_flat_channel_nears_its_limit(link, policy):
     assert np.isnan(padding)
 
 
+@pytest.mark.parametrize(
+    "policy", [sionna_cell.NO_CONTROL, *(ladder[-1] for ladder in sionna_cell.ladders())]
+)
+def test_every_split_spends_the_same_budget(policy):
+    blocks = torch.tensor([[20, 0, 3, 1], [0, 0, 24, 0]])
+    watts = policy.split(sionna_cell.Users(1e11 / PATHLOSS, blocks, PATHLOSS.log()))
+    assert watts.sum(dim=1).tolist() == pytest.approx([10**1.1] * 2)
+    assert ((watts > 0) == (blocks > 0)).all()
+
+
 def test_the_whole_example(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["cell", "--drops", "1", "--slots", "6"])
     for name, value in {"USERS_PER_SECTOR": 2, "SNAPSHOTS": 2, "LOADS": (0.05,)}.items():
         monkeypatch.setattr(sionna_cell, name, value)
     sionna_cell.main()
     rows = [line.split("|") for line in capsys.readouterr().out.splitlines() if "|" in line][2:]
-    throughputs = [float(row[3].split()[0]) for row in rows]
-    assert len(throughputs) == 9
+    throughputs = [float(row[2].split()[0]) for row in rows]
+    assert len(throughputs) == 12
     assert all(10 < throughput < 38.4 for throughput in throughputs)  # MCS 28 on every block
