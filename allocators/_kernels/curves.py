@@ -49,6 +49,12 @@ class Curve(NamedTuple):
 
 
 @inlined
+def is_unbounded(curve: Curve) -> bool:
+    """Return whether the tile needs no caps, since even dead blocks get 0 from the curve itself."""
+    return curve.plain and curve.kind == TABULATED
+
+
+@inlined
 def floor_of(tile: Tile, k: int) -> Lanes:
     return minimum(trait(tile, k, FLOOR_POWER), load(tile.cap, k))
 
@@ -56,6 +62,8 @@ def floor_of(tile: Tile, k: int) -> Lanes:
 @inlined
 def set_caps(curve: Curve, tile: Tile, ceiling: Lanes) -> tuple[Lanes, Lanes]:
     """Set the most power that each block may take. Return what the floors and the caps spend."""
+    if is_unbounded(curve):
+        return full(0.0), full(math.inf)
     for k in range(tile.vectors):
         cap = minimum(trait(tile, k, MAX_POWER), ceiling)
         if curve.kind != UNIFORM:  # which alone feeds dead blocks

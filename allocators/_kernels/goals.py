@@ -13,6 +13,7 @@ from allocators._kernels.curves import (
     UNIFORM,
     Curve,
     floor_of,
+    is_unbounded,
     level_for,
     set_caps,
     set_offsets,
@@ -63,6 +64,7 @@ def aim_at_budget(curve: Curve, tile: Tile, found: Survey) -> Aim:
         floors, caps = set_caps(curve, tile, full(math.inf))
         at_caps = caps <= budget
     strongest, typical = found.strongest, found.typical
+    hopeless = (strongest == 0) & (floors == 0) if curve.kind != UNIFORM else budget < 0
     if curve.kind == FAIR:
         guess = set_fair_offsets(curve.fair, tile, (total - floors) / uses)
     else:
@@ -71,7 +73,7 @@ def aim_at_budget(curve: Curve, tile: Tile, found: Survey) -> Aim:
             level_for(curve, tile, strongest, typical, power * typical),
             level_for(curve, tile, strongest, strongest, power * tile.blocks * strongest),
         )
-    return Aim(total, guess, floors >= total, at_caps, budget < 0)
+    return Aim(total, guess, floors >= total, at_caps, hopeless)
 
 
 @inlined
@@ -102,25 +104,23 @@ def aim_at_rate(curve: Curve, searched: Information, tile: Tile, found: Survey) 
 
 
 @inlined
-def use_up(tile: Tile, total: Lanes, spent: Lanes) -> None:
+def use_up(curve: Curve, tile: Tile, total: Lanes, spent: Lanes) -> None:
     """Spread the sliver of the budget that the search leaves."""
     scale = total / spent
     for k in range(tile.vectors):
         power = load(tile.power, k)
         scaled = power * scale if tile.blocks > 1 else own(tile, POWER)
-        store(
-            tile.power,
-            k,
-            where(power > floor_of(tile, k), minimum(scaled, load(tile.cap, k)), power),
-        )
+        if not is_unbounded(curve):
+            scaled = where(power > floor_of(tile, k), minimum(scaled, load(tile.cap, k)), power)
+        store(tile.power, k, scaled)
 
 
 @inlined
-def settle(tile: Tile, aim: Aim) -> None:
+def settle(curve: Curve, tile: Tile, aim: Aim) -> None:
     """Set the powers of the codewords that needed no search."""
     for k in range(tile.vectors):
         power = where(aim.at_caps, load(tile.cap, k), load(tile.power, k))
-        power = where(aim.at_floors, floor_of(tile, k), power)
+        power = where(aim.at_floors, floor_of(tile, k) if curve.floored else full(0.0), power)
         store(tile.power, k, where(aim.hopeless, 0.0, power))
 
 

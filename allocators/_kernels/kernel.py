@@ -114,9 +114,9 @@ def _solve(batch: _Batch, curve: Curve, tile: Tile, found: Survey) -> tuple[Mask
     goal = Goal(is_rate, aim.total, searched)
     done, spent, sent = find_level(curve, goal, tile, found.strongest, aim.guess, settled)
     if not is_rate:
-        goals.use_up(tile, aim.total, spent)
+        goals.use_up(curve, tile, aim.total, spent)
     if any_lane(settled):
-        goals.settle(tile, aim)
+        goals.settle(curve, tile, aim)
     if not is_rate or approximate or any_lane(settled):
         sent = carried(curve.exact, tile, tile.power)
     return done, sent
@@ -135,7 +135,7 @@ def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
         read_gains(tile, batch.gains, first, count)
         if by_row or first == start:
             read_inputs(tile, inputs, batch.constellations, first, count, first > start)
-        found = survey(tile, curve.plain)
+        found = survey(tile, curve.plain, (batch.gains[first + count :], batch.powers[first:]))
         if not found.valid:
             return BAD_GAIN
         done, sent = _solve(batch, curve, tile, found)

@@ -22,6 +22,9 @@ Mask: TypeAlias = Any
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _DOUBLES, _INTEGERS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(_INT64, WIDTH)
+# The two steps of a transpose.
+_UNPACK = ([0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15])
+_HALVES = ([0, 1, 4, 5, 8, 9, 12, 13], [2, 3, 6, 7, 10, 11, 14, 15])
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -153,6 +156,16 @@ def store(builder: Any, data: Any, index: Any, value: Any) -> Any:
     return cgutils.voidptr_t(None)
 
 
+@_primitive(types.none, _ARRAY, _INDEX)
+def prefetch(builder: Any, data: Any, index: Any) -> Any:
+    """Start to fetch what `load` would read. It cannot fault, so it may lie past the array."""
+    address = builder.bitcast(_pointer(builder, data, index, WIDTH), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
+    return cgutils.voidptr_t(None)
+
+
 @_primitive(_LANES, _MASK, _LANES, _LANES)
 def where(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return builder.select(mask, chosen, otherwise)
@@ -243,18 +256,27 @@ def gather_rows(builder: Any, data: Any, rows: Any, index: Any) -> Any:
 
     Eight row loads and a transpose. Bounds are not checked.
     """
-    offsets = builder.bitcast(_pointer(builder, rows, index, WIDTH), _INT64.as_pointer())
-    loaded = []
-    for lane in range(WIDTH):
-        row = builder.gep(data, [builder.load(builder.gep(offsets, [_INT64(lane)]))])
-        loaded.append(builder.load(_pointer(builder, row, _INT64(0), 4), align=8))
+    loaded = [builder.load(row, align=8) for row in _rows(builder, data, rows, index)]
     pairs = [_shuffle(builder, loaded[i], loaded[i + 2], list(range(8))) for i in (0, 1, 4, 5)]
-    even, odd = [0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15]
-    mixed = [
-        _shuffle(builder, pairs[i], pairs[i + 1], order) for order in (even, odd) for i in (0, 2)
-    ]
-    front, back = [0, 1, 4, 5, 8, 9, 12, 13], [2, 3, 6, 7, 10, 11, 14, 15]
-    columns = [
-        _shuffle(builder, mixed[i], mixed[i + 1], order) for order in (front, back) for i in (0, 2)
-    ]
+    mixed = [_shuffle(builder, *pairs[i : i + 2], order) for order in _UNPACK for i in (0, 2)]
+    columns = [_shuffle(builder, *mixed[i : i + 2], order) for order in _HALVES for i in (0, 2)]
     return cgutils.pack_array(builder, columns)
+
+
+@_primitive(types.none, _ARRAY, _ARRAY, _ARRAY)
+def scatter_rows(builder: Any, data: Any, rows: Any, source: Any) -> Any:
+    """The reverse of `gather_rows` at index 0, for the first four vectors of `source`."""
+    columns = [builder.load(_pointer(builder, source, _INT64(i), WIDTH), align=8) for i in range(4)]
+    front, back = ([_shuffle(builder, *columns[i : i + 2], order) for order in _UNPACK] for i in (0, 2))
+    for lane, row in enumerate(_rows(builder, data, rows, _INT64(0))):
+        even = lane // 2 * 2
+        order = [even, even + 1, even + WIDTH, even + WIDTH + 1]
+        builder.store(_shuffle(builder, front[lane % 2], back[lane % 2], order), row, align=8)
+    return cgutils.voidptr_t(None)
+
+
+def _rows(builder: Any, data: Any, rows: Any, index: Any) -> list[Any]:
+    """Return pointers to four doubles at each of eight offsets, which are stored as integers."""
+    offsets = builder.bitcast(_pointer(builder, rows, index, WIDTH), _INT64.as_pointer())
+    starts = (builder.load(builder.gep(offsets, [_INT64(lane)])) for lane in range(WIDTH))
+    return [_pointer(builder, builder.gep(data, [start]), _INT64(0), 4) for start in starts]

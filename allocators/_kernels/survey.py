@@ -13,6 +13,7 @@ from allocators._kernels.lanes import (
     maximum,
     minimum,
     multiply_add,
+    prefetch,
     rank,
     store,
     unrank,
@@ -27,6 +28,7 @@ from allocators._kernels.tiles import (
     row_sum,
     trait,
 )
+from allocators._types import Array
 
 
 class Survey(NamedTuple):
@@ -37,15 +39,20 @@ class Survey(NamedTuple):
 
 
 @inlined
-def survey(tile: Tile, plain: bool) -> Survey:
-    """Leave in the tile each gain over its noise, and 0 where a block can carry nothing."""
-    return _survey(tile, True) if plain else _survey(tile, False)  # compiled apart
+def survey(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Survey:
+    """Leave in the tile each gain over its noise, and 0 where a block can carry nothing.
+
+    Its divisions leave time to fetch the memory that is needed `soon`.
+    """
+    return _survey(tile, True, soon) if plain else _survey(tile, False, soon)  # compiled apart
 
 
 @inlined
-def _survey(tile: Tile, plain: bool) -> Survey:
+def _survey(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Survey:
     strongest, live, ranks, entropy, faults = full(0.0), full(0.0), full(0.0), full(0.0), full(0.0)
     for k in range(tile.vectors):
+        prefetch(soon[0], k)
+        prefetch(soon[1], k)
         raw, uses, worth = load(tile.gain, k), trait(tile, k, RESOURCES), trait(tile, k, WORTH)
         if not plain:
             raw = where(uses > 0, raw, 0.0)

@@ -16,6 +16,8 @@ from allocators._kernels.lanes import (
     WIDTH,
     Lanes,
     full,
+    gather_rows,
+    scatter_rows,
     load,
     maximum,
     maximum_across,
@@ -122,10 +124,21 @@ def read_gains(tile: Tile, gains: Array, first: int, count: int) -> None:
         for spare in range(tile.blocks, tile.vectors * WIDTH):
             tile.gain[spare] = 0.0
         return
+    _note_row_starts(tile, count)
+    for block in range(0, tile.blocks - 3, 4):
+        for k, column in enumerate(gather_rows(gains[first, block:], tile.cursor.distances, 0), block):
+            store(tile.gain, k, column)
+    for block in range(tile.blocks & ~3, tile.blocks):
+        for lane in range(WIDTH):
+            tile.gain[np.uintp(block * WIDTH + lane)] = gains[first + min(lane, count - 1), block]
+
+
+@inlined
+def _note_row_starts(tile: Tile, count: int) -> None:
+    """Put in the cursor where each lane's row starts, counted from the first lane's."""
+    starts = tile.cursor.distances.view(np.int64)
     for lane in range(WIDTH):
-        row = gains[first + min(lane, count - 1)]
-        for block in range(tile.blocks):
-            tile.gain[np.uintp(block * WIDTH + lane)] = row[block]
+        starts[lane] = min(lane, count - 1) * tile.blocks
 
 
 @inlined
@@ -187,10 +200,12 @@ def write_blocks(tile: Tile, values: Array, matrix: Array, first: int, count: in
         for block in range(tile.blocks):
             matrix[first, block] = values[block]
         return
-    for lane in range(count):
-        row = matrix[first + lane]
-        for block in range(tile.blocks):
-            row[block] = values[np.uintp(block * WIDTH + lane)]
+    _note_row_starts(tile, count)
+    for block in range(0, tile.blocks - 3, 4):
+        scatter_rows(matrix[first, block:], tile.cursor.distances, values[block * WIDTH :])
+    for block in range(tile.blocks & ~3, tile.blocks):
+        for lane in range(count):
+            matrix[first + lane, block] = values[np.uintp(block * WIDTH + lane)]
 
 
 @inlined
