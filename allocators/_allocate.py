@@ -1,15 +1,18 @@
-"""The public calls. Their keywords are the fields of `_request/fields.py`."""
+"""The public calls: signatures whose keywords are the fields of `_request/fields.py`."""
+
+# mypy: disable-error-code="empty-body"
 
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from allocators._questions import answer_call
+from allocators._questions import asks
 from allocators._request.fields import Question
 from allocators._results import Allocation
 from allocators._types import Directory
 
 
+@asks(Question.SHORT_TERM)
 def short_term(
     gamma: ArrayLike,
     *,
@@ -87,9 +90,9 @@ def short_term(
     >>> short_term([1.2, 0.4, 2.1, 0.05]).powers.round(3)
     array([1.643, 0.99 , 1.367, 0.   ])
     """
-    return answer_call(Question.SHORT_TERM, locals())
 
 
+@asks(Question.MIN_POWER)
 def min_power(
     gamma: ArrayLike,
     *,
@@ -133,9 +136,9 @@ def min_power(
     >>> min_power([1.0, 0.25], rate=1.0, constellation="gaussian").powers.round(6)
     array([3., 0.])
     """
-    return answer_call(Question.MIN_POWER, locals())
 
 
+@asks(Question.LONG_TERM)
 def long_term(
     gamma: ArrayLike,
     *,
@@ -197,9 +200,9 @@ def long_term(
     >>> long_term([[1.2, 0.4, 2.1, 0.05], [0.1, 0.2, 0.1, 0.05]], rate=1.0).outage
     array([False,  True])
     """
-    return answer_call(Question.LONG_TERM, locals())
 
 
+@asks(Question.MAX_RATE)
 def max_rate(
     gamma: ArrayLike,
     *,
@@ -234,4 +237,3 @@ def max_rate(
     >>> max_rate([[1.2, 0.4, 2.1, 0.05], [0.01] * 4], power=10, resources=120).outage
     array([False,  True])
     """
-    return answer_call(Question.MAX_RATE, locals())

@@ -94,9 +94,7 @@ def block_count(blocks: object) -> int:
 
 def worker_count(workers: object) -> int:
     # The default skips the general check, to keep one-vector calls quick.
-    if workers is None or (type(workers) is int and workers == 1):
-        return 1
-    return whole("workers", workers, 1, 1024)
+    return 1 if type(workers) is int and workers == 1 else whole("workers", workers, 1, 1024)
 
 
 def require(name: str, values: NDArray[Any], holds: NDArray[np.bool_], rule: str) -> None:

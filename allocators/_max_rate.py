@@ -51,8 +51,8 @@ class MaxRate:
         most = self._problem("gaussian").solve(gains, workers).summary[INFORMATION]
         while True:
             index, rate = self._best(gains, most, workers)
-            values = self._request.values | {"mcs": index if layout.rows > 1 else index.item()}
-            problem = Problem(self._request._replace(values=values), self._tables, is_rate=False)
+            asked = self._request.with_values({"mcs": index if layout.rows > 1 else index.item()})
+            problem = Problem(asked, self._tables, is_rate=False)
             result = problem.result(problem.solve(gains, workers))
             (failed,) = (np.ravel(result.outage) & (index > 0)).nonzero()
             if not len(failed):
@@ -110,7 +110,8 @@ class MaxRate:
         request = self._request
         values = {name: value for name, value in request.values.items() if name not in CODE_FIELDS}
         settings = {} if constellation == "gaussian" else request.settings | {"code": "ideal"}
-        asked = request._replace(
+        asked = dataclasses.replace(
+            request,
             question=Question.SHORT_TERM,
             values=values,
             settings=settings,

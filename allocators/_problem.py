@@ -13,10 +13,10 @@ from allocators._request.floors import check_floors
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, by_row, rows_of
 from allocators._results import Allocation
-from allocators._solver import Solution, Task, UnsolvedError, solver_for
+from allocators._solver import Solution, Solver, Task, UnsolvedError, solver_for
 from allocators._types import Array, Directory, Rows, Values
 
-_ECHOED = ("power", "beta", "kappa", "alpha")
+_ECHOED = ("power", "beta", "kappa", "alpha")  # in the order of `Allocation`
 _LEAST_FAIRNESS = 1e-9  # less moves no power by as much as the tables resolve
 _CLOSE = 1 - 1e-6
 
@@ -26,39 +26,33 @@ class Problem:
 
     Attributes:
         values: The kernel's inputs, with every default settled.
+        inputs: The same, packed.
     """
 
     def __init__(self, request: Request, tables: Directory, *, is_rate: bool) -> None:
         self.request = request
         self.needs = needs = requirement(request, tables)
         self.choice = choice = _schemes.choose(request.settings)
-        if choice.approximate and not is_rate:
-            raise InputError(
-                f"information=approximate means nothing for {request.question}. Leave it out."
-            )
-        if "floor_power" in request.values:
+        selection, values = needs.sent.selection, request.values
+        shared = "weights" in values or "fairness" in request.settings
+        if shared or choice.approximate:
+            _check_scheme(request, choice, is_rate, shared)
+        if "floor_power" in values:
             check_floors(request)
-        shared = "weights" in request.values or "fairness" in request.settings
-        if shared and choice.name not in ("optimal", "waterfilling"):
-            raise InputError(
-                f"weights and fairness mean nothing for scheme {choice.name}, which maximises "
-                "nothing. Leave them out, or use optimal or waterfilling."
-            )
         fairness = request.settings.get("fairness", 0.0)
         self.task = Task(
             choice.name,
-            needs.sent.selection.constellations,
+            selection.constellations,
             is_rate,
             choice.approximate,
             fairness if fairness >= _LEAST_FAIRNESS else 0.0,
-            effective_snr=needs.reported,
-            block_information=shared,
+            needs.reported,
+            shared,
         )
         self._solver = solver_for(self.task)
-        values = request.values | _schemes.parameters(
-            choice, needs.sent.selection, needs.information
-        )
-        values["constellation"] = needs.sent.selection.index
+        values = values | _schemes.parameters(choice, selection, needs.information)
+        if type(selection.index) is np.ndarray or "constellation" in values:
+            values["constellation"] = selection.index
         if needs.information is not None:
             values["rate"] = needs.information
         self.set_values(values)
@@ -66,25 +60,30 @@ class Problem:
 
     def set_values(self, values: dict[str, Values]) -> None:
         layout = self.request.layout
-        self.values = values
-        self._inputs = inputs.packed(values)
-        self._echo = {k: layout.where_varying(values[k]) for k in _ECHOED if k in values}
+        self.values, self.inputs = values, inputs.packed(values)
+        echo: list[Any] = [self.choice.name, self.needs.sent.names, layout.blocks]
+        for name in _ECHOED:
+            value = values.get(name)
+            echo.append(layout.where_varying(value) if type(value) is np.ndarray else value)
+        self._echo = echo
 
     def solve(self, gains: Array, workers: int) -> Solution:
         try:
-            solution = self._solver.solve(gains, self._inputs, workers)
+            solution = self._solver.solve(gains, self.inputs, workers)
         except UnsolvedError as error:
             raise self._explained(error, gains, error.status) from None
         if self._judges_ties:
             self._judge_ties(gains, solution.summary[INFORMATION])
         return solution
 
-    def summary_of(self, gains: Array, rows: Rows, workers: int, task: Task | None = None) -> Array:
-        """Solve some rows only, for this problem's task or another."""
-        solver = solver_for(task) if task else self._solver
+    def summary_of(
+        self, gains: Array, rows: Rows, workers: int, solver: Solver | None = None
+    ) -> Array:
+        """Solve some rows only, with this problem's solver or another."""
+        solver = solver or self._solver
         try:
             if len(rows) == len(gains):
-                return solver.solve(gains, self._inputs, workers).summary
+                return solver.solve(gains, self.inputs, workers).summary
             packed = inputs.packed(rows_of(self.values, rows))
             return solver.solve(gains.take(rows, axis=0), packed, workers).summary
         except UnsolvedError as error:
@@ -107,7 +106,7 @@ class Problem:
             return
         (rows,) = ((information < needed) & (information > needed * _CLOSE)).nonzero()
         if len(rows):
-            least = self.summary_of(gains, rows, 1, self.task._replace(is_rate=True))
+            least = self.summary_of(gains, rows, 1, solver_for(self.task._replace(is_rate=True)))
             budget = by_row(self.values["power"], rows) * (1 + 2 * (gains.shape[1] + 1) * 2.0**-52)
             paid = rows[
                 (least[INFORMATION] >= by_row(needed, rows)) & (least[MEAN_POWER] <= budget)
@@ -127,17 +126,11 @@ class Problem:
             more["block_information"] = layout.like_gains(solution.block_information)
         if self.needs.reported:
             more |= self._about_the_code(summary)
-        return Allocation(
+        powers, outage = (
             layout.like_gains(solution.powers),
-            mean_power,
-            information,
             None if needed is None else information < needed,
-            self.choice.name,
-            self.needs.sent.names,
-            layout.blocks,
-            **self._echo,
-            **more,
         )
+        return Allocation(powers, mean_power, information, outage, *self._echo, **more)
 
     def _about_the_code(self, summary: Array) -> dict[str, Any]:
         layout, needs = self.request.layout, self.needs
@@ -150,3 +143,15 @@ class Problem:
         settings = {"mcs": needs.sent.mcs, "rate": needs.sent.rate}
         found = {k: layout.like_codewords(v) for k, v in results.items() if v is not None}
         return found | {k: layout.where_varying(v) for k, v in settings.items()}
+
+
+def _check_scheme(request: Request, choice: _schemes.Choice, is_rate: bool, shared: bool) -> None:
+    if choice.approximate and not is_rate:
+        raise InputError(
+            f"information=approximate means nothing for {request.question}. Leave it out."
+        )
+    if shared and choice.name not in ("optimal", "waterfilling"):
+        raise InputError(
+            f"weights and fairness mean nothing for scheme {choice.name}, which maximises "
+            "nothing. Leave them out, or use optimal or waterfilling."
+        )

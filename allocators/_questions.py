@@ -1,8 +1,11 @@
 """The questions, and the one way from a request's fields to its answer."""
 
+import functools
+import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,12 +17,14 @@ from allocators._max_rate import MaxRate
 from allocators._problem import Problem
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains, take_gains
+from allocators._request.layout import Layout
 from allocators._request.limits import check_size
-from allocators._request.request import Request, make_request
+from allocators._request.request import Request, check_names, make_request
 from allocators._results import Allocation
 from allocators._thresholds.gate import TableGate
 from allocators._types import Array, Directory
 
+_Call = TypeVar("_Call", bound=Callable[..., Allocation])
 Answer = Callable[[Array, int], Allocation]
 """Takes gains with one codeword a row, and the number of threads."""
 
@@ -35,7 +40,7 @@ def _min_power(request: Request, tables: Directory) -> Answer:
 
 
 def _long_term(request: Request, tables: Directory) -> Answer:
-    return (CreditGate if request.has("credit") else TableGate)(request, tables).answer
+    return (CreditGate if "credit" in request.values else TableGate)(request, tables).answer
 
 
 def _max_rate(request: Request, tables: Directory) -> Answer:
@@ -49,10 +54,18 @@ _QUESTIONS = {
     Question.MAX_RATE: _max_rate,
 }
 
+
+@dataclass(slots=True)
+class _Prepared:
+    layout: Layout
+    answer: Answer
+    workers: int
+
+
 # Checking a request takes longer than solving one codeword, so simple ones are kept.
-_kept: dict[tuple[Any, ...], tuple[Request, Answer]] = {}
+_kept: dict[tuple[Any, ...], _Prepared] = {}
 _MOST_KEPT = 256
-_IMMUTABLE = frozenset({float, int, str, type(Path())})
+_IMMUTABLE = frozenset({float, int, str, type(None), type(Path())})
 
 
 def answer(
@@ -67,37 +80,58 @@ def answer(
     for name, value in fields.items():
         if value is None:  # MATLAB writes NaN as null, so null must not mean the default
             raise InputError(f"{name} is null. Give it a value, or leave it out.")
+    check_names(question, fields)
     gains = take_gains(fields)
     check_size(gains.size, max_gains)  # no option broadcasts beyond the gains
-    return _answer(question, gains, fields, tables, workers)
+    fields["tables"], fields["workers"] = tables, workers
+    return _answer(question, gains, fields)
 
 
-def answer_call(question: Question, arguments: dict[str, Any]) -> Allocation:
-    """Answer the arguments of a public function, among which None means the default."""
-    fields = {name: value for name, value in arguments.items() if value is not None}
-    gains, workers = power_gains(fields.pop("gamma", None)), fields.pop("workers", None)
-    return _answer(question, gains, fields, fields.pop("tables", None), workers)
+def asks(question: Question) -> Callable[[_Call], _Call]:
+    """Make a signature and its docstring the public function for a question.
+
+    Only the keywords that a caller gives reach the request, and None means the default.
+    """
+
+    def decorate(signature: _Call) -> _Call:
+        known = frozenset(inspect.signature(signature).parameters)
+
+        @functools.wraps(signature)
+        def call(gamma: object, **arguments: Any) -> Allocation:
+            if not known.issuperset(arguments):
+                signature(gamma, **arguments)  # raises Python's own TypeError
+            return _answer(question, power_gains(gamma), arguments)
+
+        return cast(_Call, call)
+
+    return decorate
 
 
-def _answer(
-    question: Question, gains: Array, fields: dict[str, Any], tables: Directory, workers: object
-) -> Allocation:
-    kinds, key, found = tuple(map(type, fields.values())), None, None
-    if type(gains) is np.ndarray and _IMMUTABLE.issuperset(kinds):
-        key = (question, gains.shape, tables and str(tables), *fields, *fields.values())
+def _answer(question: Question, gains: Array, arguments: dict[str, Any]) -> Allocation:
+    key = found = None
+    # A credit is new on every call.
+    if (
+        "credit" not in arguments
+        and type(gains) is np.ndarray
+        and _IMMUTABLE.issuperset(map(type, arguments.values()))
+    ):
+        key = (question, gains.shape, *arguments, *arguments.values())
         found = _kept.get(key)
     if found is None:
+        fields = {name: value for name, value in arguments.items() if value is not None}
+        tables, workers = fields.pop("tables", None), fields.pop("workers", 1)
         request = make_request(question, gains, fields)
-        found = request, _QUESTIONS[question](request, tables)
-        # The user's own constellations can be built again at any time.
-        # Each fairness has tables of its own, which are too large to keep many of.
-        if (
-            key
-            and fields.get("constellation", "qpsk") in builtin.NAMES
-            and "fairness" not in fields
-        ):
+        found = _Prepared(
+            request.layout, _QUESTIONS[question](request, tables), _checks.worker_count(workers)
+        )
+        if key and _is_lasting(fields):
             if len(_kept) >= _MOST_KEPT:
                 _kept.clear()
             _kept[key] = found
         gains = np.asarray(gains)  # its mask is in the request now
-    return found[1](found[0].layout.rows_of(gains), _checks.worker_count(workers))
+    return found.answer(found.layout.rows_of(gains), found.workers)
+
+
+def _is_lasting(fields: dict[str, Any]) -> bool:
+    """The user's constellations can be built again, and each fairness has large tables."""
+    return fields.get("constellation", "qpsk") in builtin.NAMES and "fairness" not in fields

@@ -7,6 +7,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,8 @@ class Task(NamedTuple):
     block_information: bool = False
 
 
-class Solution(NamedTuple):
+@dataclass(slots=True)
+class Solution:
     powers: Array  # one codeword a row
     summary: Array  # one codeword a column; `kernel` names its rows
     block_information: Array | None

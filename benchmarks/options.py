@@ -69,7 +69,8 @@ def _cells() -> None:
         plain = partial(fadepower.short_term, gains, constellation=name, power=30)
         fair = partial(plain, resources=resources, floor_power=floors, fairness=1)
         times = median_times({"plain": plain, "fair": fair}, repeat=10)
-        label = f"Proportional fairness with floors, {name}, {times['fair'] / gains.size * 1e9:.0f} ns a user"
+        cost = times["fair"] / gains.size * 1e9
+        label = f"Proportional fairness with floors, {name}, {cost:.0f} ns a user"
         verdict(f"{label}; / plain", times["fair"] / times["plain"], most=4)
 
 

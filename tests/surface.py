@@ -79,7 +79,9 @@ def _http():
             yield route
             bodies = operation.get("requestBody", {}).get("content", {})
             yield from (f"{route} takes {media}" for media in bodies)
-            yield from (f"{route} gives {media}" for media in operation["responses"]["200"]["content"])
+            yield from (
+                f"{route} gives {media}" for media in operation["responses"]["200"]["content"]
+            )
             fields = bodies.get("application/json", {}).get("schema", {}).get("properties", {})
             # The query options of a POST are its fields, and those for files, which are flags too.
             names = fields or [parameter["name"] for parameter in operation.get("parameters", [])]

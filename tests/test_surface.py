@@ -27,7 +27,9 @@ def test_what_is_added_is_recorded(current):
 @pytest.mark.parametrize("question", Question)
 def test_the_calls_have_the_tables_fields(question):
     keywords = inspect.signature(getattr(allocators, question.replace("-", "_"))).parameters
-    assert keywords.keys() - {"gamma", "workers", "tables"} == fields_of(question).keys() - GAIN_FIELDS
+    assert (
+        keywords.keys() - {"gamma", "workers", "tables"} == fields_of(question).keys() - GAIN_FIELDS
+    )
 
 
 def test_tables_are_made_and_found_by_the_same_fields():

@@ -1,14 +1,16 @@
 """What each codeword is sent with: a constellation and a rate, given as such or as an MCS."""
 
+import functools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from allocators._codes import mcs
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
-from allocators._constellations.selection import Selection, select
+from allocators._constellations.selection import Selection, only, select
 from allocators._design import MOST_BITS, rate_out_of_reach
 from allocators._errors import InputError
 from allocators._request.request import Request, by_row, weighted_sum
@@ -24,7 +26,8 @@ _LENGTHS = np.array([0, *map(len, mcs.TABLES.values())])  # by the number of the
 _FIRST_ENTRIES = np.cumsum(_LENGTHS) - _LENGTHS
 
 
-class Sent(NamedTuple):
+@dataclass(slots=True)
+class Sent:
     selection: Selection
     names: Any  # of the constellations, for the reply
     rate: Values = None
@@ -73,10 +76,8 @@ def _from_mcs(request: Request) -> Sent:
     entry = _whole(_FIRST_ENTRIES[table] + index)
     if type(entry) is not np.ndarray:
         found = nr_constellation(int(ENTRY_BITS[entry]))
-        return Sent(Selection((found,)), found.name, float(ENTRY_RATES[entry]), index, entry)
-    whole, _ = select(
-        [nr_constellation(int(bits)) for bits in ENTRY_BITS], np.arange(len(ENTRY_BITS))
-    )
+        return Sent(only(found), found.name, float(ENTRY_RATES[entry]), index, entry)
+    whole = _of_every_entry()
     which = whole.index.take(entry)
     selection = Selection(whole.constellations, which[:, None])
     names = selection.attribute("name", layout.where_varying(which))
@@ -84,30 +85,34 @@ def _from_mcs(request: Request) -> Sent:
     return Sent(selection, names, ENTRY_RATES.take(entry), index, entry)
 
 
+@functools.cache
+def _of_every_entry() -> Selection:
+    candidates = [nr_constellation(int(bits)) for bits in ENTRY_BITS]
+    return select(candidates, np.arange(len(candidates)))[0]
+
+
 def _whole(values: Values) -> Values:
     return values.astype(np.intp, copy=False) if type(values) is np.ndarray else int(values)
 
 
 def _constellations(request: Request, tables: Directory, real: bool) -> tuple[Selection, Any]:
-    def find(field: str, name: object) -> Constellation:
-        found = catalog.find(field, name, tables)
-        return _as_nr_decodes_it(field, found) if real else found
-
+    find = _as_nr_decodes_it if real else catalog.find
     names = request.names
     if names is None or type(names.index) is not np.ndarray:
-        found = find("constellation", names.distinct[0] if names else "qpsk")
-        return Selection((found,)), found.name
+        found = find("constellation", names.distinct[0] if names else "qpsk", tables)
+        return only(found), found.name
     candidates = []
     for which, name in enumerate(names.distinct):
         try:
-            candidates.append(find("constellation", name))
+            candidates.append(find("constellation", name, tables))
         except InputError:  # again, since only an error is worth the search for its place
-            find(f"constellation{names.place(which)}", name)
+            find(f"constellation{names.place(which)}", name, tables)
     selection, places = select(candidates, request.values["constellation"])
     return selection, selection.attribute("name", places.take(names.index)).tolist()
 
 
-def _as_nr_decodes_it(field: str, constellation: Constellation) -> Constellation:
+def _as_nr_decodes_it(field: str, given: object, tables: Directory) -> Constellation:
+    constellation = catalog.find(field, given, tables)
     name = constellation.name.removesuffix("-bicm") + "-bicm"
     if name not in NR_CONSTELLATIONS.values():
         raise InputError(
@@ -119,6 +124,9 @@ def _as_nr_decodes_it(field: str, constellation: Constellation) -> Constellation
 
 def _check_rate(request: Request, selection: Selection, rate: Values) -> None:
     """Refuse a rate that no channel could carry."""
+    first, *others = selection.constellations
+    if type(rate) is float and not others and rate < first.bits and rate < MOST_BITS:
+        return
     limit, uses = selection.attribute("bits"), request.values["uses"]
     if selection.by_block:
         finite = np.where(limit < math.inf, limit, 1e200)

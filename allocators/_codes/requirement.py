@@ -5,6 +5,7 @@
 The searches, gates and threshold tables all work on that number in place of the rate.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from allocators import _checks
 from allocators._codes import choices, ldpc, needs
 from allocators._codes.choices import Sent
 from allocators._constellations.constellation import Constellation
-from allocators._constellations.selection import Selection
+from allocators._constellations.selection import Selection, only
 from allocators._design import MOST_BITS
 from allocators._errors import InputError
 from allocators._request import units
@@ -21,6 +22,7 @@ from allocators._request.fields import CODE_FIELDS, Question
 from allocators._request.request import Request, by_row
 from allocators._types import Array, Directory, Values
 
+_CODE_FIELDS = frozenset(CODE_FIELDS)
 _CODES = {"ideal": "ideal", "nrldpc": "nr-ldpc"}
 MOST_SHARE = 1 - 1e-9  # of a constellation's bits; beyond it a double no longer tells the SNR
 
@@ -34,7 +36,8 @@ class Decoder(NamedTuple):
     gap: Values  # linear; None without one
 
 
-class Requirement(NamedTuple):
+@dataclass(slots=True)
+class Requirement:
     sent: Sent
     information: Values = None  # the I_B that each codeword needs; None without a rate
     reported: bool = False  # whether the reply says so
@@ -44,14 +47,20 @@ class Requirement(NamedTuple):
         """Return each codeword's predicted block error rate."""
         assert self.decoder is not None
         curves, which, target, gap = self.decoder
+        sent, needed = information > 0, self.information
+        bler: Array = (
+            np.full(len(sent), target) if sent.all() else np.where(sent, target, 1.0 * (needed > 0))
+        )
         # Min-power's answers lie on the target, and need no look at the curves.
-        bler: Array = np.where(information > 0, target, 1.0 * (self.information > 0))
-        (rows,) = ((np.abs(information - self.information) > 1e-9) & (information > 0)).nonzero()
-        if len(rows):
-            if gap is not None:
-                information = self.sent.selection.each(_at_snr, effective_snr / gap)["bits"]
-            own = ldpc.Waterfall._make(field[by_row(which, rows)] for field in curves)
-            bler[rows] = own.bler(information[rows])
+        apart = information - needed
+        elsewhere = (np.abs(apart, out=apart) > 1e-9) & sent
+        if not elsewhere.any():
+            return bler
+        if gap is not None:
+            shifted = self.sent.selection.each(_at_snr, effective_snr / gap)["bits"]
+            information = np.where(gap == 1, information, shifted)
+        own = ldpc.Waterfall._make(field.take(which) for field in curves)
+        np.copyto(bler, own.bler(information), where=elsewhere)
         return bler
 
 
@@ -77,20 +86,19 @@ def is_real(request: Request) -> bool:
 
 def requirement(request: Request, tables: Directory) -> Requirement:
     values = request.values
-    reported = "code" in request.settings or not values.keys().isdisjoint(CODE_FIELDS)
+    reported = "code" in request.settings or not _CODE_FIELDS.isdisjoint(values)
     real = reported and is_real(request)
     sent = choices.sent(request, tables, real)
-    if sent.rate is None and (
-        request.question is not Question.SHORT_TERM or real or np.any(values.get("gap_db", 0))
-    ):
+    has_gap = "gap_db" in values and np.any(values["gap_db"])
+    if sent.rate is None and (real or has_gap or request.question is not Question.SHORT_TERM):
         raise InputError("rate is required. Give R in bits per channel use, or an mcs.")
     if not reported:
         return Requirement(sent, None if sent.rate is None else _where_due(request, sent.rate))
-    sent = sent._replace(selection=_one_for_each_row(sent.selection))
+    sent.selection = _one_for_each_row(sent.selection)
     if sent.rate is None:
         return Requirement(sent, reported=True)
     information, decoder = _of_real_code(request, sent) if real else (sent.rate, None)
-    if np.any(values.get("gap_db", 0)):
+    if has_gap:
         shifted = sent.selection.each(
             _shifted, information, sent.rate, units.linear(values["gap_db"])
         )
@@ -110,7 +118,7 @@ def _one_for_each_row(selection: Selection) -> Selection:
         )
     if len(index) > 1:
         return Selection(selection.constellations, index[:, :1])
-    return Selection((selection.constellations[index[0, 0]],))
+    return only(selection.constellations[index[0, 0]])
 
 
 def _of_real_code(request: Request, sent: Sent) -> tuple[Values, Decoder]:
@@ -142,7 +150,8 @@ def _shifted(
     with np.errstate(over="ignore"):
         wanted = np.maximum(gap * snr, least)
     moved = np.where(gap == 1, bits, np.maximum(constellation._information(wanted), rate))
-    return {"bits": moved, "gap": wanted / np.maximum(snr, _checks.SMALLEST)}
+    applied = np.where(gap == 1, 1.0, wanted / np.maximum(snr, _checks.SMALLEST))
+    return {"bits": moved, "gap": applied}
 
 
 def _at_snr(constellation: Constellation, snr: Array) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """Which constellation each block of a request has."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -44,10 +45,13 @@ class Selection(NamedTuple):
         return dict(results)
 
 
+@functools.lru_cache(maxsize=64)
+def only(constellation: Constellation) -> Selection:
+    return Selection((constellation,))
+
+
 def select(candidates: Sequence[Constellation], index: Values) -> tuple[Selection, Any]:
     """Return the selection of `candidates[index]`, and each candidate's place in it."""
-    if type(index) is not np.ndarray:
-        return Selection((candidates[index],)), None
     distinct = tuple(sorted(set(candidates), key=lambda constellation: constellation.name))
     places = np.array([distinct.index(candidate) for candidate in candidates])
     return Selection(distinct, places.take(index)), places

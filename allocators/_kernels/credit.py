@@ -3,51 +3,44 @@
 import functools
 from collections.abc import Callable
 
-import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from allocators._checks import LARGEST
-from allocators._kernels.compiling import compiled
+from allocators._kernels.compiling import compiled, inlined, sources_digest
+from allocators._kernels.inputs import LINK, MEMORY, PEAK_POWER, POWER, USES, of_row, place
+from allocators._kernels.kernel import MEAN_POWER
 from allocators._types import Array
 
 
+@inlined
+def _gate(inputs: Array, powers: Array, summary: Array, credit: Array) -> None:
+    links, budgets, lengths = place(inputs, LINK), place(inputs, POWER), place(inputs, USES)
+    peaks, memory = place(inputs, PEAK_POWER), of_row(inputs, place(inputs, MEMORY), 0)
+    for row in range(len(powers)):
+        link, length = int(of_row(inputs, links, row)), of_row(inputs, lengths, row)
+        budget, cost = of_row(inputs, budgets, row), summary[MEAN_POWER, row]
+        # Held to the range of the field, so that any credit that comes out is allowed back in.
+        saved, price = min(credit[link] + budget * length, LARGEST), cost * length
+        # Either test implies price <= saved, whatever the rounding.
+        paid = (cost <= budget and price <= LARGEST) or price * memory <= saved
+        if paid and cost <= of_row(inputs, peaks, row):
+            credit[link] = saved - price
+            continue
+        credit[link] = saved
+        for block in range(powers.shape[1]):
+            powers[row, block] = 0.0
+        for entry in range(len(summary)):
+            summary[entry, row] = 0.0
+
+
 @functools.cache
-def credit_gate() -> Callable[..., None]:
-    """Return the gate, which updates `credit` and zeroes the codewords that it does not send.
+def credit_gate() -> Callable[[Array, Array, Array, Array], None]:
+    """Return the gate, which updates `credit` and zeroes the codewords that it does not send."""
+    digest = sources_digest(), LARGEST
 
-    Each codeword draws on the entry of `credit` that `links` names. That and the three vectors
-    after it hold one entry for each codeword, or one for all.
-    """
-    most = LARGEST  # so that any credit that comes out is allowed back in
-
-    def gate(
-        powers: Array,
-        summary: Array,
-        credit: Array,
-        links: NDArray[np.intp],
-        budget: Array,
-        uses: Array,
-        peak: Array,
-        memory: float,
-    ) -> None:
-        for row in range(len(powers)):
-            link, length = links[min(row, len(links) - 1)], uses[min(row, len(uses) - 1)]
-            power, cost = budget[min(row, len(budget) - 1)], summary[0, row]
-            saved = min(credit[link] + power * length, most)
-            price = cost * length
-            # Either test implies price <= saved, whatever the rounding.
-            paid = (cost <= power and price <= most) or price * memory <= saved
-            if paid and cost <= peak[min(row, len(peak) - 1)]:
-                credit[link] = saved - price
-                continue
-            credit[link] = saved
-            for block in range(powers.shape[1]):
-                powers[row, block] = 0.0
-            for entry in range(len(summary)):
-                summary[entry, row] = 0.0
+    def gate(inputs: Array, powers: Array, summary: Array, credit: Array) -> None:
+        _ = digest  # what a function closes over is part of its key in numba's cache
+        _gate(inputs, powers, summary, credit)
 
     vector, matrix = types.float64[::1], types.float64[:, ::1]
-    given = vector.copy(readonly=True)
-    links = types.intp[::1].copy(readonly=True)
-    return compiled(gate, (matrix, matrix, vector, links, given, given, given, types.float64))
+    return compiled(gate, (vector, matrix, matrix, vector))

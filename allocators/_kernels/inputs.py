@@ -30,12 +30,18 @@ _OF_A_CODEWORD = {
     "kappa": 1.0,
     "alpha": math.inf,
 }
+_OF_THE_CREDIT_GATE = {
+    "peak_power": math.inf,
+    "memory": 32.0,
+    "link": 0.0,  # the entry of the credit that the codeword draws on
+}
 NOISE, MAX_POWER, FLOOR_POWER, RESOURCES, WEIGHT, CONSTELLATION = range(6)
 POWER, USES, RATE, MARGIN, BETA, KAPPA, ALPHA = range(6, 13)
+PEAK_POWER, MEMORY, LINK = range(13, 16)
 
-_DEFAULTS = _OF_A_BLOCK | _OF_A_CODEWORD
+_DEFAULTS = _OF_A_BLOCK | _OF_A_CODEWORD | _OF_THE_CREDIT_GATE
 _SLOTS = {name: slot for slot, name in enumerate(_DEFAULTS)}
-BLOCK_INPUTS, INPUTS = len(_OF_A_BLOCK), len(_DEFAULTS)
+BLOCK_INPUTS, INPUTS = len(_OF_A_BLOCK), len(_OF_A_BLOCK | _OF_A_CODEWORD)  # those that tiles hold
 # Four numbers for each input: its value if it has only one, its start, and its two strides.
 _HEADER = np.array(
     [(value, 4 * slot, 0, 0) for slot, value in enumerate(_DEFAULTS.values())]
@@ -78,3 +84,8 @@ def place(inputs: Array, slot: int) -> Place:
 def differs_from(inputs: Array, slot: int, default: float) -> bool:
     """Return whether an input can be anything but its default."""
     return bool(inputs[4 * slot + 1] != 4 * slot or inputs[4 * slot] != default)
+
+
+@inlined
+def of_row(inputs: Array, where: Place, row: int) -> float:
+    return float(inputs[np.uintp(where.start + row * where.row_stride)])

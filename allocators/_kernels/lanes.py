@@ -258,8 +258,10 @@ def gather_rows(builder: Any, data: Any, rows: Any, index: Any) -> Any:
     """
     loaded = [builder.load(row, align=8) for row in _rows(builder, data, rows, index)]
     pairs = [_shuffle(builder, loaded[i], loaded[i + 2], list(range(8))) for i in (0, 1, 4, 5)]
-    mixed = [_shuffle(builder, *pairs[i : i + 2], order) for order in _UNPACK for i in (0, 2)]
-    columns = [_shuffle(builder, *mixed[i : i + 2], order) for order in _HALVES for i in (0, 2)]
+    mixed = [_shuffle(builder, pairs[i], pairs[i + 1], order) for order in _UNPACK for i in (0, 2)]
+    columns = [
+        _shuffle(builder, mixed[i], mixed[i + 1], order) for order in _HALVES for i in (0, 2)
+    ]
     return cgutils.pack_array(builder, columns)
 
 
@@ -267,7 +269,9 @@ def gather_rows(builder: Any, data: Any, rows: Any, index: Any) -> Any:
 def scatter_rows(builder: Any, data: Any, rows: Any, source: Any) -> Any:
     """The reverse of `gather_rows` at index 0, for the first four vectors of `source`."""
     columns = [builder.load(_pointer(builder, source, _INT64(i), WIDTH), align=8) for i in range(4)]
-    front, back = ([_shuffle(builder, *columns[i : i + 2], order) for order in _UNPACK] for i in (0, 2))
+    front, back = (
+        [_shuffle(builder, columns[i], columns[i + 1], order) for order in _UNPACK] for i in (0, 2)
+    )
     for lane, row in enumerate(_rows(builder, data, rows, _INT64(0))):
         even = lane // 2 * 2
         order = [even, even + 1, even + WIDTH, even + WIDTH + 1]

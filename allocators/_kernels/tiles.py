@@ -5,6 +5,7 @@ is spread over all lanes. The searches see no difference beyond `row_sum` and `r
 The layout depends on B alone, so a codeword gets the same bits alone as in any batch.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,10 @@ from allocators._kernels.lanes import (
     Lanes,
     full,
     gather_rows,
-    scatter_rows,
     load,
     maximum,
     maximum_across,
+    scatter_rows,
     store,
     sum_across,
 )
@@ -41,6 +42,7 @@ class Tile(NamedTuple):
     blocks: int
     wide: bool
     vectors: int
+    spare: Array  # one vector, for reading and writing
     codewords: Array  # one vector for each input of a codeword
     traits: Array
     trait_stride: int  # 0 if all blocks are alike
@@ -58,9 +60,10 @@ def _vectors(blocks: int) -> int:
     return -(-blocks // WIDTH) if blocks >= _WIDE_FROM else blocks
 
 
+@functools.cache
 def scratch_size(blocks: int) -> int:
     """Return how many doubles `make_tile` needs."""
-    return ((_ARRAYS + _TRAITS) * (_vectors(blocks) + 1) + INPUTS + 1) * WIDTH
+    return ((_ARRAYS + _TRAITS) * (_vectors(blocks) + 1) + INPUTS + 2) * WIDTH
 
 
 @inlined
@@ -75,8 +78,9 @@ def make_tile(blocks: int, inputs: Array, scratch: Array, resolution: int) -> Ti
         blocks=blocks,
         wide=blocks >= _WIDE_FROM,
         vectors=vectors,
-        codewords=aligned[_ARRAYS * size :],
-        traits=aligned[_ARRAYS * size + INPUTS * WIDTH :],
+        spare=aligned[_ARRAYS * size :],
+        codewords=aligned[_ARRAYS * size + WIDTH :],
+        traits=aligned[_ARRAYS * size + (1 + INPUTS) * WIDTH :],
         trait_stride=_TRAITS * by_block,
         gain=aligned[:size],
         inverse=aligned[size : 2 * size],
@@ -126,7 +130,7 @@ def read_gains(tile: Tile, gains: Array, first: int, count: int) -> None:
         return
     _note_row_starts(tile, count)
     for block in range(0, tile.blocks - 3, 4):
-        for k, column in enumerate(gather_rows(gains[first, block:], tile.cursor.distances, 0), block):
+        for k, column in enumerate(gather_rows(gains[first, block:], tile.spare, 0), block):
             store(tile.gain, k, column)
     for block in range(tile.blocks & ~3, tile.blocks):
         for lane in range(WIDTH):
@@ -135,8 +139,8 @@ def read_gains(tile: Tile, gains: Array, first: int, count: int) -> None:
 
 @inlined
 def _note_row_starts(tile: Tile, count: int) -> None:
-    """Put in the cursor where each lane's row starts, counted from the first lane's."""
-    starts = tile.cursor.distances.view(np.int64)
+    """Note where each lane's row starts, counted from the first lane's."""
+    starts = tile.spare.view(np.int64)
     for lane in range(WIDTH):
         starts[lane] = min(lane, count - 1) * tile.blocks
 
@@ -202,7 +206,7 @@ def write_blocks(tile: Tile, values: Array, matrix: Array, first: int, count: in
         return
     _note_row_starts(tile, count)
     for block in range(0, tile.blocks - 3, 4):
-        scatter_rows(matrix[first, block:], tile.cursor.distances, values[block * WIDTH :])
+        scatter_rows(matrix[first, block:], tile.spare, values[block * WIDTH :])
     for block in range(tile.blocks & ~3, tile.blocks):
         for lane in range(count):
             matrix[first + lane, block] = values[np.uintp(block * WIDTH + lane)]
@@ -211,6 +215,6 @@ def write_blocks(tile: Tile, values: Array, matrix: Array, first: int, count: in
 @inlined
 def write_codewords(tile: Tile, values: Lanes, vector: Array, first: int, count: int) -> None:
     """Copy one number for each codeword to its entries of `vector`."""
-    store(tile.codewords, 0, values)  # no input of a codeword has this slot
+    store(tile.spare, 0, values)
     for lane in range(count):
-        vector[np.uintp(first + lane)] = tile.codewords[lane]
+        vector[np.uintp(first + lane)] = tile.spare[lane]

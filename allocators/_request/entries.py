@@ -1,5 +1,6 @@
 """Check the entries of one field, as a number or in the shape that the caller gave."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from allocators._errors import InputError
 from allocators._request.fields import Field, Kind, Range
 from allocators._types import Array, Values
 
+_DOUBLE = np.dtype(np.float64)
 _FEW = 16  # up to here Python compares faster than NumPy starts
 
 Needed = Callable[[str, tuple[int, ...]], NDArray[np.bool_]]
@@ -38,11 +40,13 @@ def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -
     kind = type(value)
     if (kind is int or (kind is float and not whole)) and allowed.least <= value <= allowed.most:
         return float(value)
+    if kind is np.ndarray and value.ndim == 1 and not whole and _few_within(value, allowed):
+        return value
     given = _arrays.reals(name, value, masks=True, booleans=field.booleans)
     array = (
         given if type(given) is np.ndarray else np.ma.filled(given, 0 if field.booleans else np.nan)
     )
-    if whole or not _all_within(array, allowed):
+    if whole or not allowed.least <= array.min() <= array.max() <= allowed.most:
         good = _allows(allowed, array, whole)
         if not good.all():
             spared = good | ~needed(name, array.shape) if needed else good
@@ -68,11 +72,12 @@ def names(name: str, value: Any) -> Names:
     return Names(tuple(places), index.reshape(array.shape) if len(entries) > 1 else 0)
 
 
-def _all_within(array: Array, allowed: Range) -> bool:
-    least, most = allowed.least, allowed.most
-    if array.size <= _FEW:
-        return all(least <= entry <= most for entry in array.ravel().tolist())
-    return bool(least <= array.min() and array.max() <= most)
+def _few_within(vector: NDArray[Any], allowed: Range) -> bool:
+    if vector.dtype is not _DOUBLE or not 0 < len(vector) <= _FEW:
+        return False
+    entries = vector.tolist()
+    within = allowed.least <= min(entries) and max(entries) <= allowed.most
+    return within and not math.isnan(sum(entries))
 
 
 def _allows(allowed: Range, array: Array, whole: bool) -> NDArray[np.bool_]:

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,8 @@ from allocators._errors import InputError
 from allocators._types import Values
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Layout:
     shape: tuple[int, ...]  # of the gains, as they were given
     order: tuple[int, ...] | None  # the transposition that puts a codeword's axes last, if needed
     codewords: tuple[int, ...]  # the shape that is left without those axes

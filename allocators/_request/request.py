@@ -1,8 +1,9 @@
 """One checked request: linear values, laid out by row and block."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +17,11 @@ from allocators._request.layout import Layout, layout_of
 from allocators._types import Values
 
 _ALLOWED = {question: frozenset(fields_of(question)) for question in Question}
+_REQUEST, _BLOCK = Per.REQUEST, Per.BLOCK
 
 
-class Request(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Request:
     """All that was asked, apart from the values of the gains.
 
     Attributes:
@@ -39,11 +42,13 @@ class Request(NamedTuple):
     def has(self, name: str) -> bool:
         return name in self.values or name in self.settings
 
+    def with_values(self, more: dict[str, Values]) -> "Request":
+        return dataclasses.replace(self, values=self.values | more)
+
 
 def make_request(question: Question, gains: NDArray[Any], fields: Mapping[str, Any]) -> Request:
     """Check the fields that go with gains, of which only the shape and the mask are read."""
-    if not _ALLOWED[question].issuperset(fields):
-        _refuse_names(question, fields)
+    check_names(question, fields)
     layout = layout_of(gains.shape, fields.get("axis"), fields.get("blocks"))
     values: dict[str, Values] = {"uses": float(layout.blocks)}
     given: dict[str, Values] = {}
@@ -54,7 +59,7 @@ def make_request(question: Question, gains: NDArray[Any], fields: Mapping[str, A
         needed = functools.partial(_needed, layout, values)
     for name, value in fields.items():
         field = FIELDS[name]
-        if field.per is Per.REQUEST:
+        if field.per is _REQUEST:
             settings[name] = _setting(name, value) if field.range else value
             continue
         if name in ("axis", "resources"):
@@ -94,7 +99,9 @@ def weighted_sum(request: Request, per_block: Values) -> Values:
     return _row_sum(request.values.get("resources", 1.0) * per_block, request.layout)
 
 
-def _refuse_names(question: Question, fields: Mapping[str, Any]) -> None:
+def check_names(question: Question, fields: Mapping[str, Any]) -> None:
+    if _ALLOWED[question].issuperset(fields):
+        return
     name = next(name for name in fields if name not in _ALLOWED[question])
     if name not in FIELDS:
         raise _checks.unknown("The field", name, fields_of(question))
@@ -116,9 +123,11 @@ def _setting(name: str, value: object) -> Values:
 
 
 def _laid_out(layout: Layout, name: str, array: Values) -> Values:
-    if type(array) is not np.ndarray or array.size == 1:
-        return _plain(array)
-    per_block = FIELDS[name].per is Per.BLOCK
+    if type(array) is not np.ndarray:
+        return array
+    if array.size == 1:
+        return array.item()
+    per_block = FIELDS[name].per is _BLOCK
     return layout.by_block(name, array) if per_block else layout.by_codeword(name, array)
 
 
@@ -152,7 +161,7 @@ def _needed(
 ) -> NDArray[np.bool_]:
     needed = np.zeros(shape, bool)
     places = np.arange(needed.size).reshape(shape)
-    used = np.greater(values["resources" if FIELDS[name].per is Per.BLOCK else "uses"], 0)
+    used = np.greater(values["resources" if FIELDS[name].per is _BLOCK else "uses"], 0)
     places, used = np.broadcast_arrays(_laid_out(layout, name, places), used)
     needed.flat[places[used]] = True
     return needed

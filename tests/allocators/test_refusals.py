@@ -75,3 +75,14 @@ def test_bad_gains(gamma, message):
 def test_bad_options(call, options, message):
     with pytest.raises(InputError, match=message):
         call(GAINS, **options)
+
+
+def test_a_misspelt_keyword_is_a_type_error():
+    with pytest.raises(TypeError, match="min_power.*'power'"):
+        min_power(GAINS, rate=1, power=2)
+
+
+def test_true_is_not_taken_for_an_earlier_one():
+    short_term(GAINS, power=1)
+    with pytest.raises(InputError, match="power is true"):
+        short_term(GAINS, power=True)
