@@ -43,7 +43,7 @@ class Curve(NamedTuple):
     kind: int
     capped: bool  # by max_power or by beta
     floored: bool
-    plain: bool  # no block has a cap, floor, weight, resources or constellation of its own
+    plain: bool  # there is no mask, floor or weight, and all blocks share resources and input
     exact: Information
     fair: FairCurve
 
@@ -71,8 +71,7 @@ def set_caps(curve: Curve, tile: Tile, ceiling: Lanes) -> tuple[Lanes, Lanes]:
             cap = where(inverse > 0, minimum(own(tile, BETA) * inverse, cap), 0.0)
         if not curve.plain:
             cap = maximum(cap, trait(tile, k, FLOOR_POWER))
-            cap = where(trait(tile, k, RESOURCES) > 0, cap, 0.0)
-        store(tile.cap, k, cap)
+        store(tile.cap, k, where(trait(tile, k, RESOURCES) > 0, cap, 0.0))
     if tile.wide:
         for spare in range(tile.blocks, tile.vectors * WIDTH):
             tile.cap[spare] = 0.0
@@ -154,7 +153,7 @@ def _optimal(
         power, slope = snr * inverse, slope * inverse
         if not plain:
             power, slope = _clipped(tile, k, power, slope, False)
-        power, slope = _keep(tile, k, power, slope, plain)
+        power, slope = _keep(tile, k, power, slope)
         total, total_slope = total + power, total_slope + slope
     return row_sum(tile, total), row_sum(tile, total_slope)
 
@@ -167,7 +166,7 @@ def _fair(curve: Curve, tile: Tile, origin: Lanes, level: Lanes) -> tuple[Lanes,
     for k in range(tile.vectors):
         power, slope = read_fair(curve.fair, tile, k)
         power, slope = _clipped(tile, k, power, slope, False)
-        power, slope = _keep(tile, k, power, slope, False)
+        power, slope = _keep(tile, k, power, slope)
         total, total_slope = total + power, total_slope + slope
     return row_sum(tile, total), row_sum(tile, total_slope)
 
@@ -190,7 +189,7 @@ def _piecewise(
             tangent > knee, kappa, where(water >= 0, where(water < knee, weight, 0.0), 0.0)
         )
         power, slope = _clipped(tile, k, power, slope, plain)
-        power, slope = _keep(tile, k, power, slope, plain)
+        power, slope = _keep(tile, k, power, slope)
         total, total_slope = total + power, total_slope + slope
     return row_sum(tile, total), row_sum(tile, total_slope)
 
@@ -206,9 +205,9 @@ def _clipped(tile: Tile, k: int, power: Lanes, slope: Lanes, plain: bool) -> tup
 
 
 @inlined
-def _keep(tile: Tile, k: int, power: Lanes, slope: Lanes, plain: bool) -> tuple[Lanes, Lanes]:
+def _keep(tile: Tile, k: int, power: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
     """Store a vector's powers, and return what its resources spend, with the slope of that."""
-    uses = full(1.0) if plain else trait(tile, k, RESOURCES)
+    uses = trait(tile, k, RESOURCES)
     store(tile.power, k, power)
     store(tile.slope, k, slope * uses)
     return power * uses, slope * uses

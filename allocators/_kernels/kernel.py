@@ -84,7 +84,7 @@ def _curve(batch: _Batch) -> Curve:
         differs_from(inputs, FLOOR_POWER, 0),
     )
     unlike = (
-        differs_from(inputs, RESOURCES, 1)
+        place(inputs, RESOURCES).block_stride > 0
         or differs_from(inputs, WEIGHT, 1)
         or place(inputs, CONSTELLATION).block_stride > 0
         or (kind == TABULATED and exact.any_gaussian)

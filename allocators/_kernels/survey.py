@@ -30,6 +30,8 @@ from allocators._kernels.tiles import (
 )
 from allocators._types import Array
 
+_BOUNDLESS = 1e200  # the entropy of a Gaussian input, where infinity x 0 must be 0
+
 
 class Survey(NamedTuple):
     valid: bool
@@ -54,8 +56,7 @@ def _survey(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Survey:
         prefetch(soon[0], k)
         prefetch(soon[1], k)
         raw, uses, worth = load(tile.gain, k), trait(tile, k, RESOURCES), trait(tile, k, WORTH)
-        if not plain:
-            raw = where(uses > 0, raw, 0.0)
+        raw = where(uses > 0, raw, 0.0)
         gain = raw * trait(tile, k, INVERSE_NOISE)
         gain = where(gain >= SMALLEST, where(gain <= LARGEST, gain, 0.0), 0.0)
         if not plain:
@@ -72,6 +73,9 @@ def _survey(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Survey:
         if not plain:
             entropy = multiply_add(where(alive, trait(tile, k, ENTROPY), 0.0), uses, entropy)
     live = row_sum(tile, live)
-    entropy = minimum(trait(tile, 0, ENTROPY), LARGEST) * live if plain else row_sum(tile, entropy)
+    if plain:
+        entropy = minimum(trait(tile, 0, ENTROPY), _BOUNDLESS) * trait(tile, 0, RESOURCES) * live
+    else:
+        entropy = row_sum(tile, entropy)
     typical = unrank(row_sum(tile, ranks) / maximum(live, 1.0), 16)
     return Survey(not any_lane(faults > 0), row_maximum(tile, strongest), typical, entropy)
