@@ -10,7 +10,17 @@ from typing import NamedTuple
 from allocators._kernels.compiling import inlined
 from allocators._kernels.cubics import LAST_NODE, locate, look_up, read
 from allocators._kernels.inputs import RESOURCES
-from allocators._kernels.lanes import Lanes, absolute, full, load, maximum, minimum, store, where
+from allocators._kernels.lanes import (
+    Lanes,
+    absolute,
+    any_lane,
+    full,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
 from allocators._kernels.logarithms import exp, log
 from allocators._kernels.tiles import FIRST_ROW, KNEE, WORTH, Tile, row_minimum, row_sum, trait
 from allocators._types import Array
@@ -51,8 +61,13 @@ def set_fair_offsets(curve: FairCurve, tile: Tile, spare_power: Lanes) -> Lanes:
 @inlined
 def locate_fair(curve: FairCurve, tile: Tile, k: int, level: Lanes) -> None:
     x = level * curve.stretch
+    slope = where(x < 0, -curve.stretch, curve.stretch)
+    beyond = x > LAST_NODE
+    if any_lane(beyond):  # there the SNR is proportional to the level, but the table is straight
+        slope = where(beyond, slope * LAST_NODE / x, slope)
+        x = where(beyond, LAST_NODE * (1.0 + log(minimum(x, 1e300) / LAST_NODE)), x)
     locate(tile.cursor, k, trait(tile, k, FIRST_ROW) + where(x < 0, curve.below, 0.0), absolute(x))
-    store(tile.slope, k, where(x < 0, -curve.stretch, curve.stretch))
+    store(tile.slope, k, slope)
 
 
 @inlined

@@ -164,3 +164,13 @@ def test_floors_of_unscheduled_users_may_be_infinite():
 def test_refusals(call, options, message):
     with pytest.raises(InputError, match=message):
         call([GAINS, GAINS], **options)
+
+
+@pytest.mark.parametrize("fairness", [1e-9, 1])
+def test_deep_saturation_is_shared_as_without_fairness(fairness):
+    options = {"constellation": ["qpsk", "16qam", "bpsk", "64qam"], "power": 1e18}
+    assert_powers(
+        short_term(GAINS, fairness=fairness, **options).powers,
+        short_term(GAINS, **options).powers,
+        1e-5,
+    )
