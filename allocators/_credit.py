@@ -33,7 +33,7 @@ class CreditGate:
         problem, given = self._problem, self._credit
         shaped = type(given) is np.ndarray
         solution, credit = (
-            problem.solve(gains, workers),
+            problem.solve_for_a_gate(gains, workers),
             given.flatten() if shaped else np.array([given]),
         )
         credit_gate()(problem.inputs, solution.powers, solution.summary, credit)

@@ -1,5 +1,6 @@
 """A request made ready for the kernel, and the result that its solution gives."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from allocators._types import Array, Directory, Rows, Values
 
 _ECHOED = ("power", "beta", "kappa", "alpha")  # in the order of `Allocation`
 _LEAST_FAIRNESS = 1e-9  # less moves no power by as much as the tables resolve
+_DEAREST = 1e250
 _CLOSE = 1 - 1e-6
 
 
@@ -55,10 +57,15 @@ class Problem:
             values["constellation"] = selection.index
         if needs.information is not None:
             values["rate"] = needs.information
-        self.set_values(values)
+        self._set_values(values)
         self._judges_ties = not (is_rate or shared or needs.information is None)
 
-    def set_values(self, values: dict[str, Values]) -> None:
+    def with_value(self, name: str, value: Values) -> "Problem":
+        changed = copy.copy(self)
+        changed._set_values(self.values | {name: value})
+        return changed
+
+    def _set_values(self, values: dict[str, Values]) -> None:
         layout = self.request.layout
         self.values, self.inputs = values, inputs.packed(values)
         echo: list[Any] = [self.choice.name, self.needs.sent.names, layout.blocks]
@@ -75,6 +82,16 @@ class Problem:
         if self._judges_ties:
             self._judge_ties(gains, solution.summary[INFORMATION])
         return solution
+
+    def solve_for_a_gate(self, gains: Array, workers: int) -> Solution:
+        """Like `solve`, but a cost that overflows is an outage, since no gate would pay it."""
+        try:
+            return self.solve(gains, workers)
+        except ConvergenceError:
+            with np.errstate(all="ignore"):
+                caps = _DEAREST / np.fmax(gains / self.values.get("noise_power", 1.0), 1)
+            caps = np.clip(caps, self.values.get("floor_power", 0), self.values.get("max_power"))
+            return self.with_value("max_power", caps).solve(gains, workers)
 
     def summary_of(
         self, gains: Array, rows: Rows, workers: int, solver: Solver | None = None

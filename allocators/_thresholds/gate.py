@@ -1,6 +1,5 @@
 """The gate of Theorem 1: send below s*, send with probability w* at s*, else stay silent."""
 
-import copy
 import math
 import secrets
 from typing import Any, NamedTuple
@@ -61,7 +60,7 @@ class TableGate:
         tables, policy = [lookup.table() for lookup, _ in self._groups], self._policy
         if policy is None or policy.tables != tables:  # a table can be calibrated again any time
             policy = self._policy = self._policy_of(tables)
-        solution = policy.problem.solve(gains, workers)
+        solution = policy.problem.solve_for_a_gate(gains, workers)
         self._silence(solution, policy)
         return policy.problem.result(solution, threshold=policy.threshold)
 
@@ -77,8 +76,7 @@ class TableGate:
                 for whole, value in zip(gates, part, strict=True):
                     whole[rows] = value
         if "beta" in problem.values and parts:  # a tuned table has its own
-            problem = copy.copy(problem)
-            problem.set_values(problem.values | {"beta": gates.beta})
+            problem = problem.with_value("beta", gates.beta)
         s_star, *others = map(layout.where_varying, gates[:5])
         threshold = Threshold(None if np.all(s_star == math.inf) else s_star, *others)
         dearest = np.minimum(gates.s_star * (1 + gates.tie), self._peak)

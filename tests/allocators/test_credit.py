@@ -122,3 +122,10 @@ def test_refusals(options, message):
 def test_a_missing_table_offers_credit():
     with pytest.raises(MissingTableError, match="credit=0.*fadepower calibrate"):
         long_term(GAINS, rate=1.234)
+
+
+def test_a_cost_that_overflows_is_silence():
+    gains, link = [[1.0, 1.0], [1.0, 0.0]], {"rate": [1, 600], "constellation": "gaussian"}
+    found = long_term(gains, power=2, credit=0, **link)
+    assert found.outage.tolist() == [False, True]
+    assert found.powers.tolist() == [pytest.approx([1, 1]), [0, 0]]
