@@ -35,6 +35,8 @@ image-check: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.library
+	$(BIN)/python -m benchmarks.options
+	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.http

@@ -12,6 +12,7 @@ from allocators._constellations.builtin import TABULATED
 from allocators._errors import TooLargeError
 from allocators._questions import answer
 from allocators._request.fields import (
+    CODE_FIELDS,
     FIELDS,
     GAIN_FIELDS,
     TABLE_FIELDS,
@@ -22,6 +23,7 @@ from allocators._request.fields import (
     fields_of,
 )
 from allocators._request.gains import take_gains
+from allocators._request.layout import layout_of
 from allocators._request.limits import MAX_GAINS, check_size
 from allocators._request.units import from_db
 from allocators._schemes import ALIASES, SCHEMES
@@ -29,6 +31,7 @@ from allocators._storage import replacing, user_directory
 from allocators._thresholds.calibration import run_job
 from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.store import problems as table_problems
+from allocators._thresholds.table import trace_movements
 from allocators._thresholds.table import write as write_threshold_table
 from allocators._types import Array, Directory, Progress
 from allocators._wire import npy as wire_npy
@@ -37,6 +40,7 @@ from allocators._wire import reply as wire_reply
 
 __all__ = [
     "ALIASES",
+    "CODE_FIELDS",
     "FIELDS",
     "GAIN_FIELDS",
     "MAX_BLOCKS",
@@ -58,6 +62,7 @@ __all__ = [
     "choice",
     "fields_of",
     "from_db",
+    "layout_of",
     "make_job",
     "numbers",
     "ragged",
@@ -67,6 +72,7 @@ __all__ = [
     "shown",
     "table_problems",
     "take_gains",
+    "trace_movements",
     "unknown",
     "user_directory",
     "whole",

@@ -9,7 +9,7 @@ import typer
 
 import allocators
 from allocators import FadepowerError, InputError
-from allocators._internal import TABLE_FIELDS, Question, answer, take_gains, whole
+from allocators._internal import TABLE_FIELDS, Question, answer, layout_of, take_gains, whole
 from service._cli.allocate import GainsFile, read_request
 from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags
 from service._codecs.options import OPTION_FIELDS
@@ -40,18 +40,13 @@ def allocation(
         fields = read_request(file, variable, flags)
         gains = take_gains(fields)
         result = answer(question, fields | {"gamma": gains}, tables=tables)
-    row = whole("row", row, 0, gains.size // result.blocks - 1)
-    axes = np.ravel(fields.get("axis", -1)).astype(int).tolist()
-    gains, powers = (
-        np.moveaxis(array, axes, range(-len(axes), 0)).reshape(-1, result.blocks)[row]
-        for array in (gains, result.powers)
-    )
+    layout = layout_of(gains.shape, fields.get("axis"), fields.get("blocks"))
+    row = whole("row", row, 0, layout.rows - 1)
     bits, spent = (np.ravel(each)[row] for each in (result.mutual_information, result.mean_power))
-    figure = figures.allocation(gains, powers, result, bits)
-    # With resources, the mean power is not the plain mean of the bars.
     name = result.constellation if isinstance(result.constellation, str) else "mixed inputs"
-    figure.axes[0].set_title(f"{result.scheme}, {name}: {bits:.4g} bits at mean power {spent:.4g}")
-    figures.save(figure, output)
+    title = f"{result.scheme}, {name}: {bits:.4g} bits at mean power {spent:.4g}"
+    gains, powers = (layout.rows_of(array)[row] for array in (gains, result.powers))
+    figures.save(figures.allocation(gains, powers, title), output)
 
 
 @app.command()

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from allocators import ThresholdTable
-from allocators._request.fields import CODE_FIELDS
-from allocators._thresholds.table import trace_movements
+from allocators._internal import CODE_FIELDS, trace_movements
 
 _OUTAGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 _WIDTH = 80

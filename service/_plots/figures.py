@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from allocators import Allocation, Constellation, ThresholdTable
+from allocators import Constellation, ThresholdTable
 from allocators._internal import Array, replacing
 
 POWER_LABEL = "Mean power P (dB)"
@@ -30,13 +30,12 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
-def allocation(gains: Array, powers: Array, result: Allocation, bits: float) -> Figure:
+def allocation(gains: Array, powers: Array, title: str) -> Figure:
     figure, (top, bottom) = new_figure(2)
     blocks = np.arange(len(gains))
     top.plot(blocks, 10 * np.log10(np.where(gains > 0, gains, np.nan)), ".-", color="0.4")
     top.set_ylabel("Gain (dB)")
-    name = result.constellation if isinstance(result.constellation, str) else "mixed inputs"
-    top.set_title(f"{result.scheme}, {name}: {bits:.4g} bits at mean power {powers.mean():.4g}")
+    top.set_title(title)
     if len(gains) <= 128:
         bottom.bar(blocks, powers)
     else:
@@ -66,6 +65,8 @@ def draw_outage(axes: Axes, table: ThresholdTable, constraint: str, **style: Any
     curve = table.outage()
     outage = getattr(curve, constraint)
     shown = getattr(curve, f"{constraint}_resolved") | (outage > 0.5)
+    if table.seed is None:  # a trace's own count is worth seeing even if it drifts
+        shown |= outage >= table.least_outage
     axes.semilogy(10 * np.log10(curve.power[shown]), np.maximum(outage[shown], 1e-30), **style)
     axes.set(xlabel=POWER_LABEL, ylabel="Outage probability")
 
@@ -74,6 +75,8 @@ def outage(tables: Sequence[ThresholdTable]) -> Figure:
     figure, (axes,) = new_figure()
     for i, table in enumerate(tables):
         name = table.scheme + ("" if table.beta is None else f", β = {table.beta:g}")
+        if table.seed is None and table.drifts is not False:
+            name += " (this trace only: not resolved)"
         draw_outage(axes, table, "short_term", color=f"C{i}", label=name)
         draw_outage(axes, table, "long_term", color=f"C{i}", linestyle="--")
     first, floor = tables[0], min(max(max(t.least_outage for t in tables), 1e-6), 0.1)

@@ -117,7 +117,7 @@ REQUESTS = {
             "constellation": NAMES,
             "rate": 1,
             "resources": 72,
-            "gap_db": [2, 1, 2],
+            "gap_db": [0, 1, 0],
         },
     ),
     "max-rate": ("max_rate", GRID, {"resources": 72, "power_db": [0, 10, 20], "mcs_table": 2}),
