@@ -52,7 +52,8 @@ def tabulate(constellation: Constellation, fairness: float, bits: int) -> tuple[
 
     snr = np.maximum(x, x[1] * 1e-4)  # at 0 itself, the level less f ln SNR is 0 / 0
     level, rise, _ = _level(constellation, fairness, np.log(snr))
-    forward = cubics.hermite(x, level - fairness * np.log(snr), (rise - fairness) / snr)
+    slopes = (rise - fairness) / snr
+    forward = cubics.hermite(x, level - fairness * np.log(snr) - slopes * (snr - x), slopes)
     return FairGrids(forward, side(1), side(-1)), knee
 
 

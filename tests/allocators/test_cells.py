@@ -72,7 +72,7 @@ def assert_optimal(powers, gains, options, inputs, fairness=0, weights=1):
     return resources, np.where(gains > 0, caps, floors)
 
 
-@given(cells(), st.sampled_from([0, 1e-4, 0.3, 1, 4, 100]), st.booleans(), st.booleans())
+@given(cells(), st.sampled_from([0, 1e-9, 1e-4, 0.3, 1, 4, 100]), st.booleans(), st.booleans())
 def test_kkt(cell, fairness, weighted, gaussian):
     gains, power, options, rng = cell
     weights = 10 ** rng.uniform(-2, 2, gains.shape) if weighted else 1
