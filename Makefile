@@ -40,6 +40,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.http
+	$(BIN)/python -m benchmarks.client
 	@if [ -f .venv-peers/.installed ]; then .venv-peers/bin/python -m benchmarks.peers; \
 	else $(BIN)/python -m benchmarks.peers; fi
 

@@ -27,7 +27,7 @@ from allocators._request.layout import layout_of
 from allocators._request.limits import MAX_GAINS, check_size
 from allocators._request.units import from_db
 from allocators._schemes import ALIASES, SCHEMES
-from allocators._storage import replacing, user_directory
+from allocators._storage import user_directory
 from allocators._thresholds.calibration import run_job
 from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.store import problems as table_problems
@@ -37,6 +37,7 @@ from allocators._types import Array, Directory, Progress
 from allocators._wire import npy as wire_npy
 from allocators._wire import npz as wire_npz
 from allocators._wire import reply as wire_reply
+from allocators._writing import replacing
 
 __all__ = [
     "ALIASES",

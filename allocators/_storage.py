@@ -17,7 +17,7 @@ import platformdirs
 from allocators._checks import shown
 from allocators._errors import InputError
 from allocators._types import Directory
-from allocators._writing import replacing as replacing
+from allocators._writing import replacing
 
 T = TypeVar("T")
 

@@ -1,7 +1,6 @@
 """The allocation routes."""
 
 import asyncio
-import contextlib
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +10,11 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope, Send
 
 from allocators import Allocation
-from allocators._internal import Question, TooLargeError, answer
+from allocators._internal import Question, answer
 from service._api import openapi
-from service._api.intake import SMALL_BODY, Budget, Intake
+from service._api.intake import Budget, Intake
 from service._api.metrics import Metrics
-from service._codecs import bodies, npz
+from service._codecs import bodies
 from service._codecs.replies import BINARY, WRITERS, reply_type
 from service._codecs.text import Bytes
 from service._settings import Settings
@@ -63,25 +62,18 @@ class _Endpoint:
         intake = Intake(self._budget)
         try:
             body = await intake.body(receive, int(headers.get(b"content-length", 0)))
-            size = max(len(body), npz.unpacked_size(body))
-            if size <= SMALL_BODY:
+            if intake.is_small:
                 result = self._answer(body, content_type, scope["query_string"])
                 reply = b"".join(WRITERS[media](result))
                 await send(_start(media, len(reply)))
                 await send({"type": "http.response.body", "body": reply})
                 return
-            if size > (most := self._settings.max_body_bytes):
-                raise TooLargeError(
-                    f"The body unpacks to over {most} bytes, the limit of a request. Split the "
-                    "batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
-                )
             pieces, length = await asyncio.get_running_loop().run_in_executor(
                 self._pool, self._large_reply, body, content_type, scope["query_string"], media
             )
             del body
             await send(_start(media, length))
-            with contextlib.suppress(TimeoutError):  # the server then drops the connection
-                await self._stream(pieces, send, ready=length is not None)
+            await self._stream(pieces, send, ready=length is not None)
         finally:
             intake.release()
 
@@ -113,8 +105,7 @@ class _Endpoint:
                 if ready
                 else await loop.run_in_executor(self._pool, _chunk, pieces)
             )
-            async with asyncio.timeout(self._settings.body_timeout):
-                await send({"type": "http.response.body", "body": chunk, "more_body": bool(chunk)})
+            await send({"type": "http.response.body", "body": chunk, "more_body": bool(chunk)})
             if not chunk:
                 return
 

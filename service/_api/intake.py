@@ -33,6 +33,11 @@ class Intake:
     def __init__(self, budget: Budget) -> None:
         self._budget, self._share = budget, 0
 
+    @property
+    def is_small(self) -> bool:
+        """Whether the request needs no share, and so can be answered on the event loop."""
+        return not self._share
+
     def release(self) -> None:
         self._budget.held -= self._share
         self._share = 0
@@ -40,7 +45,9 @@ class Intake:
     async def body(self, receive: Receive, declared: int) -> Bytes:
         """Return the body. `declared` is its Content-Length, or 0 if it is chunked."""
         body = await self._receive(receive, declared)
-        if len(body) > SMALL_BODY or npz.unpacked_size(body) > SMALL_BODY:
+        unpacked = npz.unpacked_size(body)
+        if len(body) > SMALL_BODY or unpacked > SMALL_BODY:
+            self._check_size(unpacked, "unpacks to")
             self._hold(len(body) + await footprint(body, self._budget.settings.max_gains))
         return body
 
@@ -81,14 +88,17 @@ class Intake:
                 return buffer[:size]
 
     def _admit(self, size: int) -> None:
+        self._check_size(size, "is")
+        if size > SMALL_BODY:
+            self._hold(2 * size)
+
+    def _check_size(self, size: int, verb: str) -> None:
         settings = self._budget.settings
         if size > settings.max_body_bytes:
             raise TooLargeError(
-                f"The body is over {settings.max_body_bytes} bytes, the limit of a request. Split "
-                "the batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
+                f"The body {verb} over {settings.max_body_bytes} bytes, the limit of a request. "
+                "Split the batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
             )
-        if size > SMALL_BODY:
-            self._hold(2 * size)
 
     def _hold(self, share: int) -> None:
         """Raise this request's share. A request that is alone is always let through."""
