@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from scipy.stats import bootstrap
 from sionna.phy import config
 from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies, tr38901
+from sionna.phy.nr.utils import decode_mcs_index
 
 import fadepower
 from examples.sionna_power_control import downlink_fair_power_control
@@ -125,14 +126,14 @@ class Network:
         self.outer_loop = sionna.sys.OuterLoopLinkAdaptation(
             link, users, delta_up=0.5, batch_size=cells, offset_min=-3.0, offset_max=6.0
         )
-        self.bits = torch.zeros(cells, users)
+        self.sent_bits = torch.zeros(cells, users)
         self.feedback = torch.full((cells, users), -1)
         self.mcs = torch.full((cells, users), LOWEST_MCS)
 
     def step(self, quality: torch.Tensor) -> torch.Tensor:
         """Run one slot on these SINRs per watt, and return the bits that each user decoded."""
         achievable = USES * torch.log2(1 + quality[..., 0] * EVEN_WATTS)
-        scheduled = self.scheduler(self.bits, achievable)
+        scheduled = self.scheduler(self.sent_bits, achievable)
         blocks = scheduled.sum(dim=CODEWORD)
         mean = torch.where(blocks > 0, (quality * scheduled).sum(dim=CODEWORD) / blocks, 1)
         watts = self.policy.split(Users(mean, blocks, self.scheduler.rate_achieved_past))
@@ -158,11 +159,15 @@ class Network:
         else:
             snr = evenly(self.mcs)
 
+        # Told only of decoded bits, the scheduler gives a whole cell to a user out of coverage.
+        order, code_rate = decode_mcs_index(self.mcs, is_pusch=False)
+        self.sent_bits = order * code_rate * blocks * USES
+
         # Given the SINR of each block, the link model would leave out those that are switched off.
-        self.bits, self.feedback, *_ = self.link(
+        decoded, self.feedback, *_ = self.link(
             self.mcs, sinr_eff=snr, num_allocated_re=blocks * USES, **DOWNLINK
         )
-        return self.bits
+        return decoded
 
 
 def user_rates(

@@ -133,6 +133,12 @@ def test_every_split_spends_the_same_budget(policy):
     assert ((watts > 0) == (blocks > 0)).all()
 
 
+def test_a_user_out_of_coverage_does_not_take_the_cell(link):
+    channels = torch.tensor([100, 0.01]).expand(1, 1, 1, sionna_cell.BLOCKS, 2)[..., None]
+    rates = sionna_cell.user_rates(sionna_cell.NO_CONTROL, link, channels, 90)
+    assert rates[0, 0] > 15 and rates[0, 1] == 0
+
+
 def test_the_whole_example(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["cell", "--drops", "1", "--slots", "6"])
     for name, value in {"USERS_PER_SECTOR": 2, "SNAPSHOTS": 2, "LOADS": (0.05,)}.items():
