@@ -3,7 +3,6 @@
 Each code is drawn from its own number, so a campaign that is stopped goes on where it was.
 """
 
-import argparse
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,22 +21,21 @@ RUNS = Path("tables/codes/nr-ldpc-runs.json")
 FORMAT = ("decoding-runs", 1)
 
 _JOURNAL = Path("build/ldpc-runs.jsonl")
-_CODES = 4000
-_FADING_BLOCKS = 16
+_DRAWN = 4000
+_SURVEY = 730
 _ERRORS = 40  # at which a level has been measured well enough
 _LAST_ERRORS = 8  # that the lowest error rate of a code is chosen to give
 _DEEP_WORDS = 100_000
-# The code blocks of long transport blocks, whose error rates must be known far down.
-_DEEP = (
-    Code(8, 948 / 1024, 1130),
-    Code(6, 666 / 1024, 2100),
-    Code(10, 853 / 1024, 990),
-    Code(4, 490 / 1024, 2400),
-    Code(2, 251 / 1024, 5600),
-    Code(6, 910 / 1024, 1250),
-    Code(8, 754 / 1024, 1400),
-    Code(10, 948 / 1024, 900),
-)
+# Code blocks of long transport blocks, whose error rates must be known far down, and if they fade.
+_DEEP = {
+    399: (Code(8, 948 / 1024, 1136), False),
+    1399: (Code(6, 666 / 1024, 2096), True),
+    1999: (Code(10, 853 / 1024, 992), False),
+    2599: (Code(2, 379 / 1024, 8000), True),
+}
+# After the drawn codes, a long code block of each MCS of these is searched for an error floor.
+_FLOORS = sorted({*TABLES[2][1::2], *TABLES[1][17::2], *TABLES[4][15:], (6, 948)}, reverse=True)
+_FLOOR_WORDS = 30_000
 
 
 class Run(NamedTuple):
@@ -56,7 +54,11 @@ def _run(row: list[Any]) -> Run:
     return Run(Code(*row[:3]), row[3], row[4])
 
 
-def _draw(rng: np.random.Generator) -> Code:
+def _fading_blocks(channel_uses: int) -> int:
+    return 16 if channel_uses > 192 else 4
+
+
+def draw(rng: np.random.Generator, faded: bool) -> Code:
     """Return one code block. Half have the rate of an MCS, and a tenth the size of a segment."""
     bits = int(rng.choice([2, 4, 6, 8, 10], p=[0.3, 0.19, 0.22, 0.16, 0.13]))
     listed = sorted({rate for table in TABLES.values() for order, rate in table if order == bits})
@@ -66,8 +68,10 @@ def _draw(rng: np.random.Generator) -> Code:
     longest = 3840 if rate <= 0.25 else 8448
     shortest = max(FEWEST_BITS, FEWEST_CODED_BITS * rate) if rng.random() < 0.9 else longest / 2
     size = shortest * (longest / shortest) ** rng.random()
-    code = Code(bits, float(rate), math.ceil(size / rate / bits))
-    return code if segment(rate, bits * code.channel_uses).number == 1 else _draw(rng)
+    uses = math.ceil(size / rate / bits)
+    uses += -uses % _fading_blocks(uses) if faded else 0
+    whole = segment(rate, bits * uses).number == 1
+    return Code(bits, float(rate), uses) if whole else draw(rng, faded)
 
 
 def _measure(code: Code, faded: bool, words: int, rng: np.random.Generator) -> Run:
@@ -83,7 +87,7 @@ def _measure(code: Code, faded: bool, words: int, rng: np.random.Generator) -> R
         information = -code.bits_per_symbol * math.expm1(-(level**2))
         snr = np.full((1, 1), curve.snr_for(information))
         if faded:
-            gains = rng.exponential(size=(256, _FADING_BLOCKS))
+            gains = rng.exponential(size=(256, _fading_blocks(code.channel_uses)))
             snr = gains * min_power(gains, constellation=curve.name, rate=information).powers
         most = min(words, 2 * _ERRORS / math.erfc(aim / math.sqrt(2)))
         lost = sent = 0
@@ -103,19 +107,34 @@ def _measure(code: Code, faded: bool, words: int, rng: np.random.Generator) -> R
 
 
 def _job(number: int) -> Run:
-    rng = np.random.default_rng(number)
-    turn, rest = divmod(number + 1, 400)
-    if rest == 0 and turn <= len(_DEEP):
-        return _measure(_DEEP[turn - 1], turn % 2 == 0, _DEEP_WORDS, rng)
-    code = _draw(rng)
-    words = 1.6e5 / math.sqrt(code.bits_per_symbol * code.channel_uses)
-    return _measure(code, number % 2 == 1, int(words * (8 if number % 37 == 0 else 1)), rng)
+    rng, faded = np.random.default_rng(number), number % 2 == 1
+    if number in _DEEP:
+        return _measure(*_DEEP[number], _DEEP_WORDS, rng)
+    if number >= _DRAWN:
+        bits, rate = _FLOORS[number - _DRAWN]
+        size = rng.uniform(0.85, 1) * (8448 if rate > 256 else 3840)
+        code = Code(bits, rate / 1024, int(size * 1024 / rate / bits) // 16 * 16)
+        return _measure(code, faded, _FLOOR_WORDS, rng)
+    code = draw(rng, faded)
+    # After the survey, time goes where the surfaces vary fastest: to the tails of short codes of
+    # high rate, and to the place of long codes' waterfalls.
+    while number >= _SURVEY and number % 5 == 0 and not _is_quirky(code):
+        code = draw(rng, faded)
+    length = code.bits_per_symbol * code.channel_uses
+    words = 1.6e5 / math.sqrt(length)
+    if number < _SURVEY:
+        words *= 8 if number % 37 == 0 else 1
+    elif not _is_quirky(code):
+        words = max(min(words, 2e6 / length), 250)
+    return _measure(code, faded, int(words), rng)
+
+
+def _is_quirky(code: Code) -> bool:
+    return code.code_rate > 0.75 and code.bits_per_symbol * code.channel_uses < 600
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--codes", type=int, default=_CODES, help="how many codes to decode")
-    codes = parser.parse_args().codes
+    codes = _DRAWN + len(_FLOORS)
     _JOURNAL.parent.mkdir(exist_ok=True)
     _JOURNAL.touch()
     rows = [orjson.loads(line) for line in _JOURNAL.read_bytes().splitlines()]
@@ -125,7 +144,7 @@ def main() -> None:
         with _JOURNAL.open("ab") as journal:
             journal.write(orjson.dumps(rows[-1], option=orjson.OPT_APPEND_NEWLINE))
         print(f"{number + 1} of {codes} codes", end="\r", flush=True)
-    _storage.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows[:codes]})
+    _storage.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows})
 
 
 if __name__ == "__main__":

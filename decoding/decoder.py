@@ -8,8 +8,9 @@ codeword under a random scrambler, which has the error rate of any codeword and 
 import functools
 import importlib.util
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
@@ -82,10 +83,12 @@ class Decoder:
 
 # Division stays exact, so that an erased bit's ratio stays exactly 1.
 _OPTIONS = {"fastmath": {"nnan", "ninf", "nsz"}, "error_model": "numpy"}
-_inner = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
+_Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
+_outer: _Decorator = numba.njit(cache=True, **_OPTIONS)
+_inner: _Decorator = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
 
 
-@numba.njit(cache=True, **_OPTIONS)
+@_outer
 def _flood(
     channel: Singles,
     starts: NDArray[np.int64],
@@ -135,7 +138,7 @@ def _believe(channel: Singles, gathered: Singles, belief: Singles) -> int:
         product = min(max(gathered[i] * wrapped[i], _SMALLEST), _LARGEST)
         belief[i] = again[i] = value = min(product * channel[i], _LARGEST)
         gathered[i] = wrapped[i] = _ONE
-        wrong += value <= _ONE
+        wrong += int(value <= _ONE)
     return wrong
 
 

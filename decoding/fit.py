@@ -19,22 +19,23 @@ from allocators._codes.surfaces import GROUPS, Term
 from allocators._types import Array
 from decoding.campaign import Run, read_runs
 
-HELD_OUT = 15  # every such run stays out of the fit, to test it
-
 _RATES = [0.029, 0.12, 0.2, 0.27, 0.33, 0.42, 0.5, 0.58, 0.67, 0.75, 0.82, 0.87, 0.9, 0.93]
 _FEW_RATES = [0.1, 0.33, 0.5, 0.67, 0.82, 0.89, 0.93]
-_SHORTNESS = [round(bits**-0.5, 4) for bits in (8448, 3000, 1000, 400, 160, 64, 28, 11)]
+_SHORTNESS = [round(bits**-0.5, 4) for bits in (8448, 2000, 600, 200, 80, 28, 11)]
 _FEW_SHORTNESS = [_SHORTNESS[0], _SHORTNESS[3], _SHORTNESS[-1]]
-_REDUNDANCY = [0.4, 0.6, 0.8, 1, 1.4, 1.7, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 18, 24, 32, 44]
+_REDUNDANCY = [0.4, 0.55, 0.7, 0.85, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 11, 15, 22, 32, 44]
 _TERMS = (
     Term("graph", {"rate": _RATES, "shortness": _SHORTNESS}),
     Term("graph", {"redundancy": _REDUNDANCY, "information": [4, 6, 7, 8, 9, 10, 19, 20.5, 22]}),
     Term("order", {"rate": _RATES, "shortness": _FEW_SHORTNESS}),
-    Term("lifting", {"rate": [0.2, 0.5, 0.75, 0.87, 0.93], "information": [5, 22]}),
+    Term("lifting", {"redundancy": [0.4, 0.7, 1, 1.7, 3, 8, 30], "information": [6, 8]}),
     Term("order", {"rate": _FEW_RATES, "shortness": _FEW_SHORTNESS}),  # what fading adds
 )
 _MISFIT = 0.05  # in deviations: no count is trusted beyond this, however long it is
-_ITERATIONS = 12
+_ITERATIONS = 14
+# Tails are the least certain part of the fit, and a codeword that is lost costs more than a few
+# hundredths of a dB. This widens every waterfall by 3 % and bends it 28 % more; anchors stay.
+_MARGIN = np.array([[0], [0.03], [0.25]])
 
 
 class _Points(NamedTuple):
@@ -49,8 +50,9 @@ class _Points(NamedTuple):
     sent: Array
 
 
-def points(runs: list[Run]) -> _Points:
+def _points(runs: list[Run]) -> _Points:
     rows = np.array([(*run.code, run.faded, *count) for run in runs for count in run.counts])
+    # The top of a waterfall is of no use to anyone, and codes that never decode are refused.
     bits, rate, uses, faded, level, lost, sent = rows[rows[:, -2] < 0.8 * rows[:, -1]].T
     return _Points(bits, rate, uses, faded > 0, level, lost, sent)
 
@@ -71,17 +73,25 @@ def _weights(term: Term, codes: surfaces.Properties) -> sparse.csr_array:
 def _covariance(term: Term, output: int) -> Array:
     """Return the prior of a term's grid, up to its size."""
 
-    def along(knots: list[float]) -> Array:
+    def along(axis: str, knots: list[float]) -> Array:
         places = np.linspace(0, max(len(knots) / 4, 1), len(knots))
         distance = np.abs(places[:, None] - places)
-        return np.asarray((1 + distance) * np.exp(-distance))
+        smooth = (1 + distance) * np.exp(-distance) + 0.005 * np.eye(len(knots))
+        # Short codes, and those with few checks, differ most from their neighbours.
+        size = np.ones(len(knots))
+        if axis == "shortness":
+            size = np.array(knots) / 0.05
+        elif axis == "redundancy":
+            size = 0.3 + 1 / np.array(knots)
+        common = 0 if axis == "redundancy" else 1
+        return np.asarray(common + np.outer(size, size) * smooth)
 
     across = np.eye(GROUPS[term.group])
     if term.group == "lifting":  # the quirks of a lifting size fade as it grows
         across /= np.repeat(LIFTINGS, 2) ** (0.5 if output else 1.5)
     elif term.group == "order":  # the two base graphs of a modulation are alike
         across += np.kron(np.eye(len(across) // 2), np.ones((2, 2)))
-    rows, columns = map(along, term.knots.values())
+    rows, columns = map(along, term.knots, term.knots.values())
     return np.kron(across, np.kron(rows, columns))
 
 
@@ -108,7 +118,7 @@ def _linearise(data: _Points, shape: Array, rate: Array, rough: bool) -> tuple[A
 
 def fit(runs: list[Run]) -> list[Array]:
     """Return each term's grids, one row for each of the three numbers."""
-    data = points(runs)
+    data = _points(runs)
     coded = data.bits * data.uses
     codes = surfaces.properties(data.bits, segment(data.rate, coded), coded)
     weights = [_weights(term, codes) for term in _TERMS]
@@ -121,10 +131,11 @@ def fit(runs: list[Run]) -> list[Array]:
     ends = np.cumsum([len(kept) for kept in used * 3])
     parts = [slice(end - len(kept), end) for end, kept in zip(ends, used * 3, strict=True)]
 
-    values, stiffness = np.zeros(ends[-1]), np.repeat([1e3, 30, 10], len(_TERMS))
+    values, stiffness = np.zeros(ends[-1]), np.repeat([1e4, 300, 100], len(_TERMS))
     for iteration in range(_ITERATIONS):
         shape = values.reshape(3, -1) @ design.T
-        residual, weight, slopes = _linearise(data, shape, codes.axes["rate"], iteration < 3)
+        residual, weight, slopes = _linearise(data, shape, codes.axes["rate"], iteration < 4)
+        slopes[1 + iteration // 2 :] = 0  # anchors first, then widths too, and bends last
         jacobian = sparse.hstack([design * slope[:, None] for slope in slopes], "csr")
         prior = linalg.block_diag(*(s * p for s, p in zip(stiffness, inverses, strict=True)))
         normal = (jacobian.T @ (jacobian * weight[:, None])).toarray() + prior
@@ -132,7 +143,8 @@ def fit(runs: list[Run]) -> list[Array]:
         values += posterior @ (jacobian.T @ (weight * residual) - prior @ values)
         for index, (part, inverse) in enumerate(zip(parts, inverses, strict=True)):
             determined = len(inverse) - np.sum(posterior[part, part] * prior[part, part])
-            stiffness[index] = (determined + 1) / (values[part] @ inverse @ values[part] + 1e-6)
+            if determined > 1e-3:
+                stiffness[index] = determined / (values[part] @ inverse @ values[part])
         print(f"chi-square for each point: {np.mean(weight * residual**2):.2f}")
 
     grids = [
@@ -143,17 +155,18 @@ def fit(runs: list[Run]) -> list[Array]:
 
 
 def write(grids: list[Array]) -> None:
-    """Store the model of the worse of the two channels, flat or faded."""
+    """Store the model of the worse of the two channels, flat or faded, with its margin."""
+    shipped = [grids[0] + _MARGIN, *grids[1:-1], np.maximum(grids[-1], 0)]
     terms = [
         {"group": term.group, "knots": term.knots, "values": values.round(4).tolist()}
-        for term, values in zip(_TERMS, [*grids[:-1], np.maximum(grids[-1], 0)], strict=True)
+        for term, values in zip(_TERMS, shipped, strict=True)
     ]
     content = {"command": "make ldpc", "terms": terms}
     _storage.write_table(Path("tables", surfaces.FILE), *surfaces.FORMAT, content)
 
 
 def main() -> None:
-    write(fit([run for number, run in enumerate(read_runs()) if number % HELD_OUT]))
+    write(fit(read_runs()))
 
 
 if __name__ == "__main__":

@@ -72,12 +72,12 @@ class Link:
         """Return the fading block of each symbol of these code blocks, one code block a column."""
         if count == 1:
             return np.zeros((1, len(places)), np.int64)
-        symbols = places * self._symbols + np.arange(self._symbols)[:, None]
-        if self._spread == "contiguous":
-            return symbols * count // (self._segments * self._symbols)
+        total = self._segments * self._symbols
         if self._spread == "random":
-            symbols = self._rng.permutation(symbols)
-        return symbols % count
+            order = self._rng.permutation(self._symbols)[:, None]
+            return (order * self._segments + places) * count // total
+        symbols = places * self._symbols + np.arange(self._symbols)[:, None]
+        return symbols % count if self._spread == "cyclic" else symbols * count // total
 
     def _ratios(self, amplitude: Singles) -> Singles:
         """Return the ratios of the coded bits, in the order in which they left the encoder."""

@@ -24,6 +24,9 @@ LOWEST_RATES = {2: 0.029, 4: 0.2, 6: 0.3, 8: 0.45, 10: 0.6}  # for each number o
 HIGHEST_RATE = 0.93
 FEWEST_BITS = 11
 FEWEST_CODED_BITS = 96
+# With fewer parity bits than this, in columns of the base graph, some codes fail without any noise:
+# the decoder cannot recover the two columns that are never sent.
+_LEAST_REDUNDANCY = 0.5
 _TARGETS = (0.001, 0.5)
 _LOWEST_SEGMENT_BLER = 5e-5
 
@@ -91,7 +94,7 @@ def waterfall(
     """Return the curves of transport blocks. The arguments broadcast.
 
     `code_rate` x `bits_per_symbol` x `channel_uses` bits enter the encoder, CRCs included. A code
-    that was not measured gets a stand-in's curve, and `covers` says so.
+    that was not measured gets a curve that means nothing, and `covers` says so.
 
     >>> waterfall(2, 0.5, 256).information_for(0.1).round(1)
     np.float64(1.2)
@@ -109,6 +112,7 @@ def waterfall(
     segments = segment(rate, coded)
     coded /= segments.number
     codes = surfaces.properties(bits, segments, coded)
+    measured &= codes.axes["redundancy"] >= _LEAST_REDUNDANCY
     anchor, width, bend = scaled(surfaces.shape(codes), codes.axes["rate"], coded)
     return Waterfall(*map(np.asarray, (bits, anchor, width, bend, segments.number, measured)))
 
@@ -132,12 +136,18 @@ def why_not_covered(
             f"{code_rate:.4g}; choose another rate or constellation, {instead}"
         )
     curve = waterfall(bits, code_rate, channel_uses)
-    if not curve.measured:
-        fewest = np.ceil(max(FEWEST_CODED_BITS, (FEWEST_BITS - 0.499) / code_rate) / bits)
+    fewest = max(FEWEST_CODED_BITS, (FEWEST_BITS - 0.499) / code_rate) / bits
+    if not curve.measured and channel_uses >= fewest:
         return (
-            f"nr-ldpc was measured with {name} at code rate {code_rate:.4g} from {fewest:g} "
-            f"channel uses up, and this codeword has {channel_uses:g}; give the channel uses of "
-            f"each block in resources, {instead}"
+            f"at code rate {code_rate:.4g}, {channel_uses:g} channel uses of {name} leave so few "
+            "parity bits that nr-ldpc may fail even without noise; lower the code rate to 0.9, or "
+            f"give the codeword at least {np.ceil(210 / bits):g} channel uses, {instead}"
+        )
+    if not curve.measured:
+        return (
+            f"nr-ldpc was measured with {name} at code rate {code_rate:.4g} from "
+            f"{np.ceil(fewest):g} channel uses up, and this codeword has {channel_uses:g}; give "
+            f"the channel uses of each block in resources, {instead}"
         )
     if not _TARGETS[0] <= target_bler <= _TARGETS[1]:
         return (
