@@ -21,8 +21,8 @@ RUNS = Path("tables/codes/nr-ldpc-runs.json")
 FORMAT = ("decoding-runs", 1)
 
 _JOURNAL = Path("build/ldpc-runs.jsonl")
-_DRAWN = 4000
-_SURVEY = 730
+_CODES = 5000
+_SURVEY = 730  # the first codes, whose tails are all followed
 _ERRORS = 40  # at which a level has been measured well enough
 _LAST_ERRORS = 8  # that the lowest error rate of a code is chosen to give
 _DEEP_WORDS = 100_000
@@ -33,9 +33,9 @@ _DEEP = {
     1999: (Code(10, 853 / 1024, 992), False),
     2599: (Code(2, 379 / 1024, 8000), True),
 }
-# After the drawn codes, a long code block of each MCS of these is searched for an error floor.
+# A long code block of each of these MCSs is searched for an error floor.
 _FLOORS = sorted({*TABLES[2][1::2], *TABLES[1][17::2], *TABLES[4][15:], (6, 948)}, reverse=True)
-_FLOOR_WORDS = 30_000
+_FIRST_FLOOR, _FLOOR_WORDS = 4000, 30_000
 
 
 class Run(NamedTuple):
@@ -110,15 +110,16 @@ def _job(number: int) -> Run:
     rng, faded = np.random.default_rng(number), number % 2 == 1
     if number in _DEEP:
         return _measure(*_DEEP[number], _DEEP_WORDS, rng)
-    if number >= _DRAWN:
-        bits, rate = _FLOORS[number - _DRAWN]
+    if 0 <= number - _FIRST_FLOOR < len(_FLOORS):
+        bits, rate = _FLOORS[number - _FIRST_FLOOR]
         size = rng.uniform(0.85, 1) * (8448 if rate > 256 else 3840)
         code = Code(bits, rate / 1024, int(size * 1024 / rate / bits) // 16 * 16)
         return _measure(code, faded, _FLOOR_WORDS, rng)
     code = draw(rng, faded)
     # After the survey, time goes where the surfaces vary fastest: to the tails of short codes of
     # high rate, and to the place of long codes' waterfalls.
-    while number >= _SURVEY and number % 5 == 0 and not _is_quirky(code):
+    quirky = number > _FIRST_FLOOR or (number >= _SURVEY and number % 5 == 0)
+    while quirky and not _is_quirky(code):
         code = draw(rng, faded)
     length = code.bits_per_symbol * code.channel_uses
     words = 1.6e5 / math.sqrt(length)
@@ -134,16 +135,15 @@ def _is_quirky(code: Code) -> bool:
 
 
 def main() -> None:
-    codes = _DRAWN + len(_FLOORS)
     _JOURNAL.parent.mkdir(exist_ok=True)
     _JOURNAL.touch()
     rows = [orjson.loads(line) for line in _JOURNAL.read_bytes().splitlines()]
-    for number in range(len(rows), codes):
+    for number in range(len(rows), _CODES):
         code, faded, counts = _job(number)
         rows.append([*code, faded, counts])
         with _JOURNAL.open("ab") as journal:
             journal.write(orjson.dumps(rows[-1], option=orjson.OPT_APPEND_NEWLINE))
-        print(f"{number + 1} of {codes} codes", end="\r", flush=True)
+        print(f"{number + 1} of {_CODES} codes", end="\r", flush=True)
     _storage.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows})
 
 

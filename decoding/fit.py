@@ -23,16 +23,39 @@ _RATES = [0.029, 0.12, 0.2, 0.27, 0.33, 0.42, 0.5, 0.58, 0.67, 0.75, 0.82, 0.87,
 _FEW_RATES = [0.1, 0.33, 0.5, 0.67, 0.82, 0.89, 0.93]
 _SHORTNESS = [round(bits**-0.5, 4) for bits in (8448, 2000, 600, 200, 80, 28, 11)]
 _FEW_SHORTNESS = [_SHORTNESS[0], _SHORTNESS[3], _SHORTNESS[-1]]
-_REDUNDANCY = [0.4, 0.55, 0.7, 0.85, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 11, 15, 22, 32, 44]
+_REDUNDANCY = [
+    0.5,
+    0.65,
+    0.8,
+    0.9,
+    1,
+    1.1,
+    1.3,
+    1.5,
+    1.75,
+    2,
+    2.5,
+    3,
+    4,
+    5,
+    6,
+    8,
+    11,
+    15,
+    22,
+    32,
+    44,
+]
+_FEW_REDUNDANCY = [0.5, 0.65, 0.8, 0.9, 1, 1.15, 1.4, 1.7, 2, 3, 8, 30]
 _TERMS = (
     Term("graph", {"rate": _RATES, "shortness": _SHORTNESS}),
     Term("graph", {"redundancy": _REDUNDANCY, "information": [4, 6, 7, 8, 9, 10, 19, 20.5, 22]}),
     Term("order", {"rate": _RATES, "shortness": _FEW_SHORTNESS}),
-    Term("lifting", {"redundancy": [0.4, 0.7, 1, 1.7, 3, 8, 30], "information": [6, 8]}),
+    Term("lifting", {"redundancy": _FEW_REDUNDANCY, "information": [6, 8]}),
     Term("order", {"rate": _FEW_RATES, "shortness": _FEW_SHORTNESS}),  # what fading adds
 )
 _MISFIT = 0.05  # in deviations: no count is trusted beyond this, however long it is
-_ITERATIONS = 14
+_ITERATIONS = 12
 # Tails are the least certain part of the fit, and a codeword that is lost costs more than a few
 # hundredths of a dB. This widens every waterfall by 3 % and bends it 28 % more; anchors stay.
 _MARGIN = np.array([[0], [0.03], [0.25]])
@@ -53,7 +76,10 @@ class _Points(NamedTuple):
 def _points(runs: list[Run]) -> _Points:
     rows = np.array([(*run.code, run.faded, *count) for run in runs for count in run.counts])
     # The top of a waterfall is of no use to anyone, and codes that never decode are refused.
-    bits, rate, uses, faded, level, lost, sent = rows[rows[:, -2] < 0.8 * rows[:, -1]].T
+    coded = rows[:, 0] * rows[:, 2]
+    spare = surfaces.properties(rows[:, 0], segment(rows[:, 1], coded), coded).axes["redundancy"]
+    kept = (rows[:, -2] < 0.8 * rows[:, -1]) & (spare >= ldpc.LEAST_REDUNDANCY)
+    bits, rate, uses, faded, level, lost, sent = rows[kept].T
     return _Points(bits, rate, uses, faded > 0, level, lost, sent)
 
 
@@ -155,8 +181,15 @@ def fit(runs: list[Run]) -> list[Array]:
 
 
 def write(grids: list[Array]) -> None:
-    """Store the model of the worse of the two channels, flat or faded, with its margin."""
-    shipped = [grids[0] + _MARGIN, *grids[1:-1], np.maximum(grids[-1], 0)]
+    """Store one model for flat and faded channels, with its margin.
+
+    Where fading costs information, all of the cost is counted. Where it saves some, long codes
+    are granted a quarter, since their waterfalls are so steep that they would overshoot by far.
+    """
+    fading = np.zeros_like(grids[-1])
+    longest = np.arange(fading.shape[1]) % len(_FEW_SHORTNESS) == 0
+    fading[0] = np.maximum(grids[-1][0], longest * grids[-1][0] / 4)
+    shipped = [grids[0] + _MARGIN, *grids[1:-1], fading]
     terms = [
         {"group": term.group, "knots": term.knots, "values": values.round(4).tolist()}
         for term, values in zip(_TERMS, shipped, strict=True)

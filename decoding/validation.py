@@ -104,7 +104,7 @@ def _flat() -> Iterator[records.Row]:
             code="nr-ldpc",
             resources=uses,
         )
-        link, sent = Link(code, uses), max(3_000_000 // (bits * uses), 300)
+        link, sent = Link(code, uses), max(3_000_000 // (bits * uses), 800)
         snr_db = round(10 * math.log10(answer.powers[0]), 3)
         below, above = (
             link.lost(np.full((sent, 1), 10 ** ((snr_db + offset) / 10))).sum()
@@ -124,10 +124,10 @@ def _fading() -> Iterator[Trial]:
     for case in (*_SINGLE, *_SEGMENTED):
         ofdm, share = ("ofdm", max(case[2] // _SYMBOLS, 12)), 1 if case in _SINGLE else 2
         for blocks in (2, 4, 16, 48):
-            yield Trial(*case, "rayleigh", blocks, 0.1, 1000 // share)
-        yield Trial(*case, *ofdm, 0.1, 1000 // share)
+            yield Trial(*case, "rayleigh", blocks, 0.1, 1000)
+        yield Trial(*case, *ofdm, 0.1, 1000)
         for scheme in ("uniform", "waterfilling"):
-            yield Trial(*case, "rayleigh", 4, 0.1, 1000 // share, scheme=scheme)
+            yield Trial(*case, "rayleigh", 4, 0.1, 1000, scheme=scheme)
         for channel in (("rayleigh", 2), ("rayleigh", 48), ofdm):
             yield Trial(*case, *channel, 0.01, 5000 // share)
         for channel in (("rayleigh", 4), ofdm)[share - 1 :]:

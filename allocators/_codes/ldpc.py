@@ -26,7 +26,7 @@ FEWEST_BITS = 11
 FEWEST_CODED_BITS = 96
 # With fewer parity bits than this, in columns of the base graph, some codes fail without any noise:
 # the decoder cannot recover the two columns that are never sent.
-_LEAST_REDUNDANCY = 0.5
+LEAST_REDUNDANCY = 0.5
 _TARGETS = (0.001, 0.5)
 _LOWEST_SEGMENT_BLER = 5e-5
 
@@ -112,7 +112,7 @@ def waterfall(
     segments = segment(rate, coded)
     coded /= segments.number
     codes = surfaces.properties(bits, segments, coded)
-    measured &= codes.axes["redundancy"] >= _LEAST_REDUNDANCY
+    measured &= codes.axes["redundancy"] >= LEAST_REDUNDANCY
     anchor, width, bend = scaled(surfaces.shape(codes), codes.axes["rate"], coded)
     return Waterfall(*map(np.asarray, (bits, anchor, width, bend, segments.number, measured)))
 
