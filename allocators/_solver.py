@@ -18,7 +18,7 @@ from allocators._constellations.fair_grids import stretch
 from allocators._constellations.stacking import Wanted, stack
 from allocators._errors import ConvergenceError
 from allocators._kernels import curves, inputs, tiles
-from allocators._kernels.kernel import MEAN_POWER, SETTINGS, SOLVED, kernel
+from allocators._kernels.kernel import MEAN_POWER, SOLVED, Settings, kernel
 from allocators._kernels.lanes import WIDTH
 from allocators._schemes import Scheme
 from allocators._types import Array
@@ -79,17 +79,17 @@ class Solver:
         traits = found.traits.copy()
         if kind != curves.TABULATED:  # only there does MMSE(0) say when a block turns on
             traits[:, tiles.SLOPE_AT_ZERO - tiles.FIRST_ROW] = 1
-        settings = {
-            "is_rate": task.is_rate,
-            "kind": kind,
-            "approximate": task.approximate,
-            "any_gaussian": any(gaussian),
-            "resolution": found.resolution,
-            "fairness": task.fairness,
-            "stretch": stretch(task.fairness or 1),
-        }
-        ordered = np.array([settings[name] for name in SETTINGS], float)
-        self._kernel = functools.partial(kernel(), ordered, found.tables, traits)
+        settings = Settings(
+            is_rate=task.is_rate,
+            kind=kind,
+            approximate=task.approximate,
+            any_gaussian=any(gaussian),
+            any_finite=not all(gaussian),
+            resolution=found.resolution,
+            fairness=task.fairness,
+            stretch=stretch(task.fairness or 1),
+        )
+        self._kernel = functools.partial(kernel(), np.array(settings, float), found.tables, traits)
         self._summaries, self._block_information = 2 + task.effective_snr, task.block_information
 
     def solve(self, gains: Array, packed: Array, workers: int = 1) -> Solution:

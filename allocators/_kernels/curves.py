@@ -43,6 +43,7 @@ class Curve(NamedTuple):
     kind: int
     capped: bool  # by max_power or by beta
     floored: bool
+    weighted: bool
     plain: bool  # there is no mask, floor or weight, and all blocks share resources and input
     exact: Information
     fair: FairCurve
@@ -96,7 +97,7 @@ def set_offsets(curve: Curve, tile: Tile, strongest: Lanes) -> None:
     first_on = 1.0 / strongest
     for k in range(tile.vectors):
         on = load(tile.inverse, k)
-        if not curve.plain:
+        if curve.weighted:
             on = where(on > 0, 1.0 / (load(tile.gain, k) * trait(tile, k, WORTH)), 0.0)
         store(tile.offset, k, first_on - on)
 

@@ -33,6 +33,7 @@ class Information(NamedTuple):
     depth: Array
     snr_at_depth: Array
     any_gaussian: bool
+    any_finite: bool
 
 
 class Carried(NamedTuple):
@@ -52,7 +53,9 @@ def _received(tile: Tile, powers: Array, k: int) -> Lanes:
 @inlined
 def _bits(information: Information, tile: Tile, powers: Array, k: int) -> tuple[Lanes, Lanes]:
     """Return what the table holds for a located vector, and its slope against the SNR."""
-    bits, slope = read(information.bits, tile.cursor, k)
+    bits = slope = full(0.0)
+    if information.any_finite:
+        bits, slope = read(information.bits, tile.cursor, k)
     if information.any_gaussian:
         gaussian, gain = trait(tile, k, ENTROPY) == math.inf, load(tile.gain, k)
         snr = where(gain > 0, load(powers, k) * gain, 0.0)
@@ -64,7 +67,7 @@ def _bits(information: Information, tile: Tile, powers: Array, k: int) -> tuple[
 @inlined
 def carried(information: Information, tile: Tile, powers: Array) -> Carried:
     """Return the sum of n_b I_b over each codeword."""
-    for k in range(tile.vectors):
+    for k in range(tile.vectors if information.any_finite else 0):
         locate(tile.cursor, k, trait(tile, k, FIRST_ROW), _received(tile, powers, k))
     whole, rest, magnitude, total_slope = full(0.0), full(0.0), full(0.0), full(0.0)
     for k in range(tile.vectors):

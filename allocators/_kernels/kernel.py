@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from numba import types
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from allocators._checks import LARGEST, SMALLEST
 from allocators._kernels import goals
@@ -50,14 +51,27 @@ MEAN_POWER, INFORMATION, EFFECTIVE_SNR = range(3)  # the rows of a summary
 # The rows of `tables`. The closed form of I_X, if it is searched on, comes last.
 SNR_AT_DEPTH, DEPTH, BITS, SNR_AT_ODDS, FAIR_LEVEL, FAIR_ABOVE = range(6)
 
-SETTINGS = ("is_rate", "kind", "approximate", "any_gaussian", "resolution", "fairness", "stretch")
-IS_RATE, KIND, APPROXIMATE, ANY_GAUSSIAN, RESOLUTION, FAIRNESS, STRETCH = range(len(SETTINGS))
+
+class Settings(NamedTuple):
+    """What a solver is for. It crosses into the kernel as an array of floats."""
+
+    is_rate: float  # min-power, not short-term
+    kind: float  # of curve
+    approximate: float
+    any_gaussian: float
+    any_finite: float
+    resolution: float
+    fairness: float
+    stretch: float
+
+
+_SETTINGS = len(Settings._fields)
 
 
 class _Batch(NamedTuple):
     """The kernel's arguments. It fills the last three, as far as they have room."""
 
-    settings: Array  # in the order of SETTINGS
+    settings: Settings
     tables: Array
     constellations: Array
     inputs: Array
@@ -69,42 +83,48 @@ class _Batch(NamedTuple):
 
 @inlined
 def _information(batch: _Batch, bits: int) -> Information:
-    tables, any_gaussian = batch.tables, batch.settings[ANY_GAUSSIAN] > 0
+    tables, settings = batch.tables, batch.settings
     return Information(
-        tables[bits], tables[SNR_AT_ODDS], tables[DEPTH], tables[SNR_AT_DEPTH], any_gaussian
+        bits=tables[bits],
+        snr_at_odds=tables[SNR_AT_ODDS],
+        depth=tables[DEPTH],
+        snr_at_depth=tables[SNR_AT_DEPTH],
+        any_gaussian=settings.any_gaussian > 0,
+        any_finite=settings.any_finite > 0,
     )
 
 
 @inlined
 def _curve(batch: _Batch) -> Curve:
     settings, inputs, tables = batch.settings, batch.inputs, batch.tables
-    kind, exact = int(settings[KIND]), _information(batch, BITS)
+    kind, exact = int(settings.kind), _information(batch, BITS)
     masked, floored = (
         differs_from(inputs, MAX_POWER, math.inf),
         differs_from(inputs, FLOOR_POWER, 0),
     )
     unlike = (
         place(inputs, RESOURCES).block_stride > 0
-        or differs_from(inputs, WEIGHT, 1)
         or place(inputs, CONSTELLATION).block_stride > 0
         or (kind == TABULATED and exact.any_gaussian)
     )
     last = len(tables) - 1  # without fairness its tables are missing, and never read
     fair = FairCurve(
-        fairness=settings[FAIRNESS],
-        stretch=settings[STRETCH],
+        fairness=settings.fairness,
+        stretch=settings.stretch,
         level=tables[min(FAIR_LEVEL, last)],
         ln_snr=tables[min(FAIR_ABOVE, last)],
         below=tables.shape[1] // 4,
     )
     capped = masked or differs_from(inputs, BETA, math.inf)
-    return Curve(kind, capped, floored, not (masked or floored or unlike), exact, fair)
+    weighted = differs_from(inputs, WEIGHT, 1)
+    plain = not (masked or floored or weighted or unlike)
+    return Curve(kind, capped, floored, weighted, plain, exact, fair)
 
 
 @inlined
 def _solve(batch: _Batch, curve: Curve, tile: Tile, found: Survey) -> tuple[Mask, Carried]:
     """Set the tile's powers. Return which codewords are certified, and what they carry."""
-    is_rate, approximate = batch.settings[IS_RATE] > 0, batch.settings[APPROXIMATE] > 0
+    is_rate, approximate = batch.settings.is_rate > 0, batch.settings.approximate > 0
     searched = _information(batch, len(batch.tables) - 1 if approximate else BITS)
     if is_rate:
         aim = goals.aim_at_rate(curve, searched, tile, found)
@@ -125,11 +145,11 @@ def _solve(batch: _Batch, curve: Curve, tile: Tile, found: Survey) -> tuple[Mask
 @inlined
 def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
     inputs, summary, curve = batch.inputs, batch.summary, _curve(batch)
-    tile = make_tile(batch.gains.shape[1], inputs, scratch, int(batch.settings[RESOLUTION]))
+    tile = make_tile(batch.gains.shape[1], inputs, scratch, int(batch.settings.resolution))
     by_row = 0
     for slot in range(INPUTS):
         by_row |= place(inputs, slot).row_stride
-    step, is_rate = 1 if tile.wide else WIDTH, batch.settings[IS_RATE] > 0
+    step, is_rate = 1 if tile.wide else WIDTH, batch.settings.is_rate > 0
     for first in range(start, stop, step):
         count = min(step, stop - first)
         read_gains(tile, batch.gains, first, count)
@@ -182,8 +202,9 @@ def kernel() -> Callable[..., int]:
         stop: int,
     ) -> int:
         _ = digest  # what a function closes over is part of its key in numba's cache
+        named = Settings(*to_fixed_tuple(settings, _SETTINGS))
         batch = _Batch(
-            settings, tables, constellations, inputs, gains, powers, summary, block_information
+            named, tables, constellations, inputs, gains, powers, summary, block_information
         )
         return _allocate(batch, scratch, start, stop)
 

@@ -25,7 +25,7 @@ from allocators._kernels.lanes import (
     store,
     sum_across,
 )
-from allocators._types import Array
+from allocators._types import Array, Rows
 
 _WIDE_FROM = 160
 
@@ -122,27 +122,10 @@ def row_minimum(tile: Tile, partial: Lanes) -> Lanes:
 @inlined
 def read_gains(tile: Tile, gains: Array, first: int, count: int) -> None:
     """Fill the tile with `count` rows from `first` on. Spare lanes repeat the last."""
+    _read_rows(tile, gains[first], tile.blocks, count, tile.gain, 1)
     if tile.wide:
-        for block in range(tile.blocks):
-            tile.gain[block] = gains[first, block]
         for spare in range(tile.blocks, tile.vectors * WIDTH):
             tile.gain[spare] = 0.0
-        return
-    _note_row_starts(tile, count)
-    for block in range(0, tile.blocks - 3, 4):
-        for k, column in enumerate(gather_rows(gains[first, block:], tile.spare, 0), block):
-            store(tile.gain, k, column)
-    for block in range(tile.blocks & ~3, tile.blocks):
-        for lane in range(WIDTH):
-            tile.gain[np.uintp(block * WIDTH + lane)] = gains[first + min(lane, count - 1), block]
-
-
-@inlined
-def _note_row_starts(tile: Tile, count: int) -> None:
-    """Note where each lane's row starts, counted from the first lane's."""
-    starts = tile.spare.view(np.int64)
-    for lane in range(WIDTH):
-        starts[lane] = min(lane, count - 1) * tile.blocks
 
 
 @inlined
@@ -155,17 +138,17 @@ def read_inputs(
         start, row_stride, block_stride = place(inputs, slot)
         if again and not row_stride:
             continue
-        start += first * row_stride
-        if slot >= BLOCK_INPUTS:
+        source = inputs[start + first * row_stride :]
+        if block_stride:
+            _read_rows(tile, source, row_stride, count, tile.traits[slot * WIDTH :], _TRAITS)
+        else:
             for lane in range(WIDTH):
-                source = np.uintp(start + min(lane, count - 1) * row_stride)
-                tile.codewords[np.uintp(slot * WIDTH + lane)] = inputs[source]
-            continue
-        for k in range(vectors):
-            for lane in range(WIDTH):
-                block = min(k * WIDTH + lane, tile.blocks - 1) if tile.wide else k
-                source = np.uintp(start + min(lane, count - 1) * row_stride + block * block_stride)
-                tile.traits[np.uintp((k * _TRAITS + slot) * WIDTH + lane)] = inputs[source]
+                tile.spare[lane] = source[np.uintp(min(lane, count - 1) * row_stride)]
+            if slot >= BLOCK_INPUTS:
+                store(tile.codewords, slot, load(tile.spare, 0))
+                continue
+            for k in range(vectors):
+                store(tile.traits, k * _TRAITS + slot, load(tile.spare, 0))
         if slot == NOISE:
             for k in range(vectors):
                 store(tile.traits, k * _TRAITS + INVERSE_NOISE, 1.0 / trait(tile, k, NOISE))
@@ -173,6 +156,36 @@ def read_inputs(
             _look_up_constellations(tile, constellations, vectors)
     if not again or place(inputs, WEIGHT).row_stride or place(inputs, CONSTELLATION).row_stride:
         _set_worth(tile, vectors)
+
+
+@inlined
+def _read_rows(
+    tile: Tile, source: Array, row_stride: int, count: int, target: Array, step: int
+) -> None:
+    """Lay rows that start at `source` out in every `step`th vector of `target`."""
+    blocks = tile.blocks
+    if tile.wide:
+        whole = blocks // WIDTH
+        for k in range(whole):
+            store(target, k * step, load(source, k))
+        for lane in range((tile.vectors - whole) * WIDTH):
+            target[whole * step * WIDTH + lane] = source[min(whole * WIDTH + lane, blocks - 1)]
+        return
+    starts = _note_row_starts(tile.spare.view(np.int64), row_stride, count)
+    for block in range(0, blocks - 3, 4):
+        for k, column in enumerate(gather_rows(source[block:], tile.spare, 0), block):
+            store(target, k * step, column)
+    for block in range(blocks & ~3, blocks):
+        for lane in range(WIDTH):
+            target[np.uintp(block * step * WIDTH + lane)] = source[np.uintp(starts[lane] + block)]
+
+
+@inlined
+def _note_row_starts(starts: Rows, row_stride: int, count: int) -> Rows:
+    """Note where each lane's row starts, counted from the first lane's."""
+    for lane in range(WIDTH):
+        starts[lane] = min(lane, count - 1) * row_stride
+    return starts
 
 
 @inlined
@@ -204,7 +217,7 @@ def write_blocks(tile: Tile, values: Array, matrix: Array, first: int, count: in
         for block in range(tile.blocks):
             matrix[first, block] = values[block]
         return
-    _note_row_starts(tile, count)
+    _note_row_starts(tile.spare.view(np.int64), tile.blocks, count)
     for block in range(0, tile.blocks - 3, 4):
         scatter_rows(matrix[first, block:], tile.spare, values[block * WIDTH :])
     for block in range(tile.blocks & ~3, tile.blocks):

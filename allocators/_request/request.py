@@ -96,7 +96,10 @@ def by_row(value: Values, rows: Any) -> Values:
 
 def weighted_sum(request: Request, per_block: Values) -> Values:
     """Return the sum of n_b x_b over each codeword."""
-    return _row_sum(request.values.get("resources", 1.0) * per_block, request.layout)
+    resources = request.values.get("resources", 1.0)
+    if np.shape(resources) == np.shape(per_block) == (request.layout.rows, request.layout.blocks):
+        return _plain(np.einsum("ij,ij->i", resources, per_block))
+    return _row_sum(resources * per_block, request.layout)
 
 
 def check_names(question: Question, fields: Mapping[str, Any]) -> None:
@@ -144,8 +147,9 @@ def _row_sum(matrix: Values, layout: Layout) -> Values:
         return matrix * layout.blocks
     if matrix.shape[1] == 1:
         return _plain(matrix[:, 0] * layout.blocks)
-    # In C order a row gets the same sum in a batch as alone.
-    return _plain(np.ascontiguousarray(matrix).sum(axis=1))
+    # Either way a row gets the same sum in a batch as alone. `sum` is slow on short rows.
+    matrix = np.ascontiguousarray(matrix)
+    return _plain(np.einsum("ij->i", matrix) if layout.blocks <= 64 else matrix.sum(axis=1))
 
 
 def _plain(values: Values) -> Values:
