@@ -91,7 +91,8 @@ def requirement(request: Request, tables: Directory) -> Requirement:
     sent = choices.sent(request, tables, real)
     has_gap = "gap_db" in values and np.any(values["gap_db"])
     if sent.rate is None and (real or has_gap or request.question is not Question.SHORT_TERM):
-        raise InputError("rate is required. Give R in bits per channel use, or an mcs.")
+        reason = " for nr-ldpc" if real else " for gap_db" if has_gap else ""
+        raise InputError(f"rate is required{reason}. Give R in bits per channel use, or an mcs.")
     if not reported:
         return Requirement(sent, None if sent.rate is None else _where_due(request, sent.rate))
     sent.selection = _one_for_each_row(sent.selection)
@@ -132,7 +133,11 @@ def _of_real_code(request: Request, sent: Sent) -> tuple[Values, Decoder]:
         subject = "This code" if sent.mcs is None else f"MCS {by_row(sent.mcs, row)}"
         place = f" for codeword {request.layout.codeword(row)}" if unknown.size > 1 else ""
         why = ldpc.why_not_covered(order, rate / order, length, goal)
-        raise InputError(f"{subject} cannot be judged{place}: {why.removesuffix('.')}.")
+        blocks = request.layout.blocks
+        hint = f" A codeword here has {blocks} blocks; if it has more, set axis." * (
+            len(request.layout.shape) > 2
+        )
+        raise InputError(f"{subject} cannot be judged{place}: {why.removesuffix('.')}.{hint}")
     information = found.information.take(which)
     return information if information.ndim else float(information), Decoder(
         found.curves, which, target, None

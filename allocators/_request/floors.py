@@ -32,8 +32,10 @@ def check_floors(request: Request) -> None:
         if beyond.any():
             row = int(beyond.argmax())
             needed, budget, uses = (by_row(x, row) for x in (needed, budget, values["uses"]))
+            whose = f" of codeword {layout.codeword(row)}" * bool(layout.codewords)
             raise InputError(
-                f"The floors of codeword {layout.codeword(row) or '[0]'} need a mean power of "
+                f"The floors{whose} need a mean power of "
                 f"{needed / uses:.13g} ({needed:.13g} in all), but its budget is "
-                f"{budget / uses:.13g} ({budget:.13g} in all). Lower floor_power, or raise power."
+                f"{budget / uses:.13g} ({budget:.13g} in all). Lower floor_power, or raise "
+                "the budget."
             )

@@ -67,7 +67,8 @@ class Layout:
             raise InputError(
                 f"{name} has {shape[0]} entries, but a codeword has {blocks} blocks: gamma has "
                 f"shape {self.shape} and {name} {shape}. A flat list is one entry for each block. "
-                f"For one entry for each codeword, give it the shape {self._kept()}."
+                f"For one entry for each codeword, give it the shape {self._kept()}; for one along "
+                "another axis, give it as many axes as gamma has, with length 1 in the others."
             )
         aligned = _aligned(array, self.shape)
         if aligned is None:
