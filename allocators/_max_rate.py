@@ -6,7 +6,6 @@ those is then asked for as any short-term request would, which has the last word
 
 import dataclasses
 import functools
-import math
 
 import numpy as np
 
@@ -82,27 +81,18 @@ class MaxRate:
 
     def _highest(self, bits: int, rates: Array, rows: Rows, snr: Array, reach: Array) -> Rows:
         """Return the place of the highest of one order's rising rates that each row may meet."""
-        if np.ndim(self._which):
-            least, flat = _flat_snrs(bits, tuple(rates), self._real, self._uses, self._target)
-        else:
-            least, flat = _kept_flat_snrs(bits, tuple(rates), self._real, self._uses, self._target)
-        constellation, which, gap = (
-            nr_constellation(bits),
-            by_row(self._which, rows),
-            by_row(self._gap, rows),
-        )
-        saturated, own_beta = (
-            constellation.snr_for(x * bits) for x in (MOST_SHARE, COMMON_BETA_UP_TO)
-        )
+        flat_snrs = _flat_snrs if np.ndim(self._which) else _kept_flat_snrs
+        least, flat = flat_snrs(bits, tuple(rates), self._real, self._uses, self._target)
+        which, gap = by_row(self._which, rows), by_row(self._gap, rows)
+        saturated, own_beta = _limits(bits)
         best = np.zeros(len(rows), np.int8)
         for place, rate in enumerate(rates):
-            needed = np.maximum(flat[place].take(which) * gap, least[place]) * _LENIENCE
-            needed = np.where(needed < saturated * _LENIENCE**2, needed, math.inf)
-            if self._beta_follows_rate:  # this MCS has a solution of its own, so try it
-                needed = np.where(
-                    (needed > own_beta * _LENIENCE**2) & (needed < math.inf), 0, needed
-                )
-            np.maximum(best, ((snr >= needed) & (reach > rate)) * np.int8(place + 1), out=best)
+            needed = np.maximum(flat[place].take(which) * gap, least[place])
+            enough = snr >= needed * _LENIENCE
+            if self._beta_follows_rate:  # such an MCS has a solution of its own, so try it
+                enough |= needed > own_beta
+            possible = enough & (needed < saturated) & (reach > rate)
+            np.maximum(best, possible * np.int8(place + 1), out=best)
         return best.astype(np.intp) - 1
 
     def _problem_for(self, constellation: str) -> Problem:
@@ -118,6 +108,13 @@ class MaxRate:
             names=Names((constellation,), 0),
         )
         return Problem(asked, self._tables, is_rate=False)
+
+
+@functools.cache
+def _limits(bits: int) -> tuple[float, float]:
+    """Return the SNRs from which a need is refused, and from which the default beta follows it."""
+    snr_for = nr_constellation(bits).snr_for
+    return snr_for(MOST_SHARE * bits) * _LENIENCE, snr_for(COMMON_BETA_UP_TO * bits) * _LENIENCE
 
 
 def _flat_snrs(

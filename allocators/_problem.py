@@ -156,7 +156,9 @@ class Problem:
             "effective_snr": summary[EFFECTIVE_SNR],
         }
         if needs.decoder:
-            results["bler"] = needs.bler(summary[INFORMATION], summary[EFFECTIVE_SNR])
+            results["bler"] = needs.decoder.bler(
+                summary[INFORMATION], summary[EFFECTIVE_SNR], needs.information
+            )
         settings = {"mcs": needs.sent.mcs, "rate": needs.sent.rate}
         found = {k: layout.like_codewords(v) for k, v in results.items() if v is not None}
         return found | {k: layout.where_varying(v) for k, v in settings.items()}

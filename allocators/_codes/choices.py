@@ -34,6 +34,12 @@ class Sent:
     mcs: Values = None
     entry: Values = None
 
+    @property
+    def bits(self) -> Values:
+        """The bits of a symbol in each codeword, if each has one constellation."""
+        bits = self.selection.attribute("bits")
+        return bits[:, 0] if type(bits) is np.ndarray else bits
+
 
 def entries_of(table: int) -> range:
     return range(_FIRST_ENTRIES[table], _FIRST_ENTRIES[table] + _LENGTHS[table])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators._codes import ldpc
-from allocators._codes.choices import ENTRY_BITS, ENTRY_RATES
+from allocators._codes.choices import ENTRY_BITS, ENTRY_RATES, Sent
 from allocators._types import Array, Values
 
 DEFAULT_TARGET = 0.1
@@ -28,13 +28,11 @@ def codes(bits: Values, rate: Values, uses: Values, target: Values) -> Codes:
     return Codes(curves, curves.covers(target), np.maximum(curves.information_for(target), rate))
 
 
-def codes_by_row(
-    bits: Values, rate: Values, uses: Values, target: Values, entry: Values
-) -> tuple[Codes, Values]:
-    """Return a vector of codes, and each row's place in it. `entry` is the MCS, if there is one."""
-    if type(entry) is np.ndarray and not (np.ndim(uses) or np.ndim(target)):
-        return _of_every_entry(uses, target), entry
-    given, which = distinct(bits, rate, uses, target)
+def codes_by_row(sent: Sent, uses: Values, target: Values) -> tuple[Codes, Values]:
+    """Return a vector of codes, and each row's place in it."""
+    if type(sent.entry) is np.ndarray and not (np.ndim(uses) or np.ndim(target)):
+        return _of_every_entry(uses, target), sent.entry
+    given, which = distinct(sent.bits, sent.rate, uses, target)
     return codes(*given) if type(which) is np.ndarray else _of_one(*given), which
 
 

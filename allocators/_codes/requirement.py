@@ -1,4 +1,4 @@
-"""From a rate to the information that a codeword needs, and from its information to its BLER.
+"""From a rate to the information that a codeword needs.
 
     required_information = I_X(gap x the flat-channel SNR at which the code meets its target)
 
@@ -6,13 +6,14 @@ The searches, gates and threshold tables all work on that number in place of the
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from allocators import _checks
-from allocators._codes import choices, ldpc, needs
+from allocators._codes import choices
 from allocators._codes.choices import Sent
+from allocators._codes.decoder import Decoder
 from allocators._constellations.constellation import Constellation
 from allocators._constellations.selection import Selection, only
 from allocators._design import MOST_BITS
@@ -27,41 +28,12 @@ _CODES = {"ideal": "ideal", "nrldpc": "nr-ldpc"}
 MOST_SHARE = 1 - 1e-9  # of a constellation's bits; beyond it a double no longer tells the SNR
 
 
-class Decoder(NamedTuple):
-    """The real code of each row."""
-
-    curves: ldpc.Waterfall
-    which: Values  # each row's place in `curves`
-    target: Values
-    gap: Values  # linear; None without one
-
-
 @dataclass(slots=True)
 class Requirement:
     sent: Sent
     information: Values = None  # the I_B that each codeword needs; None without a rate
     reported: bool = False  # whether the reply says so
     decoder: Decoder | None = None
-
-    def bler(self, information: Array, effective_snr: Array) -> Array:
-        """Return each codeword's predicted block error rate."""
-        assert self.decoder is not None
-        curves, which, target, gap = self.decoder
-        sent, needed = information > 0, self.information
-        bler: Array = (
-            np.full(len(sent), target) if sent.all() else np.where(sent, target, 1.0 * (needed > 0))
-        )
-        # Min-power's answers lie on the target, and need no look at the curves.
-        apart = information - needed
-        elsewhere = (np.abs(apart, out=apart) > 1e-9) & sent
-        if not elsewhere.any():
-            return bler
-        if gap is not None:
-            shifted = self.sent.selection.each(_at_snr, effective_snr / gap)["bits"]
-            information = np.where(gap == 1, information, shifted)
-        own = ldpc.Waterfall._make(field.take(which) for field in curves)
-        np.copyto(bler, own.bler(information), where=elsewhere)
-        return bler
 
 
 def is_real(request: Request) -> bool:
@@ -98,13 +70,15 @@ def requirement(request: Request, tables: Directory) -> Requirement:
     sent.selection = _one_for_each_row(sent.selection)
     if sent.rate is None:
         return Requirement(sent, reported=True)
-    information, decoder = _of_real_code(request, sent) if real else (sent.rate, None)
+    decoder = Decoder(request, sent) if real else None
+    information = decoder.information if decoder else sent.rate
     if has_gap:
         shifted = sent.selection.each(
             _shifted, information, sent.rate, units.linear(values["gap_db"])
         )
         information = _checked(request, sent.selection, shifted["bits"])
-        decoder = decoder and decoder._replace(gap=shifted["gap"])
+        if decoder:
+            decoder.gap = shifted["gap"]
     return Requirement(sent, _where_due(request, information), True, decoder)
 
 
@@ -122,28 +96,6 @@ def _one_for_each_row(selection: Selection) -> Selection:
     return only(selection.constellations[index[0, 0]])
 
 
-def _of_real_code(request: Request, sent: Sent) -> tuple[Values, Decoder]:
-    uses, target = request.values["uses"], request.values.get("target_bler", needs.DEFAULT_TARGET)
-    bits = sent.selection.attribute("bits")
-    bits = bits[:, 0] if type(bits) is np.ndarray else bits
-    found, which = needs.codes_by_row(bits, sent.rate, uses, target, sent.entry)
-    if not found.covered.all() and (unknown := ~found.covered[which] & (uses > 0)).any():
-        row = int(unknown.argmax())
-        order, rate, length, goal = (float(by_row(x, row)) for x in (bits, sent.rate, uses, target))
-        subject = "This code" if sent.mcs is None else f"MCS {by_row(sent.mcs, row)}"
-        place = f" for codeword {request.layout.codeword(row)}" if unknown.size > 1 else ""
-        why = ldpc.why_not_covered(order, rate / order, length, goal)
-        blocks = request.layout.blocks
-        hint = f" A codeword here has {blocks} blocks; if it has more, set axis." * (
-            len(request.layout.shape) > 2
-        )
-        raise InputError(f"{subject} cannot be judged{place}: {why.removesuffix('.')}.{hint}")
-    information = found.information.take(which)
-    return information if information.ndim else float(information), Decoder(
-        found.curves, which, target, None
-    )
-
-
 def _shifted(
     constellation: Constellation, bits: Values, rate: Values, gap: Values
 ) -> dict[str, Any]:
@@ -157,10 +109,6 @@ def _shifted(
     moved = np.where(gap == 1, bits, np.maximum(constellation._information(wanted), rate))
     applied = np.where(gap == 1, 1.0, wanted / np.maximum(snr, _checks.SMALLEST))
     return {"bits": moved, "gap": applied}
-
-
-def _at_snr(constellation: Constellation, snr: Array) -> dict[str, Array]:
-    return {"bits": constellation._information(snr)}
 
 
 def _checked(request: Request, selection: Selection, information: Array) -> Values:

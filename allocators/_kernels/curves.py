@@ -142,7 +142,7 @@ def _optimal(
     for k in range(tile.vectors):
         t = (load(tile.offset, k) + origin) + level
         locate(tile.cursor, k, first_row if plain else trait(tile, k, FIRST_ROW), maximum(t, 0.0))
-        store(tile.slope, k, where(t >= 0, load(tile.inverse, k), 0.0))
+        store(tile.held, k, where(t >= 0, load(tile.inverse, k), 0.0))
     total, total_slope = full(0.0), full(0.0)
     for k in range(tile.vectors):
         snr, slope = read(curve.exact.snr_at_depth, tile.cursor, k)
@@ -150,7 +150,7 @@ def _optimal(
             gaussian = trait(tile, k, ENTROPY) == math.inf
             snr = where(gaussian, expm1(maximum((load(tile.offset, k) + origin) + level, 0.0)), snr)
             slope = where(gaussian, snr + 1.0, slope)
-        inverse = load(tile.slope, k)
+        inverse = load(tile.held, k)
         power, slope = snr * inverse, slope * inverse
         if not plain:
             power, slope = _clipped(tile, k, power, slope, False)

@@ -67,7 +67,7 @@ def locate_fair(curve: FairCurve, tile: Tile, k: int, level: Lanes) -> None:
         slope = where(beyond, slope * LAST_NODE / x, slope)
         x = where(beyond, LAST_NODE * (1.0 + log(minimum(x, 1e300) / LAST_NODE)), x)
     locate(tile.cursor, k, trait(tile, k, FIRST_ROW) + where(x < 0, curve.below, 0.0), absolute(x))
-    store(tile.slope, k, slope)
+    store(tile.held, k, slope)
 
 
 @inlined
@@ -75,4 +75,4 @@ def read_fair(curve: FairCurve, tile: Tile, k: int) -> tuple[Lanes, Lanes]:
     """Return the power of a located vector, and its slope against the level."""
     ln_snr, slope = read(curve.ln_snr, tile.cursor, k)
     power = exp(ln_snr) * load(tile.inverse, k)
-    return power, power * slope * load(tile.slope, k)
+    return power, power * slope * load(tile.held, k)

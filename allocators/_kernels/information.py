@@ -92,11 +92,11 @@ def surplus(sent: Carried, bits: Lanes) -> Lanes:
 
 
 @inlined
-def store_block_bits(information: Information, tile: Tile, target: Array) -> None:
-    """Store each block's I_b. It follows `carried` on the tile's powers, which locates them."""
+def hold_block_bits(information: Information, tile: Tile) -> None:
+    """Hold each block's I_b. It follows `carried` on the tile's powers, which locates them."""
     for k in range(tile.vectors):
         bits, _ = _bits(information, tile, tile.power, k)
-        store(target, k, where(bits < 0, trait(tile, k, ENTROPY) + bits, bits))
+        store(tile.held, k, where(bits < 0, trait(tile, k, ENTROPY) + bits, bits))
 
 
 @inlined
@@ -129,10 +129,10 @@ def _snr_of_the_mean_mmse(information: Information, tile: Tile) -> Lanes:
         snr = _received(tile, tile.power, k)
         depth, _ = look_up(information.depth, tile.cursor, first_row, snr)
         depth = where(snr > 0, depth, math.inf)
-        store(tile.slope, k, depth)
+        store(tile.held, k, depth)
         least = minimum(depth, least)
     least = row_minimum(tile, least)
     for k in range(tile.vectors):
-        total += exp(least - load(tile.slope, k)) * trait(tile, k, RESOURCES)
+        total += exp(least - load(tile.held, k)) * trait(tile, k, RESOURCES)
     depth = maximum(least - log(row_sum(tile, total) / own(tile, USES)), 0.0)
     return look_up(information.snr_at_depth, tile.cursor, first_row, depth)[0]

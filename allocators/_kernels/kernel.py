@@ -18,7 +18,7 @@ from allocators._kernels.information import (
     Information,
     carried,
     effective_snr,
-    store_block_bits,
+    hold_block_bits,
 )
 from allocators._kernels.inputs import (
     BETA,
@@ -168,8 +168,8 @@ def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
         write_codewords(tile, spent, summary[MEAN_POWER], first, count)
         write_codewords(tile, information, summary[INFORMATION], first, count)
         if len(batch.block_information):
-            store_block_bits(curve.exact, tile, tile.offset)
-            write_blocks(tile, tile.offset, batch.block_information, first, count)
+            hold_block_bits(curve.exact, tile)
+            write_blocks(tile, tile.held, batch.block_information, first, count)
         if len(summary) > EFFECTIVE_SNR:
             flat = effective_snr(curve.exact, tile, sent)
             write_codewords(tile, flat, summary[EFFECTIVE_SNR], first, count)

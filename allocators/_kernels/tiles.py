@@ -52,6 +52,7 @@ class Tile(NamedTuple):
     cap: Array
     power: Array
     slope: Array  # of the power that the block spends, against the level
+    held: Array  # whatever one loop hands to the next. It shares the memory of `slope`
     cursor: Cursor
 
 
@@ -88,6 +89,7 @@ def make_tile(blocks: int, inputs: Array, scratch: Array, resolution: int) -> Ti
         cap=aligned[3 * size : 4 * size],
         power=aligned[4 * size : 5 * size],
         slope=aligned[5 * size : 6 * size],
+        held=aligned[5 * size : 6 * size],
         cursor=Cursor(aligned[6 * size : 7 * size], aligned[7 * size : 8 * size], resolution),
     )
 
