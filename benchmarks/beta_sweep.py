@@ -19,9 +19,14 @@ def main() -> None:
 
         def power_db(name: str, blocks: int, rate: float, scheme: str, beta: float | None) -> float:
             table = allocators.calibrate(
-                constellation=name, blocks=blocks, rate=rate, scheme=scheme, beta=beta,
-                samples=1 << 15, tables=tables,
-            )  # fmt: skip
+                constellation=name,
+                blocks=blocks,
+                rate=rate,
+                scheme=scheme,
+                beta=beta,
+                samples=1 << 15,
+                tables=tables,
+            )
             return 10 * math.log10(table.power_at(_OUTAGE)[0])
 
         for name, blocks, code_rate in cases:

@@ -51,9 +51,14 @@ def _sionna() -> None:
         gains = rayleigh(blocks)
         theirs = partial(
             downlink_fair_power_control,
-            torch.from_numpy(1 / gains), 1.0, 1, bs_max_power_dbm=10 * np.log10(2.0 * blocks) + 30,
-            guaranteed_power_ratio=0, fairness=0, precision="double",
-        )  # fmt: skip
+            torch.from_numpy(1 / gains),
+            1.0,
+            1,
+            bs_max_power_dbm=10 * np.log10(2.0 * blocks) + 30,
+            guaranteed_power_ratio=0,
+            fairness=0,
+            precision="double",
+        )
         expected = allocators.short_term(gains, power=2.0, scheme="waterfilling").powers
         np.testing.assert_allclose(theirs()[0].numpy(), expected, atol=2e-3)  # its own tolerance
         _compare(f"Sionna, B = {blocks}", theirs, gains)

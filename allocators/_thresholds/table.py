@@ -58,34 +58,24 @@ class Key(NamedTuple):
     approximate: bool
 
 
-def make_key(
-    constellation: str,
-    blocks: int,
-    rate: float | None,
-    fading: str,
-    scheme: str,
-    beta: float | None,
-    shape: tuple[float | None, float | None],
-    approximate: bool,
-) -> Key:
-    """Return a key; that of the tuned table, or of a scheme without one, if `beta` is None."""
+def key_for(scheme: Scheme, blocks: int, fading: str, tuned: bool) -> Key:
     return Key(
-        constellation,
-        blocks,
-        f"{rate:.12g}",
-        fading if ":" in fading else _checks.folded("fading", fading),
-        scheme,
-        "" if beta is None else f"{beta:.9g}",
-        "" if shape[0] is None else f"{shape[0]:.9g},{shape[1]:.9g}",
-        approximate,
+        constellation=scheme.constellation.name,
+        blocks=blocks,
+        scheme=scheme.name,
+        approximate=scheme.approximate,
+        **_as_text(scheme, fading, tuned),
     )
 
 
-def key_for(scheme: Scheme, blocks: int, fading: str, tuned: bool) -> Key:
-    return make_key(
-        scheme.constellation.name, blocks, scheme.rate, fading, scheme.name,
-        None if tuned else scheme.beta, (scheme.kappa, scheme.alpha), scheme.approximate,
-    )  # fmt: skip
+def _as_text(numbers: "Scheme | ThresholdTable", fading: str, tuned: bool) -> dict[str, str]:
+    """Return the rest of a key. A tuned table's has no beta, like that of a scheme without one."""
+    return {
+        "rate": f"{numbers.rate:.12g}",
+        "fading": fading if ":" in fading else _checks.folded("fading", fading),
+        "beta": "" if tuned or numbers.beta is None else f"{numbers.beta:.9g}",
+        "shape": "" if numbers.kappa is None else f"{numbers.kappa:.9g},{numbers.alpha:.9g}",
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,11 +159,13 @@ class ThresholdTable:
 
     @functools.cached_property
     def _key(self) -> Key:
-        return make_key(
-            self.constellation, self.blocks, self.rate, self.fading, self.scheme,
-            None if self.tuned else self.beta, (self.kappa, self.alpha),
-            self.information != "exact",
-        )  # fmt: skip
+        return Key(
+            constellation=self.constellation,
+            blocks=self.blocks,
+            scheme=self.scheme,
+            approximate=self.information != "exact",
+            **_as_text(self, self.fading, self.tuned),
+        )
 
 
 def trace_movements(table: ThresholdTable) -> list[Movement]:
@@ -191,9 +183,14 @@ def fingerprint(scheme: Scheme) -> list[float]:
 def is_current(table: ThresholdTable, constellation: Constellation) -> bool:
     """Return whether the curves that the table was made from are still those in use."""
     scheme = Scheme(
-        table.scheme, constellation, table.rate, table.beta, table.kappa, table.alpha,
-        table.information != "exact",
-    )  # fmt: skip
+        name=table.scheme,
+        constellation=constellation,
+        rate=table.rate,
+        beta=table.beta,
+        kappa=table.kappa,
+        alpha=table.alpha,
+        approximate=table.information != "exact",
+    )
     now, then = fingerprint(scheme), table._fingerprint
     return len(now) == len(then) and bool(np.allclose(now, then, rtol=1e-7, atol=0))
 

@@ -102,9 +102,13 @@ def _with_short_term_beta(tuned: allocators.ThresholdTable) -> allocators.Thresh
     """Calibrate afresh, since a tuned table's curves are those of its long-term beta."""
     with tempfile.TemporaryDirectory() as scratch:
         return allocators.calibrate(
-            blocks=tuned.blocks, rate=tuned.rate, scheme=tuned.scheme,
-            beta=tuned.short_term_beta, samples=1 << 17, tables=scratch,
-        )  # fmt: skip
+            blocks=tuned.blocks,
+            rate=tuned.rate,
+            scheme=tuned.scheme,
+            beta=tuned.short_term_beta,
+            samples=1 << 17,
+            tables=scratch,
+        )
 
 
 def _comparison(tables: Directory) -> Figure:
