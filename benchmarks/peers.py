@@ -92,11 +92,13 @@ def _sionna_cells(cells: int = 1024, users: int = 16, rounds: int = 9) -> None:
         exact = theirs(eps_x=1e-11, eps_y=0)[0].numpy()  # it is timed at its looser defaults
         for watts in (ours().powers * resources, wrapped()[0].numpy()):
             np.testing.assert_allclose(watts, exact, rtol=1e-6)
-        times = median_times({"Sionna": theirs, "ours": ours, "drop-in": wrapped}, rounds)
-        spent = ", ".join(f"{name} {t / pathloss.size * 1e9:.0f}" for name, t in times.items())
-        print(f"{cells} cells of {users} users at fairness {fairness}, ns a user: {spent}")
-        verdict("  Sionna over ours", times["Sionna"] / times["ours"], least=least)
-        print(f"  Sionna over the drop-in: {times['Sionna'] / times['drop-in']:.3g}")
+        # A lone call after Sionna's finds the CPU's caches cold, which a loop of calls does not.
+        for repeat in (1, 5):
+            calls = {"Sionna": theirs, "ours": ours, "drop-in": wrapped}
+            times = median_times(calls, rounds, repeat)
+            spent = ", ".join(f"{k} {t / pathloss.size * 1e9:.0f}" for k, t in times.items())
+            print(f"{cells} cells of {users} users, fairness {fairness}, {repeat} calls a turn")
+            verdict(f"  ns a user: {spent}; ratio", times["Sionna"] / times["ours"], least=least)
 
 
 def _brentq() -> None:
