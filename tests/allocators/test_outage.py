@@ -157,3 +157,13 @@ def test_the_shipped_tables_are_exactly_the_plan():
     assert {job.path for job in jobs} == set((SHIPPED / "thresholds").iterdir())
     assert all(job.is_done() for job in jobs)
     assert store.problems(None) == {}
+
+
+def test_waterfilling_loses_more_just_above_a_singleton_step(tables):
+    """There no rounding rule lets two saturated blocks carry the rate."""
+    link = {"blocks": 4, "rate": 1 + 1e-13, "samples": 1 << 15}
+    best, other = (
+        allocators.calibrate(scheme=scheme, **link).power_at(1e-4)[0]
+        for scheme in ("optimal", "waterfilling")
+    )
+    assert db(other / best) == pytest.approx(6.2, abs=0.1)
