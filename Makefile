@@ -75,7 +75,7 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 # The peers stay out of the project's own environment: they are large, and one is under the GPL.
 .venv-peers/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python $(INSTALL) --editable '.[plot]'
+	.venv-peers/bin/python $(INSTALL) --editable '.[plot]' httpx
 	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 sionna-no-rt==2.2.0
 	.venv-peers/bin/python -m pip install --quiet --no-deps pyphysim
 	touch $@
