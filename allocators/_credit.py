@@ -32,10 +32,8 @@ class CreditGate:
     def answer(self, gains: Array, workers: int) -> Allocation:
         problem, given = self._problem, self._credit
         shaped = type(given) is np.ndarray
-        solution, credit = (
-            problem.solve_for_a_gate(gains, workers),
-            given.flatten() if shaped else np.array([given]),
-        )
+        credit = given.flatten() if shaped else np.array([given])
+        solution = problem.solve_for_a_gate(gains, workers)
         credit_gate()(problem.inputs, solution.powers, solution.summary, credit)
         left = credit.reshape(given.shape) if shaped else credit.item()
-        return problem.result(solution, credit=left)
+        return problem.report.of(solution, credit=left)

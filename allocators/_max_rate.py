@@ -52,7 +52,7 @@ class MaxRate:
             index, rate = self._best(gains, most, workers)
             asked = self._request.with_values({"mcs": index if layout.rows > 1 else index.item()})
             problem = Problem(asked, self._tables, is_rate=False)
-            result = problem.result(problem.solve(gains, workers))
+            result = problem.report.of(problem.solve(gains, workers))
             (failed,) = (np.ravel(result.outage) & (index > 0)).nonzero()
             if not len(failed):
                 index, rate = map(layout.like_codewords, (index, problem.needs.sent.rate))

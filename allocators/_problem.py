@@ -1,7 +1,6 @@
-"""A request made ready for the kernel, and the result that its solution gives."""
+"""A request made ready for the kernel."""
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -9,18 +8,17 @@ from allocators import _schemes
 from allocators._codes.requirement import requirement
 from allocators._errors import ConvergenceError, InputError
 from allocators._kernels import inputs
-from allocators._kernels.kernel import BAD_GAIN, EFFECTIVE_SNR, INFORMATION, MEAN_POWER
+from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
+from allocators._report import Report
 from allocators._request.floors import check_floors
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, by_row, rows_of
-from allocators._results import Allocation
 from allocators._solver import Solution, Solver, Task, UnsolvedError, solver_for
 from allocators._types import Array, Directory, Rows, Values
 
-_ECHOED = ("power", "beta", "kappa", "alpha")  # in the order of `Allocation`
 _LEAST_FAIRNESS = 1e-9  # less moves no power by as much as the tables resolve
-_DEAREST = 1e250
-_CLOSE = 1 - 1e-6
+_DEAREST = 1e250  # a power, or an SNR, that no gate pays for but a double still holds
+_CLOSE = 1 - 1e-6  # of the rate; far more than the searches' windows
 
 
 class Problem:
@@ -29,6 +27,7 @@ class Problem:
     Attributes:
         values: The kernel's inputs, with every default settled.
         inputs: The same, packed.
+        report: Turns a solution into the result.
     """
 
     def __init__(self, request: Request, tables: Directory, *, is_rate: bool) -> None:
@@ -53,8 +52,7 @@ class Problem:
         )
         self._solver = solver_for(self.task)
         values = values | _schemes.parameters(choice, selection, needs.information)
-        if type(selection.index) is np.ndarray or "constellation" in values:
-            values["constellation"] = selection.index
+        values["constellation"] = selection.index
         if needs.information is not None:
             values["rate"] = needs.information
         self._set_values(values)
@@ -66,13 +64,8 @@ class Problem:
         return changed
 
     def _set_values(self, values: dict[str, Values]) -> None:
-        layout = self.request.layout
         self.values, self.inputs = values, inputs.packed(values)
-        echo: list[Any] = [self.choice.name, self.needs.sent.names, layout.blocks]
-        for name in _ECHOED:
-            value = values.get(name)
-            echo.append(layout.where_varying(value) if type(value) is np.ndarray else value)
-        self._echo = echo
+        self.report = Report(self.request.layout, self.needs, self.choice.name, values)
 
     def solve(self, gains: Array, workers: int) -> Solution:
         try:
@@ -125,43 +118,9 @@ class Problem:
         if len(rows):
             least = self.summary_of(gains, rows, 1, solver_for(self.task._replace(is_rate=True)))
             budget = by_row(self.values["power"], rows) * (1 + 2 * (gains.shape[1] + 1) * 2.0**-52)
-            paid = rows[
-                (least[INFORMATION] >= by_row(needed, rows)) & (least[MEAN_POWER] <= budget)
-            ]
+            possible = least[INFORMATION] >= by_row(needed, rows)
+            paid = rows[possible & (least[MEAN_POWER] <= budget)]
             information[paid] = by_row(needed, paid)
-
-    def result(self, solution: Solution, **more: Any) -> Allocation:
-        layout, needed, summary = self.request.layout, self.needs.information, solution.summary
-        if layout.codewords:
-            mean_power = summary[MEAN_POWER].reshape(layout.codewords)
-            information = summary[INFORMATION].reshape(layout.codewords)
-            if type(needed) is np.ndarray:
-                needed = needed.reshape(layout.codewords)
-        else:
-            mean_power, information = summary.item(MEAN_POWER), summary.item(INFORMATION)
-        if solution.block_information is not None:
-            more["block_information"] = layout.like_gains(solution.block_information)
-        if self.needs.reported:
-            more |= self._about_the_code(summary)
-        powers, outage = (
-            layout.like_gains(solution.powers),
-            None if needed is None else information < needed,
-        )
-        return Allocation(powers, mean_power, information, outage, *self._echo, **more)
-
-    def _about_the_code(self, summary: Array) -> dict[str, Any]:
-        layout, needs = self.request.layout, self.needs
-        results = {
-            "required_information": needs.information,
-            "effective_snr": summary[EFFECTIVE_SNR],
-        }
-        if needs.decoder:
-            results["bler"] = needs.decoder.bler(
-                summary[INFORMATION], summary[EFFECTIVE_SNR], needs.information
-            )
-        settings = {"mcs": needs.sent.mcs, "rate": needs.sent.rate}
-        found = {k: layout.like_codewords(v) for k, v in results.items() if v is not None}
-        return found | {k: layout.where_varying(v) for k, v in settings.items()}
 
 
 def _check_scheme(request: Request, choice: _schemes.Choice, is_rate: bool, shared: bool) -> None:

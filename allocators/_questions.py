@@ -31,12 +31,12 @@ Answer = Callable[[Array, int], Allocation]
 
 def _short_term(request: Request, tables: Directory) -> Answer:
     problem = Problem(request, tables, is_rate=False)
-    return lambda gains, workers: problem.result(problem.solve(gains, workers))
+    return lambda gains, workers: problem.report.of(problem.solve(gains, workers))
 
 
 def _min_power(request: Request, tables: Directory) -> Answer:
     problem = Problem(request, tables, is_rate=True)
-    return lambda gains, workers: problem.result(problem.solve(gains, workers))
+    return lambda gains, workers: problem.report.of(problem.solve(gains, workers))
 
 
 def _long_term(request: Request, tables: Directory) -> Answer:

@@ -5,6 +5,7 @@
 The searches, gates and threshold tables all work on that number in place of the rate.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,7 +72,8 @@ def requirement(request: Request, tables: Directory) -> Requirement:
     if sent.rate is None:
         return Requirement(sent, reported=True)
     decoder = Decoder(request, sent) if real else None
-    information = decoder.information if decoder else sent.rate
+    # The result keeps this, so it must not be the caller's own array.
+    information = decoder.information if decoder else copy.copy(sent.rate)
     if has_gap:
         shifted = sent.selection.each(
             _shifted, information, sent.rate, units.linear(values["gap_db"])

@@ -53,7 +53,7 @@ def calibrate(
 
     The other arguments are those of `long_term`.
     """
-    arguments = {k: v for k, v in locals().items() if k not in ("workers", "progress")}
+    arguments = {k: v for k, v in dict(locals()).items() if k not in ("workers", "progress")}
     job = make_job(**arguments)
     result = run_job(job, _checks.worker_count(workers), progress)
     table.write(result)

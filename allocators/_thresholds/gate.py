@@ -62,7 +62,7 @@ class TableGate:
             policy = self._policy = self._policy_of(tables)
         solution = policy.problem.solve_for_a_gate(gains, workers)
         self._silence(solution, policy)
-        return policy.problem.result(solution, threshold=policy.threshold)
+        return policy.problem.report.of(solution, threshold=policy.threshold)
 
     def _policy_of(self, tables: list[ThresholdTable]) -> _Policy:
         problem, layout = self._problem, self._problem.request.layout

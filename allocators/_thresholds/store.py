@@ -43,7 +43,7 @@ def threshold_table(
     >>> round(short / long)  # 12.3 dB
     17
     """
-    fields = {name: value for name, value in locals().items() if value is not None}
+    fields = {name: value for name, value in dict(locals()).items() if value is not None}
     fields.pop("tables", None)
     wanted, _ = one_purpose(np.empty(_checks.block_count(blocks)), fields, tables)
     return Lookup(wanted, tables).table()

@@ -217,3 +217,11 @@ def test_long_term_for_an_mcs(tables):
 def test_refusals(call, options, message):
     with pytest.raises(InputError, match=message):
         call([GAINS, GAINS], **options)
+
+
+def test_a_result_does_not_change_with_the_callers_arrays():
+    rates, powers = np.array([0.5, 1.0]), np.array([1.0, 2.0])
+    found = short_term([GAINS, GAINS], rate=rates, power=powers, code="ideal")
+    rates[:] = powers[:] = 9
+    assert found.required_information.tolist() == found.rate.tolist() == [0.5, 1]
+    assert found.power.tolist() == [1, 2]
