@@ -14,18 +14,16 @@ class CreditGate:
     """The gate of `_kernels/credit.py`, behind min-power. The caller holds its only state."""
 
     def __init__(self, request: Request, tables: Directory) -> None:
-        values, settings = request.values, request.settings
         for name in ("fading", "mean_gain", "seed"):
-            if name in values or name in settings:
+            if request.has(name):
                 raise InputError(
                     f"{name} is for a threshold table, and with credit none is used. Leave one of "
                     "the two out."
                 )
-        self._credit = credit = request.given["credit"]
+        self._credit, settings = request.given["credit"], request.settings
         more = {"memory": settings["memory"]} if "memory" in settings else {}
-        if type(values["credit"]) is np.ndarray:
-            links = np.arange(credit.size).reshape(credit.shape)
-            more["link"] = request.layout.by_codeword("credit", links)
+        if type(self._credit) is np.ndarray:
+            more["link"] = request.credit_links()
         request = request.with_values(more) if more else request
         self._problem = Problem(request, tables, is_rate=True)
 

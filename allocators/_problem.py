@@ -12,7 +12,7 @@ from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
 from allocators._report import Report
 from allocators._request.floors import check_floors
 from allocators._request.gains import check_gains
-from allocators._request.request import Request, by_row, rows_of
+from allocators._request.request import Request, by_row
 from allocators._solver import Solution, Solver, Task, UnsolvedError, solver_for
 from allocators._types import Array, Directory, Rows, Values
 
@@ -94,7 +94,7 @@ class Problem:
         try:
             if len(rows) == len(gains):
                 return solver.solve(gains, self.inputs, workers).summary
-            packed = inputs.packed(rows_of(self.values, rows))
+            packed = inputs.packed({name: by_row(v, rows) for name, v in self.values.items()})
             return solver.solve(gains.take(rows, axis=0), packed, workers).summary
         except UnsolvedError as error:
             raise self._explained(error, gains, rows[max(error.status, 0)]) from None

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators._codes.choices import NR_CONSTELLATIONS
 from allocators._codes.mcs import TABLES
 from allocators._codes.segments import segment
 from allocators._types import Array
@@ -32,7 +33,7 @@ class Code(NamedTuple):
 
     @property
     def constellation(self) -> str:
-        return f"{'qpsk' if self.bits_per_symbol == 2 else f'{2**self.bits_per_symbol}qam'}-bicm"
+        return NR_CONSTELLATIONS[self.bits_per_symbol]
 
 
 class Link:

@@ -137,12 +137,9 @@ class _Credit:
     """What each link has saved, as the pieces draw on it."""
 
     def __init__(self, request: Request) -> None:
-        self._saved = saved = np.array(request.given["credit"], order="C")
-        layout = request.layout
-        links = np.zeros((1,) * len(layout.codewords), np.intp)
-        if saved.size > 1:
-            numbered = np.arange(saved.size).reshape(saved.shape)
-            links = layout.by_codeword("credit", numbered).reshape(layout.codewords)
+        self._saved = np.array(request.given["credit"], order="C")
+        links, codewords = np.asarray(request.credit_links()), request.layout.codewords
+        links = links.reshape(codewords if links.ndim else (1,) * len(codewords))
         # Along an axis on which codewords share a link, a piece must be sent only one entry.
         self._own = [np.diff(links, axis=axis).any() for axis in range(links.ndim)]
         self._links = links

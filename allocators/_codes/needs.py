@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from allocators._codes import ldpc
 from allocators._codes.choices import ENTRY_BITS, ENTRY_RATES, Sent
+from allocators._request.request import by_row
 from allocators._types import Array, Values
 
 DEFAULT_TARGET = 0.1
@@ -59,4 +60,4 @@ def distinct(*values: Values) -> tuple[list[Values], Values]:
         return list(values), which
     rows = np.empty(which.max() + 1, np.intp)
     rows[which] = np.arange(len(which))
-    return [value[rows] if type(value) is np.ndarray else value for value in values], which
+    return [by_row(value, rows) for value in values], which

@@ -21,7 +21,7 @@ from allocators._design import MOST_BITS
 from allocators._errors import InputError
 from allocators._request import units
 from allocators._request.fields import CODE_FIELDS, Question
-from allocators._request.request import Request, by_row
+from allocators._request.request import Request, alike_in_each_row, by_row
 from allocators._types import Array, Directory, Values
 
 _CODE_FIELDS = frozenset(CODE_FIELDS)
@@ -87,15 +87,15 @@ def requirement(request: Request, tables: Directory) -> Requirement:
 def _one_for_each_row(selection: Selection) -> Selection:
     if not selection.by_block:
         return selection
-    index = selection.index
-    if (index != index[:, :1]).any():
+    index = alike_in_each_row(selection.index)
+    if index is None:
         raise InputError(
             "code, gap_db and target_bler refer to a flat channel with one constellation, but a "
             "codeword here mixes several. Give it one constellation, or leave those fields out."
         )
-    if len(index) > 1:
-        return Selection(selection.constellations, index[:, :1])
-    return only(selection.constellations[index[0, 0]])
+    if type(index) is np.ndarray:
+        return Selection(selection.constellations, index[:, None])
+    return only(selection.constellations[index])
 
 
 def _shifted(

@@ -19,6 +19,10 @@ _NOT_FINITE = (
     "gains must be finite numbers. Give a block that is not in use resources of 0, and one "
     "that is lost a gain of 0 (-Inf in dB)"
 )
+_NEGATIVE = "power gains cannot be negative. Values in dB go in gamma_db (unit=db for a file)"
+_OUT_OF_RANGE = (
+    f"gamma / noise_power must lie from {SMALLEST:g} to {LARGEST:g}. Use 0 for a dead block"
+)
 
 
 def power_gains(gamma: object) -> Array:
@@ -66,11 +70,8 @@ def check_gains(gains: Array, request: Request) -> None:
         ratio = used * (1 / request.values.get("noise_power", 1))
     rules = {
         _NOT_FINITE: np.isfinite(used),
-        "power gains cannot be negative. Values in dB go in gamma_db (unit=db for a file)": used
-        >= 0,
-        f"gamma / noise_power must lie from {SMALLEST:g} to {LARGEST:g}. Use 0 for a dead block": (
-            (used == 0) | ((ratio >= SMALLEST) & (ratio <= LARGEST))
-        ),
+        _NEGATIVE: used >= 0,
+        _OUT_OF_RANGE: (used == 0) | ((ratio >= SMALLEST) & (ratio <= LARGEST)),
     }
     restore = request.layout.like_gains
     for rule, holds in rules.items():

@@ -42,6 +42,13 @@ class Request:
     def has(self, name: str) -> bool:
         return name in self.values or name in self.settings
 
+    def credit_links(self) -> Values:
+        """Return the entry of the flattened `credit` that each row draws on; 0 if it has one."""
+        credit = self.given["credit"]
+        if type(credit) is not np.ndarray:
+            return 0
+        return _laid_out(self.layout, "credit", np.arange(credit.size).reshape(credit.shape))
+
     def with_values(self, more: dict[str, Values]) -> "Request":
         return dataclasses.replace(self, values=self.values | more)
 
@@ -85,13 +92,17 @@ def make_request(question: Question, gains: NDArray[Any], fields: Mapping[str, A
     return Request(question, layout, values, given, settings, names)
 
 
-def rows_of(values: Mapping[str, Values], rows: Any) -> dict[str, Values]:
-    """Return the values of some rows only."""
-    return {name: by_row(value, rows) for name, value in values.items()}
-
-
 def by_row(value: Values, rows: Any) -> Values:
     return value[rows] if type(value) is np.ndarray and len(value) > 1 else value
+
+
+def alike_in_each_row(per_block: Values) -> Values:
+    """Return each row's one value; None if the blocks of some row differ."""
+    if type(per_block) is not np.ndarray:
+        return per_block
+    if (per_block != per_block[:, :1]).any():
+        return None
+    return per_block[:, 0] if len(per_block) > 1 else per_block.item(0)
 
 
 def weighted_sum(request: Request, per_block: Values) -> Values:

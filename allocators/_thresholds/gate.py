@@ -11,7 +11,7 @@ from allocators._checks import LARGEST, SMALLEST
 from allocators._errors import InputError
 from allocators._kernels.kernel import MEAN_POWER
 from allocators._problem import Problem
-from allocators._request.request import Request, by_row
+from allocators._request.request import Request, alike_in_each_row, by_row
 from allocators._results import Allocation, Threshold
 from allocators._solver import Solution
 from allocators._thresholds import purpose, store
@@ -118,7 +118,7 @@ class TableGate:
 
 def _unit(request: Request) -> Values:
     """Return the table's unit of power, since s(c gamma) = s(gamma) / c."""
-    noise = purpose.alike_in_each_row(request.values.get("noise_power", 1.0))
+    noise = alike_in_each_row(request.values.get("noise_power", 1.0))
     if noise is None:
         raise InputError(
             "noise_power differs between blocks, which a threshold table does not allow for. "

@@ -10,10 +10,10 @@ from allocators import _schemes
 from allocators._errors import InputError
 from allocators._problem import Problem
 from allocators._request.fields import CODE_FIELDS, Question
-from allocators._request.request import Request, by_row, make_request
+from allocators._request.request import Request, alike_in_each_row, by_row, make_request
 from allocators._schemes import Scheme
 from allocators._thresholds import fading as fadings
-from allocators._types import Directory, Values
+from allocators._types import Directory
 
 _ALL = slice(None)
 
@@ -23,18 +23,13 @@ class Purpose(NamedTuple):
     blocks: int
     fading: fadings.Law | str
     tuned: bool  # whether the table's own beta is wanted
-    code: dict[
-        str, Any
-    ]  # the fields that the scheme's rate came from, if it is not the rate itself
+    code: dict[str, Any]  # the fields that the scheme's rate came from, with a code or a gap
 
 
 def purposes(problem: Problem) -> Iterator[tuple[Purpose, Any]]:
     """Yield each table that a request needs, with the rows that it serves."""
-    request, selection, needed = (
-        problem.request,
-        problem.needs.sent.selection,
-        problem.needs.information,
-    )
+    request, needed = problem.request, problem.needs.information
+    selection = problem.needs.sent.selection
     law = fadings.parse(request.settings.get("fading", "rayleigh"))
 
     def purpose(row: int) -> Purpose:
@@ -95,12 +90,3 @@ def refuse_unlike_blocks(request: Request) -> None:
             "resources differ between blocks, or some gains are masked, but a threshold table is "
             f"made for B blocks of equal length. Give equal resources, {instead}."
         )
-
-
-def alike_in_each_row(per_block: Values) -> Values:
-    """Return each row's one value; None if the blocks of some row differ."""
-    if type(per_block) is not np.ndarray:
-        return per_block
-    if (per_block != per_block[:, :1]).any():
-        return None
-    return per_block[:, 0] if len(per_block) > 1 else per_block.item(0)

@@ -3,12 +3,10 @@
 import contextlib
 import functools
 import gc
-import multiprocessing
 import os
 import signal
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +16,7 @@ import uvicorn
 from service import _settings
 from service._api import unix_socket
 from service._api.connection import Connection
+from service._processes import when_parent_ends
 from service._settings import Settings
 
 if TYPE_CHECKING:
@@ -71,7 +70,7 @@ def serve(settings: Settings) -> None:
 
 
 def worker_app() -> "FastAPI":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))  # so that the port becomes free
     gc.disable()
     # Imported only now, since Prometheus reads its directory on import.
     from service._api.app import create_app
@@ -83,13 +82,6 @@ def worker_app() -> "FastAPI":
     # The event loop waits this long for the interpreter each time a batch thread has it.
     sys.setswitchinterval(0.0005)
     return app
-
-
-def _end_with_parent() -> None:
-    """Shut a worker down when its parent is killed, so that the port becomes free."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ import dataclasses
 import multiprocessing
 import os
 import sys
-import threading
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
@@ -13,6 +12,7 @@ from typing import Any
 
 from allocators import FadepowerError, ThresholdTable
 from allocators._internal import Job, run_job
+from service._processes import when_parent_ends
 
 Outcomes = Generator[tuple[Job, ThresholdTable | Exception], None, None]
 _Fields = dict[str, Any]
@@ -110,10 +110,4 @@ def _new_pool() -> ProcessPoolExecutor:
 
 def _end_with_parent() -> None:
     """Leave no worker behind when the command is killed."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    when_parent_ends(lambda: os._exit(1))
