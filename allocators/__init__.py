@@ -8,14 +8,14 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from allocators._allocate import long_term, max_rate, min_power, short_term
     from allocators._constellations.approximation import Approximation
     from allocators._constellations.building import BuiltConstellation, build_constellation
     from allocators._constellations.catalog import constellation, constellations
     from allocators._constellations.constellation import Constellation
-    from allocators._design import Tangent, beta_r, d_beta, singleton_bound, tangent
     from allocators._errors import ConvergenceError, FadepowerError, InputError, MissingTableError
+    from allocators._questions.calls import long_term, max_rate, min_power, short_term
     from allocators._results import Allocation, Threshold
+    from allocators._splits.design import Tangent, beta_r, d_beta, singleton_bound, tangent
     from allocators._thresholds.calibration import calibrate
     from allocators._thresholds.store import threshold_table, threshold_tables
     from allocators._thresholds.table import OutageCurve, ThresholdTable
@@ -51,12 +51,12 @@ __all__ = [
 
 # Names load on first use, so that a program that only makes a client never imports numba.
 _HOMES = {
-    "_allocate": ("long_term", "max_rate", "min_power", "short_term"),
+    "_questions.calls": ("long_term", "max_rate", "min_power", "short_term"),
     "_constellations.approximation": ("Approximation",),
     "_constellations.building": ("BuiltConstellation", "build_constellation"),
     "_constellations.catalog": ("constellation", "constellations"),
     "_constellations.constellation": ("Constellation",),
-    "_design": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
+    "_splits.design": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
     "_errors": ("ConvergenceError", "FadepowerError", "InputError", "MissingTableError"),
     "_results": ("Allocation", "Threshold"),
     "_thresholds.calibration": ("calibrate",),

@@ -1,16 +1,16 @@
 """All that `service` may use beyond the public names. It can change in any release."""
 
-from allocators._arrays import numbers, ragged, reals
-from allocators._checks import (
+from allocators._constellations.builtin import TABULATED
+from allocators._errors import TooLargeError
+from allocators._questions.asking import answer
+from allocators._request.arrays import numbers, ragged, reals
+from allocators._request.checks import (
     MAX_BLOCKS,
     choice,
     shown,
     unknown,
     whole,
 )
-from allocators._constellations.builtin import TABULATED
-from allocators._errors import TooLargeError
-from allocators._questions import answer
 from allocators._request.fields import (
     CODE_FIELDS,
     FIELDS,
@@ -26,8 +26,9 @@ from allocators._request.gains import take_gains
 from allocators._request.layout import layout_of
 from allocators._request.limits import MAX_GAINS, check_size
 from allocators._request.units import from_db
-from allocators._schemes import ALIASES, SCHEMES
-from allocators._storage import user_directory
+from allocators._splits.schemes import ALIASES, SCHEMES
+from allocators._storage.table_files import user_directory
+from allocators._storage.writing import replacing
 from allocators._thresholds.calibration import run_job
 from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.store import problems as table_problems
@@ -37,7 +38,6 @@ from allocators._types import Array, Directory, Progress
 from allocators._wire import npy as wire_npy
 from allocators._wire import npz as wire_npz
 from allocators._wire import reply as wire_reply
-from allocators._writing import replacing
 
 __all__ = [
     "ALIASES",

@@ -11,10 +11,11 @@ import numpy as np
 import orjson
 from scipy.special import ndtri
 
-from allocators import _storage, constellation, min_power
-from allocators._codes.ldpc import FEWEST_BITS, FEWEST_CODED_BITS, HIGHEST_RATE, LOWEST_RATES
-from allocators._codes.mcs import TABLES
-from allocators._codes.segments import segment
+from allocators import constellation, min_power
+from allocators._receivers.ldpc import FEWEST_BITS, FEWEST_CODED_BITS, HIGHEST_RATE, LOWEST_RATES
+from allocators._receivers.mcs import TABLES
+from allocators._receivers.segments import segment
+from allocators._storage import table_files
 from decoding.link import Code, Link
 
 RUNS = Path("tables/codes/nr-ldpc-runs.json")
@@ -47,7 +48,7 @@ class Run(NamedTuple):
 
 
 def read_runs() -> list[Run]:
-    return [_run(row) for row in _storage.read_table(RUNS, *FORMAT)["runs"]]
+    return [_run(row) for row in table_files.read_table(RUNS, *FORMAT)["runs"]]
 
 
 def _run(row: list[Any]) -> Run:
@@ -144,7 +145,7 @@ def main() -> None:
         with _JOURNAL.open("ab") as journal:
             journal.write(orjson.dumps(rows[-1], option=orjson.OPT_APPEND_NEWLINE))
         print(f"{number + 1} of {_CODES} codes", end="\r", flush=True)
-    _storage.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows})
+    table_files.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows})
 
 
 if __name__ == "__main__":

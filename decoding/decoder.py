@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._codes.segments import LIFTINGS, Segments
+from allocators._receivers.segments import LIFTINGS, Segments
 
 Singles: TypeAlias = NDArray[np.float32]
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.special import ndtr, ndtri
 
-from allocators import _storage
-from allocators._codes import ldpc, surfaces
-from allocators._codes.segments import LIFTINGS, segment
-from allocators._codes.surfaces import GROUPS, Term
+from allocators._receivers import ldpc, surfaces
+from allocators._receivers.segments import LIFTINGS, segment
+from allocators._receivers.surfaces import GROUPS, Term
+from allocators._storage import table_files
 from allocators._types import Array
 from decoding.campaign import Run, read_runs
 
@@ -195,7 +195,7 @@ def write(grids: list[Array]) -> None:
         for term, values in zip(_TERMS, shipped, strict=True)
     ]
     content = {"command": "make ldpc", "terms": terms}
-    _storage.write_table(Path("tables", surfaces.FILE), *surfaces.FORMAT, content)
+    table_files.write_table(Path("tables", surfaces.FILE), *surfaces.FORMAT, content)
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._codes.choices import NR_CONSTELLATIONS
-from allocators._codes.mcs import TABLES
-from allocators._codes.segments import segment
+from allocators._receivers.choices import NR_CONSTELLATIONS
+from allocators._receivers.mcs import TABLES
+from allocators._receivers.segments import segment
 from allocators._types import Array
 from decoding.decoder import SURE, Decoder, Singles
 

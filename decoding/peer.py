@@ -14,8 +14,8 @@ from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import BinarySource, Demapper, Mapper
 
 from allocators import constellation
-from allocators._codes.ldpc import waterfall
-from allocators._codes.segments import segment
+from allocators._receivers.ldpc import waterfall
+from allocators._receivers.segments import segment
 from decoding import records
 from decoding.decoder import Decoder
 from decoding.link import Code, Link

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fadepower
-from allocators._codes.ldpc import waterfall
+from allocators._receivers.ldpc import waterfall
 from allocators._types import Array
 from decoding import records
 from decoding.campaign import draw, read_runs

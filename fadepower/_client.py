@@ -9,8 +9,8 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators._checks import shown
 from allocators._errors import InputError
+from allocators._request.checks import shown
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains
 from allocators._request.limits import MAX_GAINS

@@ -13,9 +13,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from allocators import _arrays, _checks
 from allocators._errors import FadepowerError, InputError, MissingTableError
-from allocators._request import entries
+from allocators._request import arrays, checks, entries
 from allocators._request.fields import FIELDS, Kind, Per, Question
 from allocators._results import Allocation
 from allocators._types import Array
@@ -44,19 +43,19 @@ def plain(name: str, value: Any) -> Any:
         return value if type(value) is str else _names(name, value)
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return value
-    array = _arrays.numbers(name, value, booleans=field.booleans)
+    array = arrays.numbers(name, value, booleans=field.booleans)
     if array.dtype.kind not in "biu":
-        array = _arrays.reals(name, array)
+        array = arrays.reals(name, array)
     return array if array.ndim else array.item()
 
 
 def _names(name: str, value: object) -> str | NDArray[np.str_]:
     names = entries.names(name, value) if FIELDS[name].per is not Per.REQUEST else None
-    distinct = names.distinct if names else (_checks.unwrapped(value),)
+    distinct = names.distinct if names else (checks.unwrapped(value),)
     for which, entry in enumerate(distinct):
         if not isinstance(entry, str):
             place = names.place(which) if names else ""
-            raise InputError(f"{name}{place} is {_checks.shown(entry)}, but must be a name.")
+            raise InputError(f"{name}{place} is {checks.shown(entry)}, but must be a name.")
     if names is None or type(names.index) is not np.ndarray:
         return str(distinct[0])
     return np.array(distinct).take(names.index)
@@ -116,7 +115,7 @@ def result(response: Response, service: str) -> Allocation:
             return _from_npz(body) if is_archive else reply.from_json(orjson.loads(body))
         detail = str(orjson.loads(body)["detail"])
     except (ValueError, KeyError, TypeError, AttributeError):
-        start = _checks.shown(bytes(body[:99]).decode(errors="replace"))
+        start = checks.shown(bytes(body[:99]).decode(errors="replace"))
         raise ServiceError(
             f"{service} answered {status}, but not as Fadepower does: {start}. Check base_url.",
             status,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators import _checks
 from allocators._errors import InputError
+from allocators._request import checks
 from allocators._request.fields import FIELDS, Question
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, make_request
@@ -69,7 +69,7 @@ class Batch:
         if self._credit:
             options["credit"] = self._credit.of(place)
         if self._row and "seed" in options:
-            seed = _checks.whole("seed", options["seed"], 0, MAX_SEED)
+            seed = checks.whole("seed", options["seed"], 0, MAX_SEED)
             options["seed"] = seed_from_row(seed, self._row)
         return Piece(place, self._gains[place], options)
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import _arrays, _checks, _storage
 from allocators._constellations import approximation, builtin, catalog, grids, quadrature
 from allocators._constellations.builtin import Signal
 from allocators._constellations.constellation import Constellation, Tabulated, write
@@ -17,6 +16,8 @@ from allocators._constellations.separation import as_two_pams
 from allocators._constellations.slope import Slope, halved, sample_snrs
 from allocators._errors import InputError
 from allocators._kernels import cubics
+from allocators._request import arrays, checks
+from allocators._storage import table_files
 from allocators._types import Array, Directory, Progress
 
 MAX_POINTS = 512
@@ -57,20 +58,20 @@ def build_constellation(
         spellings = {k: v for k, v in builtin.SPELLINGS.items() if v != builtin.GAUSSIAN}
         if probabilities is not None:
             raise InputError("probabilities needs points. Give both.")
-        name = _checks.choice("name", name, spellings)
+        name = checks.choice("name", name, spellings)
         signal, scale = builtin.signal(name), 1.0
     else:
         name = _own_name(name, tables)
         signal, scale = _normalised(points, probabilities)
     table = tabulate(name, signal, progress)
-    return BuiltConstellation(table, write(table, _storage.user_directory(tables)), scale)
+    return BuiltConstellation(table, write(table, table_files.user_directory(tables)), scale)
 
 
 def _own_name(given: str, tables: Directory) -> str:
     """Names ignore hyphens, so a rebuild must replace the file that has the same name."""
-    name = _checks.user_name("name", given)
+    name = checks.user_name("name", given)
     if catalog.is_built_in(name):
-        raise InputError(f"name {_checks.shown(given)} is a built-in name. Choose another.")
+        raise InputError(f"name {checks.shown(given)} is a built-in name. Choose another.")
     try:
         return catalog.find("name", name, tables).name
     except InputError:
@@ -78,8 +79,8 @@ def _own_name(given: str, tables: Directory) -> str:
 
 
 def _normalised(points: object, probabilities: object) -> tuple[Signal, float]:
-    given = np.atleast_1d(_arrays.numbers("points", points))
-    _checks.require("points", given, np.abs(given) < 1e150, "points must be finite")
+    given = np.atleast_1d(arrays.numbers("points", points))
+    checks.require("points", given, np.abs(given) < 1e150, "points must be finite")
     if given.ndim == 2 and given.shape[1] == 2 and given.dtype.kind != "c":
         given = given[:, 0] + 1j * given[:, 1]
     if given.ndim != 1 or not 2 <= len(given) <= _MAX_LEVELS**2:
@@ -124,10 +125,10 @@ def _without_rare(signal: Signal) -> Signal:
 def _probabilities(probabilities: object, count: int) -> Array:
     if probabilities is None:
         return np.full(count, 1 / count)
-    weights = _arrays.reals("probabilities", probabilities)
+    weights = arrays.reals("probabilities", probabilities)
     if weights.shape != (count,):
         raise InputError(f"probabilities has {weights.size} entries. Give one a point: {count}.")
-    _checks.require(
+    checks.require(
         "probabilities", weights, (weights >= 0) & (weights < 1), "must be from 0 to under 1"
     )
     if abs(weights.sum() - 1) > 1e-3 or np.count_nonzero(weights >= 2 * _RAREST) < 2:

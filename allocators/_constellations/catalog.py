@@ -3,10 +3,11 @@
 import functools
 from pathlib import Path
 
-from allocators import _checks, _storage
 from allocators._constellations import builtin
 from allocators._constellations.constellation import Constellation, Gaussian, Tabulated, read
 from allocators._errors import InputError
+from allocators._request import checks
+from allocators._storage import table_files
 from allocators._types import Directory
 
 
@@ -27,43 +28,43 @@ def constellations(*, tables: Directory = None) -> list[Constellation]:
 def find(field: str, name: object, tables: Directory) -> Constellation:
     if type(name) is str and name in builtin.SPELLINGS:
         return _built_in(builtin.SPELLINGS[name])
-    spelling = _checks.folded(field, name)
+    spelling = checks.folded(field, name)
     if spelling in builtin.SPELLINGS:
         return _built_in(builtin.SPELLINGS[spelling])
     custom = _custom(tables)
     if spelling in custom:
         return custom[spelling]
     for path, reason in problems(tables).items():
-        if _checks.folded(field, path.stem) == spelling:
+        if checks.folded(field, path.stem) == spelling:
             raise InputError(
-                f"{field} {_checks.shown(name)} cannot be used: its file {path.name} is left out "
+                f"{field} {checks.shown(name)} cannot be used: its file {path.name} is left out "
                 f"because {reason}. Build it again with `fadepower tables build --points`."
             )
-    raise _checks.unknown(field, name, [known.name for known in constellations(tables=tables)])
+    raise checks.unknown(field, name, [known.name for known in constellations(tables=tables)])
 
 
 def is_built_in(name: str) -> bool:
-    return _checks.folded("name", name) in builtin.SPELLINGS
+    return checks.folded("name", name) in builtin.SPELLINGS
 
 
 def problems(tables: Directory) -> dict[Path, str]:
     return user_folder(tables).problems()
 
 
-def user_folder(tables: Directory) -> _storage.Folder[Tabulated]:
-    return _storage.folder(_storage.user_directory(tables), "information", read)
+def user_folder(tables: Directory) -> table_files.Folder[Tabulated]:
+    return table_files.folder(table_files.user_directory(tables), "information", read)
 
 
 def _custom(tables: Directory) -> dict[str, Tabulated]:
     found = user_folder(tables).tables()
-    return {_checks.folded("name", t.name): t for t in found if not is_built_in(t.name)}
+    return {checks.folded("name", t.name): t for t in found if not is_built_in(t.name)}
 
 
 @functools.cache
 def _built_in(name: str) -> Constellation:
     if name == builtin.GAUSSIAN:
         return Gaussian()
-    path = _storage.SHIPPED / "information" / f"{name}.json"
+    path = table_files.SHIPPED / "information" / f"{name}.json"
     try:
         return read(path)
     except (InputError, OSError) as error:

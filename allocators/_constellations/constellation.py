@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import _arrays, _checks, _storage
 from allocators._constellations.approximation import Approximation
 from allocators._constellations.builtin import GAUSSIAN
 from allocators._constellations.grids import Grids, resample
 from allocators._constellations.slope import Slope
 from allocators._errors import InputError
 from allocators._kernels import cubics
+from allocators._request import arrays, checks
+from allocators._storage import table_files
 from allocators._types import Array
 
 _FORMAT_VERSION = 1
@@ -53,7 +54,7 @@ class Constellation:
 
     def snr_for(self, information: float) -> float:
         """Return the SNR at which I_X reaches `information`; infinity if it never does."""
-        return float(self._snr_for(np.array(_checks.positive("information", information))))
+        return float(self._snr_for(np.array(checks.positive("information", information))))
 
     def _information(self, snr: Array) -> Array:
         raise NotImplementedError
@@ -66,8 +67,8 @@ class Constellation:
 
 
 def _snrs(snr: object) -> Array:
-    values = _arrays.reals("snr", snr)
-    _checks.require("snr", values, values >= 0, "must be a linear SNR, at least 0")
+    values = arrays.reals("snr", snr)
+    checks.require("snr", values, values >= 0, "must be a linear SNR, at least 0")
     return values
 
 
@@ -123,16 +124,16 @@ class Tabulated(Constellation):
 
 
 def read(path: Path) -> Tabulated:
-    table = Tabulated(_storage.read_table(path, "information", _FORMAT_VERSION))
+    table = Tabulated(table_files.read_table(path, "information", _FORMAT_VERSION))
     if table.name != path.stem:
-        raise InputError(f"it holds {_checks.shown(table.name)}, and must be named after that")
+        raise InputError(f"it holds {checks.shown(table.name)}, and must be named after that")
     return table
 
 
 def write(table: Tabulated, directory: str) -> Path:
     path = Path(directory, "information", f"{table.name}.json")
     form = table.approximation and asdict(table.approximation)
-    _storage.write_table(
+    table_files.write_table(
         path, "information", _FORMAT_VERSION, table._content | {"approximation": form}
     )
     return path

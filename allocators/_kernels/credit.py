@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from numba import types
 
-from allocators._checks import LARGEST
 from allocators._kernels.compiling import compiled, inlined, sources_digest
 from allocators._kernels.inputs import LINK, MEMORY, PEAK_POWER, POWER, USES, of_row, place
 from allocators._kernels.kernel import MEAN_POWER
+from allocators._request.checks import LARGEST
 from allocators._types import Array
 
 

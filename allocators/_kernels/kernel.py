@@ -8,7 +8,6 @@ from typing import NamedTuple
 from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from allocators._checks import LARGEST, SMALLEST
 from allocators._kernels import goals
 from allocators._kernels.compiling import compiled, inlined, sources_digest
 from allocators._kernels.curves import TABULATED, Curve
@@ -44,6 +43,7 @@ from allocators._kernels.tiles import (
     write_blocks,
     write_codewords,
 )
+from allocators._request.checks import LARGEST, SMALLEST
 from allocators._types import Array
 
 SOLVED, BAD_GAIN = -1, -2  # otherwise the kernel returns the row that did not converge

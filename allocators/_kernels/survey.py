@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from allocators._checks import LARGEST, SMALLEST
 from allocators._kernels.compiling import inlined
 from allocators._kernels.inputs import MAX_POWER, RESOURCES
 from allocators._kernels.lanes import (
@@ -28,6 +27,7 @@ from allocators._kernels.tiles import (
     row_sum,
     trait,
 )
+from allocators._request.checks import LARGEST, SMALLEST
 from allocators._types import Array
 
 _BOUNDLESS = 1e200  # the entropy of a Gaussian input, where infinity x 0 must be 0

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _arrays, _checks
 from allocators._errors import InputError
+from allocators._request import arrays, checks
 from allocators._request.fields import Field, Kind, Range
 from allocators._types import Array, Values
 
@@ -27,7 +27,7 @@ class Names(NamedTuple):
         """Return where a name first stands, such as [1]."""
         if type(self.index) is not np.ndarray:
             return ""
-        return _checks.subscript(np.argwhere(self.index == which)[0])
+        return checks.subscript(np.argwhere(self.index == which)[0])
 
 
 def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -> Values:
@@ -42,7 +42,7 @@ def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -
         return float(value)
     if kind is np.ndarray and value.ndim == 1 and not whole and _few_within(value, allowed):
         return value
-    given = _arrays.reals(name, value, masks=True, booleans=field.booleans)
+    given = arrays.reals(name, value, masks=True, booleans=field.booleans)
     array = (
         given if type(given) is np.ndarray else np.ma.filled(given, 0 if field.booleans else np.nan)
     )
@@ -50,7 +50,7 @@ def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -
         good = _allows(allowed, array, whole)
         if not good.all():
             spared = good | ~needed(name, array.shape) if needed else good
-            _checks.require(name, given, spared, _rule(allowed, whole))
+            checks.require(name, given, spared, _rule(allowed, whole))
             array = np.where(good, array, allowed.stand_in)
     return array if array.ndim else array.item()
 

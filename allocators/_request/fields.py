@@ -3,7 +3,7 @@
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
-from allocators._checks import LARGEST, SMALLEST
+from allocators._request.checks import LARGEST, SMALLEST
 
 
 class Question(StrEnum):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from allocators import _checks
 from allocators._errors import InputError
+from allocators._request import checks
 from allocators._request.request import Request, by_row, weighted_sum
 
 _ROUNDING = 1e-12  # floors that were computed to add up to the budget may pass it by this much
@@ -21,7 +21,7 @@ def check_floors(request: Request) -> None:
             )
             index = np.unravel_index(above.argmax(), above.shape)
             raise InputError(
-                f"The block gamma{_checks.subscript(index)} has a floor_power of "
+                f"The block gamma{checks.subscript(index)} has a floor_power of "
                 f"{floor[index]:.12g}, above its max_power of {cap[index]:.12g}. Lower the floor, "
                 "or raise the cap."
             )

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _arrays, _checks
-from allocators._checks import LARGEST, SMALLEST
 from allocators._errors import InputError
-from allocators._request import units
+from allocators._request import arrays, checks, units
+from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.fields import DECIBELS, GAIN_FIELDS
 from allocators._request.request import Request
 from allocators._types import Array
@@ -29,11 +28,11 @@ def power_gains(gamma: object) -> Array:
     """Return gains, or |h|^2 of complex coefficients. A masked array stays one."""
     if type(gamma) is np.ndarray and gamma.dtype is _DOUBLE and 0 < gamma.ndim < 9 and gamma.size:
         return gamma
-    array = _arrays.numbers("gamma", gamma, masks=True)
+    array = arrays.numbers("gamma", gamma, masks=True)
     if array.dtype.kind == "c":
         known = np.ma.filled(array, 0)
         return _masked_like(units.gains_from_coefficients("gamma", known.real, known.imag), array)
-    return _arrays.doubles(array if array.ndim else array.reshape(1))
+    return arrays.doubles(array if array.ndim else array.reshape(1))
 
 
 def take_gains(fields: dict[str, Any]) -> Array:
@@ -45,8 +44,8 @@ def take_gains(fields: dict[str, Any]) -> Array:
         levels = _take_reals(fields, "gamma_db")
         rule = f"must be at most {DECIBELS.most} dB"
         with _unless_blocks_are_unused(fields):
-            _checks.require("gamma_db", levels, ~np.isnan(levels), _NOT_FINITE)
-            _checks.require("gamma_db", levels, levels <= DECIBELS.most, rule)
+            checks.require("gamma_db", levels, ~np.isnan(levels), _NOT_FINITE)
+            checks.require("gamma_db", levels, levels <= DECIBELS.most, rule)
         return units.gains_from_db(levels)
     if given == ["h_real", "h_imag"]:
         real, imaginary = (_take_reals(fields, name) for name in given)
@@ -55,8 +54,8 @@ def take_gains(fields: dict[str, Any]) -> Array:
                 f"h_real has shape {real.shape} and h_imag {imaginary.shape}. Give them the same."
             )
         with _unless_blocks_are_unused(fields):
-            _checks.require("h_real", real, np.isfinite(real), _NOT_FINITE)
-            _checks.require("h_imag", imaginary, np.isfinite(imaginary), _NOT_FINITE)
+            checks.require("h_real", real, np.isfinite(real), _NOT_FINITE)
+            checks.require("h_imag", imaginary, np.isfinite(imaginary), _NOT_FINITE)
         return units.gains_from_coefficients("h_real with h_imag", real, imaginary)
     if len(given) > 1:
         raise InputError(f"{given[0]} and {given[1]} are two forms of one quantity. Give one.")
@@ -76,11 +75,11 @@ def check_gains(gains: Array, request: Request) -> None:
     restore = request.layout.like_gains
     for rule, holds in rules.items():
         if not holds.all():
-            _checks.require("gamma", restore(gains), restore(holds), rule)
+            checks.require("gamma", restore(gains), restore(holds), rule)
 
 
 def _take_reals(fields: dict[str, Any], name: str) -> Array:
-    return np.atleast_1d(_arrays.reals(name, fields.pop(name)))
+    return np.atleast_1d(arrays.reals(name, fields.pop(name)))
 
 
 def _unless_blocks_are_unused(fields: dict[str, Any]) -> contextlib.AbstractContextManager[None]:

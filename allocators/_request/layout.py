@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _arrays, _checks
-from allocators._checks import MAX_BLOCKS
 from allocators._errors import InputError
+from allocators._request import arrays, checks
+from allocators._request.checks import MAX_BLOCKS
 from allocators._types import Values
 
 
@@ -56,7 +56,7 @@ class Layout:
 
     def codeword(self, row: int) -> str:
         """Return a row's index among the codewords, such as [2][0]."""
-        return _checks.subscript(np.unravel_index(row, self.codewords)) if self.codewords else ""
+        return checks.subscript(np.unravel_index(row, self.codewords)) if self.codewords else ""
 
     def by_block(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
         """Return a per-block option as a matrix, whose sides are 1 where it does not vary."""
@@ -121,15 +121,15 @@ def _expanded(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def layout_of(shape: tuple[int, ...], axis: object = None, blocks: object = None) -> Layout:
-    count = None if blocks is None else _checks.block_count(blocks)
+    count = None if blocks is None else checks.block_count(blocks)
     return _layout(shape, None if axis is None else _axes(axis, shape), count)
 
 
 def _axes(axis: object, shape: tuple[int, ...]) -> tuple[int, ...]:
-    given = [axis] if type(axis) is int else _arrays.numbers("axis", axis).ravel().tolist()
+    given = [axis] if type(axis) is int else arrays.numbers("axis", axis).ravel().tolist()
     rank = len(shape)
     try:
-        axes = tuple(_checks.whole("axis", entry, -rank, rank - 1) % rank for entry in given)
+        axes = tuple(checks.whole("axis", entry, -rank, rank - 1) % rank for entry in given)
     except InputError as error:
         raise InputError(f"{error} gamma has shape {shape}, and axes count from 0.") from None
     if len(set(axes)) < len(axes):

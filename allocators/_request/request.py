@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _checks
 from allocators._errors import InputError
-from allocators._request import entries, units
+from allocators._request import checks, entries, units
 from allocators._request.entries import Names
 from allocators._request.fields import DECIBELS, FIELDS, Per, Question, fields_of
 from allocators._request.layout import Layout, layout_of
@@ -118,7 +117,7 @@ def check_names(question: Question, fields: Mapping[str, Any]) -> None:
         return
     name = next(name for name in fields if name not in _ALLOWED[question])
     if name not in FIELDS:
-        raise _checks.unknown("The field", name, fields_of(question))
+        raise checks.unknown("The field", name, fields_of(question))
     users = " or ".join(FIELDS[name].questions)
     raise InputError(f"{name} means nothing for {question}. Leave it out, or ask {users}.")
 

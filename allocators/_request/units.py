@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _arrays, _checks
 from allocators._errors import InputError
+from allocators._request import arrays, checks
 from allocators._request.fields import DECIBELS
 from allocators._types import Array, Values
 
@@ -18,9 +18,9 @@ def linear(levels: Values) -> Values:
 
 def from_db(name: str, value: object) -> Array:
     """Return checked levels in dB as a linear array."""
-    levels = _arrays.reals(name, value)
+    levels = arrays.reals(name, value)
     rule = f"must be a number of dB from {DECIBELS.least} to {DECIBELS.most}"
-    _checks.require(name, levels, np.abs(levels) <= DECIBELS.most, rule)
+    checks.require(name, levels, np.abs(levels) <= DECIBELS.most, rule)
     return np.asarray(linear(levels))
 
 

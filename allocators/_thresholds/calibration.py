@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from allocators import _checks
+from allocators._request import checks
 from allocators._thresholds import table
 from allocators._thresholds.job import Job, make_job
 from allocators._thresholds.table import ThresholdTable
@@ -55,7 +55,7 @@ def calibrate(
     """
     arguments = {k: v for k, v in dict(locals()).items() if k not in ("workers", "progress")}
     job = make_job(**arguments)
-    result = run_job(job, _checks.worker_count(workers), progress)
+    result = run_job(job, checks.worker_count(workers), progress)
     table.write(result)
     return result
 

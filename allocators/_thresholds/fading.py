@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from allocators import _checks
 from allocators._errors import InputError
+from allocators._request import checks
 
 LAWS = ("rayleigh", "nakagami:M", "rician:K")
 _LAW = re.compile(r"(rayleigh|nakagamim?|rician|ricean|rice)(?::(.*))?")
@@ -29,14 +29,14 @@ class Law:
 
 def parse(fading: object) -> Law | str:
     """Return the law that `fading` names, or else the name of a trace."""
-    _checks.folded("fading", fading)
-    text = str(_checks.unwrapped(fading))
+    checks.folded("fading", fading)
+    text = str(checks.unwrapped(fading))
     name, colon, parameter = text.partition(":")
-    match = _LAW.fullmatch(_checks.folded("fading", name) + colon + parameter.strip())
+    match = _LAW.fullmatch(checks.folded("fading", name) + colon + parameter.strip())
     if match is None:
         if colon:
-            raise _checks.unknown("fading", text, (*LAWS, "or the name of a calibrated trace"))
-        return _checks.user_name("fading", text)
+            raise checks.unknown("fading", text, (*LAWS, "or the name of a calibrated trace"))
+        return checks.user_name("fading", text)
     if match[1] == "rayleigh" and match[2] is None:
         return Law()
     nakagami = match[1].startswith("nakagami")
@@ -46,7 +46,7 @@ def parse(fading: object) -> Law | str:
         value = -1
     if match[1] == "rayleigh" or not (0.5 if nakagami else 0) <= value <= _LARGEST_PARAMETER:
         raise InputError(
-            f"fading is {_checks.shown(text)}. Write rayleigh, nakagami:M with M from 0.5 to "
+            f"fading is {checks.shown(text)}. Write rayleigh, nakagami:M with M from 0.5 to "
             f"{_LARGEST_PARAMETER}, or rician:K with a linear K from 0 to {_LARGEST_PARAMETER}."
         )
     return Law(m=value) if nakagami else Law(k=value)

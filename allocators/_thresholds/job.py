@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from allocators import _checks, _storage
 from allocators._errors import InputError
+from allocators._request import checks
 from allocators._request.gains import check_gains, power_gains
-from allocators._schemes import Scheme
+from allocators._splits.schemes import Scheme
+from allocators._storage import table_files
 from allocators._thresholds import fading as fadings
 from allocators._thresholds import table
 from allocators._thresholds.fading import Law
@@ -51,14 +52,14 @@ def make_job(*, tables: Directory = None, **arguments: Any) -> Job:
             f"fading is {law}, but a trace needs a name of its own. Set fading to one."
         )
     if isinstance(law, str) and trace is None:
-        raise _checks.unknown("fading", law, (*fadings.LAWS, "or any name together with a trace"))
+        raise checks.unknown("fading", law, (*fadings.LAWS, "or any name together with a trace"))
     if trace is None:
         if "blocks" not in fields:
             raise InputError("blocks is required. Give B, the number of blocks a codeword.")
         if "axis" in fields:
             raise InputError("axis describes a trace. Give one, or leave it out.")
-        wanted, _ = one_purpose(np.empty(_checks.block_count(fields["blocks"])), fields, tables)
-        start = 0 if seed is None else _checks.whole("seed", seed, 0, 2**63 - 1)
+        wanted, _ = one_purpose(np.empty(checks.block_count(fields["blocks"])), fields, tables)
+        start = 0 if seed is None else checks.whole("seed", seed, 0, 2**63 - 1)
         gains, size = None, _samples(samples, wanted.blocks)
     else:
         if seed is not None or samples is not None:
@@ -66,7 +67,7 @@ def make_job(*, tables: Directory = None, **arguments: Any) -> Job:
         wanted, gains = _trace(power_gains(trace), fields, tables)
         start, size = None, len(gains)
     key = table.key_for(wanted.scheme, wanted.blocks, str(law), wanted.tuned)
-    path = table.path_for(key, _storage.user_directory(tables))
+    path = table.path_for(key, table_files.user_directory(tables))
     return Job(wanted.scheme, wanted.tuned, wanted.blocks, law, gains, start, size, path)
 
 
@@ -83,5 +84,5 @@ def _samples(samples: object, blocks: int) -> int:
     """Return a power of two, as Sobol points need."""
     if samples is not None:
         most = min(1 << 24, (1 << 31) // blocks)
-        return 1 << (_checks.whole("samples", samples, 1 << 12, most) - 1).bit_length()
+        return 1 << (checks.whole("samples", samples, 1 << 12, most) - 1).bit_length()
     return 1 << min(max(28 - (blocks - 1).bit_length(), 12), 20 if blocks <= 16 else 19)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _schemes
 from allocators._errors import InputError
-from allocators._problem import Problem
+from allocators._link.problem import Problem
 from allocators._request.fields import CODE_FIELDS, Question
 from allocators._request.request import Request, alike_in_each_row, by_row, make_request
-from allocators._schemes import Scheme
+from allocators._splits import schemes
+from allocators._splits.schemes import Scheme
 from allocators._thresholds import fading as fadings
 from allocators._types import Directory
 
@@ -34,7 +34,7 @@ def purposes(problem: Problem) -> Iterator[tuple[Purpose, Any]]:
 
     def purpose(row: int) -> Purpose:
         constellation = selection.constellations[int(np.ravel(by_row(selection.index, row))[0])]
-        scheme = _schemes.settle(problem.choice, constellation, float(by_row(needed, row)))
+        scheme = schemes.settle(problem.choice, constellation, float(by_row(needed, row)))
         tuned = problem.choice.beta is None and scheme.beta is not None
         code = _code_fields(request, row) if problem.needs.reported else {}
         return Purpose(scheme, request.layout.blocks, law, tuned, code)

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from allocators import _design
 from allocators._errors import InputError
-from allocators._schemes import Scheme
-from allocators._solver import least_powers
+from allocators._splits import design
+from allocators._splits.schemes import Scheme
+from allocators._splits.solver import least_powers
 from allocators._thresholds import estimation, sampling, tuning
 from allocators._thresholds.fading import Law
 from allocators._thresholds.job import Job
@@ -74,7 +74,7 @@ def run(job: Job, workers: int = 1, progress: Progress | None = None) -> Thresho
 
 
 def _diversity(job: Job, scheme: Scheme) -> int:
-    return max(_design.diversity(job.blocks, scheme.search_rate, scheme.block_bits), 1)
+    return max(design.diversity(job.blocks, scheme.search_rate, scheme.block_bits), 1)
 
 
 def _costs(scheme: Scheme, gains: Array, workers: int = 1) -> Array:

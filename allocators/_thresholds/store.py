@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import _checks, _schemes, _storage
 from allocators._constellations import catalog
 from allocators._errors import FadepowerError, InputError, MissingTableError
+from allocators._request import checks
+from allocators._splits import schemes
+from allocators._storage import table_files
 from allocators._thresholds import fading as fadings
 from allocators._thresholds.purpose import Purpose, one_purpose
 from allocators._thresholds.table import Key, ThresholdTable, is_current, key_for, read
 from allocators._types import Directory
 
-_SHIPPED = str(_storage.SHIPPED)
+_SHIPPED = str(table_files.SHIPPED)
 
 
 def threshold_table(
@@ -45,7 +47,7 @@ def threshold_table(
     """
     fields = {name: value for name, value in dict(locals()).items() if value is not None}
     fields.pop("tables", None)
-    wanted, _ = one_purpose(np.empty(_checks.block_count(blocks)), fields, tables)
+    wanted, _ = one_purpose(np.empty(checks.block_count(blocks)), fields, tables)
     return Lookup(wanted, tables).table()
 
 
@@ -82,7 +84,9 @@ class Lookup:
         return found[1]
 
     def _own_tables(self) -> list[ThresholdTable]:
-        return _storage.folder(_storage.user_directory(self._tables), "thresholds", read).tables()
+        return table_files.folder(
+            table_files.user_directory(self._tables), "thresholds", read
+        ).tables()
 
 
 def _find(purpose: Purpose, tables: Directory) -> ThresholdTable:
@@ -101,9 +105,9 @@ def _find(purpose: Purpose, tables: Directory) -> ThresholdTable:
     raise MissingTableError(_missing(purpose, tables))
 
 
-def _folders(tables: Directory) -> list[_storage.Folder[ThresholdTable]]:
-    directories = (_storage.user_directory(tables), _SHIPPED)
-    return [_storage.folder(directory, "thresholds", read) for directory in directories]
+def _folders(tables: Directory) -> list[table_files.Folder[ThresholdTable]]:
+    directories = (table_files.user_directory(tables), _SHIPPED)
+    return [table_files.folder(directory, "thresholds", read) for directory in directories]
 
 
 def _staleness(table: ThresholdTable, tables: Directory) -> str | None:
@@ -113,7 +117,7 @@ def _staleness(table: ThresholdTable, tables: Directory) -> str | None:
         reason = "it is stale: the curve that it was calibrated on has changed; calibrate again"
     except FadepowerError:
         reason = f"it is stale: the constellation {table.constellation} is not available"
-    _storage.report_unused(table.path, reason)
+    table_files.report_unused(table.path, reason)
     return reason
 
 
@@ -121,7 +125,7 @@ def _missing(purpose: Purpose, tables: Directory) -> str:
     scheme, law = purpose.scheme, purpose.fading
     constellation = scheme.constellation
     try:
-        default = _schemes.settle(_schemes.Choice(scheme.name), constellation, None)
+        default = schemes.settle(schemes.Choice(scheme.name), constellation, None)
         own_shape = (scheme.kappa, scheme.alpha) != (default.kappa, default.alpha)
     except InputError:  # refined has no default shape for this constellation
         own_shape = True

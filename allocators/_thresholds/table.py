@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocators import _arrays, _checks, _storage
 from allocators._constellations.constellation import Constellation
-from allocators._schemes import Scheme
-from allocators._solver import least_powers
+from allocators._request import arrays, checks
+from allocators._splits.schemes import Scheme
+from allocators._splits.solver import least_powers
+from allocators._storage import table_files
 from allocators._thresholds.drift import Movement
 from allocators._thresholds.law_curves import LawCurves
 from allocators._thresholds.trace_curves import TraceCurves
@@ -72,7 +73,7 @@ def _as_text(numbers: "Scheme | ThresholdTable", fading: str, tuned: bool) -> di
     """Return the rest of a key. A tuned table's has no beta, like that of a scheme without one."""
     return {
         "rate": f"{numbers.rate:.12g}",
-        "fading": fading if ":" in fading else _checks.folded("fading", fading),
+        "fading": fading if ":" in fading else checks.folded("fading", fading),
         "beta": "" if tuned or numbers.beta is None else f"{numbers.beta:.9g}",
         "shape": "" if numbers.kappa is None else f"{numbers.kappa:.9g},{numbers.alpha:.9g}",
     }
@@ -143,9 +144,9 @@ class ThresholdTable:
             budgets = np.sort(self._curves.budgets())
             budgets = budgets[np.diff(np.log(budgets), prepend=-np.inf) > 1e-13]
         else:
-            budgets = _arrays.reals("power", power).flatten()
+            budgets = arrays.reals("power", power).flatten()
             allowed = (budgets > 0) & (budgets < np.inf)
-            _checks.require("power", budgets, allowed, "must be positive and finite")
+            checks.require("power", budgets, allowed, "must be positive and finite")
         curves = self._curves
         return OutageCurve(budgets, *curves.short_term(budgets), *curves.long_term(budgets))
 
@@ -155,7 +156,7 @@ class ThresholdTable:
         Both are NaN below `least_outage`. A trace's powers are exact for its own rows, and hold
         for other channels only as far as they are like those; see `drifts`.
         """
-        return self._curves.power_at(_checks.positive("outage", outage))
+        return self._curves.power_at(checks.positive("outage", outage))
 
     @functools.cached_property
     def _key(self) -> Key:
@@ -209,11 +210,11 @@ def write(table: ThresholdTable) -> None:
     is_law = isinstance(table._curves, LawCurves)
     kind, version = ("law", _LAW_VERSION) if is_law else ("trace", _TRACE_VERSION)
     content[kind] = dataclasses.asdict(table._curves)
-    _storage.write_table(table.path, "thresholds", version, content)
+    table_files.write_table(table.path, "thresholds", version, content)
 
 
 def read(path: Path) -> ThresholdTable:
-    content = _storage.read_table(path, "thresholds", _TRACE_VERSION)
+    content = table_files.read_table(path, "thresholds", _TRACE_VERSION)
     kind, make = ("law", LawCurves) if "law" in content else ("trace", TraceCurves)
     stored: dict[str, Any] = {
         name: np.array(value, np.intp if name == "row" else float)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from allocators._schemes import Scheme
+from allocators._splits.schemes import Scheme
 
 OUTAGE = 1e-4
 _COARSE_STEPS = 14

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from allocators import _arrays
 from allocators._errors import InputError
+from allocators._request import arrays
 
 Bytes: TypeAlias = bytes | memoryview
 
 MEDIA_TYPE = "application/x-npy"
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 10_240
-MOST_DIMENSIONS = _arrays.MAX_DIMENSIONS
+MOST_DIMENSIONS = arrays.MAX_DIMENSIONS
 _CHUNK = 1 << 22
 
 

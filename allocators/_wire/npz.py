@@ -15,8 +15,8 @@ from typing import IO, Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._checks import shown
 from allocators._errors import InputError
+from allocators._request.checks import shown
 from allocators._wire import npy
 from allocators._wire.npy import Bytes
 

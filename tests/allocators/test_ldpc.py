@@ -10,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtri
 
-from allocators import _storage, constellation, min_power
-from allocators._codes.ldpc import Waterfall, waterfall, why_not_covered
-from allocators._codes.mcs import TABLES
-from allocators._codes.segments import LIFTINGS, segment
+from allocators import constellation, min_power
+from allocators._receivers.ldpc import Waterfall, waterfall, why_not_covered
+from allocators._receivers.mcs import TABLES
+from allocators._receivers.segments import LIFTINGS, segment
+from allocators._storage import table_files
 
 DATA = Path(__file__).parents[1] / "data"
 NAMES = {2: "qpsk-bicm", **{bits: f"{2**bits}qam-bicm" for bits in (4, 6, 8, 10)}}
@@ -105,7 +106,9 @@ def test_the_fast_decoder_loses_the_words_that_sionna_s_loses():
 
 
 def test_the_shipped_fit_is_safe_for_the_shipped_runs():
-    runs = _storage.read_table(_storage.SHIPPED / "codes/nr-ldpc-runs.json", "decoding-runs", 1)
+    runs = table_files.read_table(
+        table_files.SHIPPED / "codes/nr-ldpc-runs.json", "decoding-runs", 1
+    )
     points = [(*run[:3], *count) for run in runs["runs"] for count in run[4]]
     bits, rate, uses, level, lost, sent = np.array(points).T
     curves = waterfall(bits, rate, uses)

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 import allocators
 from allocators import calibrate, threshold_table
-from allocators._storage import SHIPPED
+from allocators._storage.table_files import SHIPPED
 from allocators._thresholds import store
 from service._cli.sweep import read_plan
 from tests.support import db, reference_rows

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._checks import finite, shown, subscript
 from allocators._errors import InputError
+from allocators._request.checks import finite, shown, subscript
 from allocators._types import Array
 
 MAX_DIMENSIONS = 30

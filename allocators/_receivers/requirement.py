@@ -11,17 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from allocators import _checks
-from allocators._codes import choices
-from allocators._codes.choices import Sent
-from allocators._codes.decoder import Decoder
 from allocators._constellations.constellation import Constellation
 from allocators._constellations.selection import Selection, only
-from allocators._design import MOST_BITS
 from allocators._errors import InputError
-from allocators._request import units
+from allocators._receivers import choices
+from allocators._receivers.choices import Sent
+from allocators._receivers.decoder import Decoder
+from allocators._request import checks, units
 from allocators._request.fields import CODE_FIELDS, Question
 from allocators._request.request import Request, alike_in_each_row, by_row
+from allocators._splits.design import MOST_BITS
 from allocators._types import Array, Directory, Values
 
 _CODE_FIELDS = frozenset(CODE_FIELDS)
@@ -41,7 +40,7 @@ def is_real(request: Request) -> bool:
     """Return whether the request is for nr-ldpc, after checking that its fields suit its code."""
     with_mcs = "mcs" in request.values or request.question is Question.MAX_RATE
     code = request.settings.get("code", "nr-ldpc" if with_mcs else "ideal")
-    real = _checks.choice("code", code, _CODES) != "ideal"
+    real = checks.choice("code", code, _CODES) != "ideal"
     if real and "resources" not in request.values:
         raise InputError(
             "nr-ldpc needs the codeword's length, since short codes need more power. Give "
@@ -109,7 +108,7 @@ def _shifted(
     with np.errstate(over="ignore"):
         wanted = np.maximum(gap * snr, least)
     moved = np.where(gap == 1, bits, np.maximum(constellation._information(wanted), rate))
-    applied = np.where(gap == 1, 1.0, wanted / np.maximum(snr, _checks.SMALLEST))
+    applied = np.where(gap == 1, 1.0, wanted / np.maximum(snr, checks.SMALLEST))
     return {"bits": moved, "gap": applied}
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from allocators._codes import mcs
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._constellations.selection import Selection, only, select
-from allocators._design import MOST_BITS, rate_out_of_reach
 from allocators._errors import InputError
+from allocators._receivers import mcs
 from allocators._request.request import Request, by_row, weighted_sum
+from allocators._splits.design import MOST_BITS, rate_out_of_reach
 from allocators._types import Directory, Values
 
 # The NR receiver decodes bit by bit, so its information is the BICM curve.

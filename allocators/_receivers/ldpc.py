@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocators._codes import surfaces
-from allocators._codes.segments import segment
+from allocators._receivers import surfaces
+from allocators._receivers.segments import segment
 from allocators._types import Array
 
 # What was measured.

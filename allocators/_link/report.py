@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from allocators._codes.requirement import Requirement
 from allocators._kernels.kernel import EFFECTIVE_SNR, INFORMATION, MEAN_POWER
+from allocators._receivers.requirement import Requirement
 from allocators._request.layout import Layout
 from allocators._results import Allocation
-from allocators._solver import Solution
+from allocators._splits.solver import Solution
 from allocators._types import Array, Values
 
 _ECHOED = ("power", "beta", "kappa", "alpha")  # in the order of `Allocation`

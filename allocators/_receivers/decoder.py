@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from allocators._codes import ldpc, needs
-from allocators._codes.choices import Sent
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
+from allocators._receivers import ldpc, needs
+from allocators._receivers.choices import Sent
 from allocators._request.request import Request, by_row
 from allocators._types import Array, Values
 

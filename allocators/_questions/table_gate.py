@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators import _checks
-from allocators._checks import LARGEST, SMALLEST
 from allocators._errors import InputError
 from allocators._kernels.kernel import MEAN_POWER
-from allocators._problem import Problem
+from allocators._link.problem import Problem
+from allocators._request import checks
+from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.request import Request, alike_in_each_row, by_row
 from allocators._results import Allocation, Threshold
-from allocators._solver import Solution
+from allocators._splits.solver import Solution
 from allocators._thresholds import purpose, store
 from allocators._thresholds.table import ThresholdTable
 from allocators._types import Array, Directory, Values
@@ -49,7 +49,7 @@ class TableGate:
             raise InputError("memory belongs to the credit gate. Set credit=0, or leave it out.")
         purpose.refuse_unlike_blocks(request)
         self._unit, self._peak = _unit(request), values.get("peak_power", math.inf)
-        self._seed = None if seed is None else _checks.whole("seed", seed, 0, seeds.MAX_SEED)
+        self._seed = None if seed is None else checks.whole("seed", seed, 0, seeds.MAX_SEED)
         self._problem = Problem(request, tables, is_rate=True)
         self._groups = [
             (store.Lookup(wanted, tables), rows) for wanted, rows in purpose.purposes(self._problem)
@@ -136,4 +136,4 @@ def _check_range(name: str, values: Array, spared: Values = False) -> None:
     if not SMALLEST <= values.min() <= values.max() <= LARGEST:
         holds = (values >= SMALLEST) & (values <= LARGEST) | spared
         rule = f"must lie from {SMALLEST:g} to {LARGEST:g}. Check the units"
-        _checks.require(name, values, holds, rule)
+        checks.require(name, values, holds, rule)

@@ -4,16 +4,16 @@ import copy
 
 import numpy as np
 
-from allocators import _schemes
-from allocators._codes.requirement import requirement
 from allocators._errors import ConvergenceError, InputError
 from allocators._kernels import inputs
 from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
-from allocators._report import Report
+from allocators._link.report import Report
+from allocators._receivers.requirement import requirement
 from allocators._request.floors import check_floors
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, by_row
-from allocators._solver import Solution, Solver, Task, UnsolvedError, solver_for
+from allocators._splits import schemes
+from allocators._splits.solver import Solution, Solver, Task, UnsolvedError, solver_for
 from allocators._types import Array, Directory, Rows, Values
 
 _LEAST_FAIRNESS = 1e-9  # less moves no power by as much as the tables resolve
@@ -33,7 +33,7 @@ class Problem:
     def __init__(self, request: Request, tables: Directory, *, is_rate: bool) -> None:
         self.request = request
         self.needs = needs = requirement(request, tables)
-        self.choice = choice = _schemes.choose(request.settings)
+        self.choice = choice = schemes.choose(request.settings)
         selection, values = needs.sent.selection, request.values
         shared = "weights" in values or "fairness" in request.settings
         if shared or choice.approximate:
@@ -51,7 +51,7 @@ class Problem:
             shared,
         )
         self._solver = solver_for(self.task)
-        values = values | _schemes.parameters(choice, selection, needs.information)
+        values = values | schemes.parameters(choice, selection, needs.information)
         values["constellation"] = selection.index
         if needs.information is not None:
             values["rate"] = needs.information
@@ -123,7 +123,7 @@ class Problem:
             information[paid] = by_row(needed, paid)
 
 
-def _check_scheme(request: Request, choice: _schemes.Choice, is_rate: bool, shared: bool) -> None:
+def _check_scheme(request: Request, choice: schemes.Choice, is_rate: bool, shared: bool) -> None:
     if choice.approximate and not is_rate:
         raise InputError(
             f"information=approximate means nothing for {request.question}. Leave it out."

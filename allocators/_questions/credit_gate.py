@@ -4,7 +4,7 @@ import numpy as np
 
 from allocators._errors import InputError
 from allocators._kernels.credit import credit_gate
-from allocators._problem import Problem
+from allocators._link.problem import Problem
 from allocators._request.request import Request
 from allocators._results import Allocation
 from allocators._types import Array, Directory

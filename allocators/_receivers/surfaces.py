@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import _storage
-from allocators._codes.segments import LIFTINGS, Segments
+from allocators._receivers.segments import LIFTINGS, Segments
+from allocators._storage import table_files
 from allocators._types import Array
 
 FILE = "codes/nr-ldpc.json"
@@ -70,7 +70,7 @@ def _locate(values: Array, knots: list[float]) -> tuple[Indices, Array]:
 
 @functools.cache
 def _fitted() -> list[tuple[Term, Array]]:
-    terms = _storage.read_table(_storage.SHIPPED / FILE, *FORMAT)["terms"]
+    terms = table_files.read_table(table_files.SHIPPED / FILE, *FORMAT)["terms"]
     return [(Term(term["group"], term["knots"]), np.array(term["values"])) for term in terms]
 
 

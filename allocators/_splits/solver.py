@@ -20,7 +20,7 @@ from allocators._errors import ConvergenceError
 from allocators._kernels import curves, inputs, tiles
 from allocators._kernels.kernel import MEAN_POWER, SOLVED, Settings, kernel
 from allocators._kernels.lanes import WIDTH
-from allocators._schemes import Scheme
+from allocators._splits.schemes import Scheme
 from allocators._types import Array
 
 _GAINS_A_SHARE = 1 << 16

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from allocators import _checks
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
+from allocators._request import checks
 from allocators._types import Directory
 
 MOST_BITS = 1000.0  # of a Gaussian input, whose SNR is then near the end of double precision
@@ -44,7 +44,7 @@ def d_beta(
     2
     """
     blocks, rate, found = _checked(blocks, rate, constellation, tables)
-    return diversity(blocks, rate, found.mutual_information(_checks.positive("beta", beta)))
+    return diversity(blocks, rate, found.mutual_information(checks.positive("beta", beta)))
 
 
 def beta_r(
@@ -87,7 +87,7 @@ def rate_out_of_reach(rate: float, limit: float, name: str, place: str = "") -> 
 
 
 def tangent_at(constellation: Constellation, rho0: object) -> Tangent:
-    snr = _checks.positive("rho0", rho0)
+    snr = checks.positive("rho0", rho0)
     kappa = snr * float(constellation.mmse(snr))
     a = float(constellation.mutual_information(snr)) - kappa * math.log2(snr)
     if constellation.bits == math.inf:  # the tangent only touches log2(1 + snr)
@@ -114,8 +114,8 @@ def _checked(
     blocks: object, rate: object, constellation: str, tables: Directory
 ) -> tuple[int, float, Constellation]:
     found = catalog.find("constellation", constellation, tables)
-    count = _checks.block_count(blocks)
-    value, limit = _checks.positive("rate", rate), min(found.bits, MOST_BITS)
+    count = checks.block_count(blocks)
+    value, limit = checks.positive("rate", rate), min(found.bits, MOST_BITS)
     if value >= limit:
         raise rate_out_of_reach(value, limit, found.name)
     return count, value, found

@@ -9,19 +9,19 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from allocators import _checks
 from allocators._constellations import builtin
-from allocators._credit import CreditGate
 from allocators._errors import InputError
-from allocators._max_rate import MaxRate
-from allocators._problem import Problem
+from allocators._link.problem import Problem
+from allocators._questions.credit_gate import CreditGate
+from allocators._questions.max_rate import MaxRate
+from allocators._questions.table_gate import TableGate
+from allocators._request import checks
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains, take_gains
 from allocators._request.layout import Layout
 from allocators._request.limits import check_size
 from allocators._request.request import Request, check_names, make_request
 from allocators._results import Allocation
-from allocators._thresholds.gate import TableGate
 from allocators._types import Array, Directory
 
 _Call = TypeVar("_Call", bound=Callable[..., Allocation])
@@ -122,7 +122,7 @@ def _answer(question: Question, gains: Array, arguments: dict[str, Any]) -> Allo
         tables, workers = fields.pop("tables", None), fields.pop("workers", 1)
         request = make_request(question, gains, fields)
         found = _Prepared(
-            request.layout, _QUESTIONS[question](request, tables), _checks.worker_count(workers)
+            request.layout, _QUESTIONS[question](request, tables), checks.worker_count(workers)
         )
         if key and _is_lasting(fields):
             if len(_kept) >= _MOST_KEPT:

@@ -14,10 +14,10 @@ from typing import Any, Generic, TypeVar
 import orjson
 import platformdirs
 
-from allocators._checks import shown
 from allocators._errors import InputError
+from allocators._request.checks import shown
+from allocators._storage.writing import replacing
 from allocators._types import Directory
-from allocators._writing import replacing
 
 T = TypeVar("T")
 

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators import _checks, _design
 from allocators._constellations import approximation
 from allocators._constellations.constellation import Constellation
 from allocators._constellations.selection import Selection
 from allocators._errors import InputError
+from allocators._request import checks
+from allocators._splits import design
 from allocators._types import Array, Values
 
 _Curve = Constellation | approximation.Approximation
@@ -104,13 +105,13 @@ class Scheme:
 
 def choose(settings: Mapping[str, Any]) -> Choice:
     """Check a scheme's parameters against each other."""
-    name = _checks.choice("scheme", settings.get("scheme", "optimal"), _SPELLINGS)
+    name = checks.choice("scheme", settings.get("scheme", "optimal"), _SPELLINGS)
     if _PARAMETERS.isdisjoint(settings):
         return _BARE[name]
     given = {
         field: settings[field] for field in ("beta", "kappa", "alpha", "rho0") if field in settings
     }
-    information = _checks.choice("information", settings.get("information", "exact"), _INFORMATION)
+    information = checks.choice("information", settings.get("information", "exact"), _INFORMATION)
     choice = Choice(name, information == "approximate", **given)
     for field in [*given, *["information"] * choice.approximate]:
         if field not in SCHEMES[name].parameters:
@@ -174,7 +175,7 @@ def _default_beta(scheme: Scheme, highest: float) -> Values:
     if for_rate(highest) <= least:
         return scheme.snr_for(least)
     snr = np.minimum(
-        scheme.snr_for(np.clip(for_rate(scheme.search_rate), least, most)), _checks.LARGEST
+        scheme.snr_for(np.clip(for_rate(scheme.search_rate), least, most)), checks.LARGEST
     )
     return snr if snr.ndim else float(snr)
 
@@ -201,7 +202,7 @@ def _shape(constellation: Constellation, choice: Choice) -> tuple[float, float]:
     if kappa is None and alpha is None:
         if rho0 is None:
             return _default_shape(constellation)
-        line = _design.tangent_at(constellation, rho0)
+        line = design.tangent_at(constellation, rho0)
         return line.kappa, line.alpha
     if rho0 is not None:
         raise InputError("rho0 and kappa with alpha are two forms of one shape. Give one.")
@@ -222,7 +223,7 @@ def _default_shape(constellation: Constellation) -> tuple[float, float]:
     bits = constellation.bits if constellation.bits < math.inf else _GAUSSIAN_BITS
     for share in (0.86, 0.95, 0.99, 0.999):  # QPSK has 86 % at the paper's tangent
         with contextlib.suppress(InputError):
-            line = _design.tangent_at(constellation, constellation.snr_for(share * bits))
+            line = design.tangent_at(constellation, constellation.snr_for(share * bits))
             return line.kappa, line.alpha
     raise InputError(
         f"refined has no default shape for {constellation.name}. Give kappa and alpha."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from allocators._questions import asks
+from allocators._questions.asking import asks
 from allocators._request.fields import Question
 from allocators._results import Allocation
 from allocators._types import Directory

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._codes import ldpc
-from allocators._codes.choices import ENTRY_BITS, ENTRY_RATES, Sent
+from allocators._receivers import ldpc
+from allocators._receivers.choices import ENTRY_BITS, ENTRY_RATES, Sent
 from allocators._request.request import by_row
 from allocators._types import Array, Values
 

@@ -9,23 +9,23 @@ import functools
 
 import numpy as np
 
-from allocators._codes import needs
-from allocators._codes.choices import (
+from allocators._kernels.kernel import EFFECTIVE_SNR, INFORMATION
+from allocators._link.problem import Problem
+from allocators._receivers import needs
+from allocators._receivers.choices import (
     ENTRY_BITS,
     ENTRY_RATES,
     NR_CONSTELLATIONS,
     entries_of,
     nr_constellation,
 )
-from allocators._codes.requirement import MOST_SHARE, is_real
-from allocators._kernels.kernel import EFFECTIVE_SNR, INFORMATION
-from allocators._problem import Problem
+from allocators._receivers.requirement import MOST_SHARE, is_real
 from allocators._request import units
 from allocators._request.entries import Names
 from allocators._request.fields import CODE_FIELDS, Question
 from allocators._request.request import Request, by_row
 from allocators._results import Allocation
-from allocators._schemes import COMMON_BETA_UP_TO, SCHEMES, choose
+from allocators._splits.schemes import COMMON_BETA_UP_TO, SCHEMES, choose
 from allocators._types import Array, Directory, Rows, Values
 
 _LENIENCE = 1 - 1e-7  # more than the error of an effective SNR, so that no MCS is missed

@@ -1,1 +1,0 @@
-"""Real codes: the MCS tables, and the information that a decoder needs."""

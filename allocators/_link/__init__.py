@@ -1,0 +1,1 @@
+"""A split and a receiver at work together on the codewords of a request."""

@@ -1,0 +1,1 @@
+"""Receivers judge the SNRs of a codeword's blocks, and give its error rate."""
