@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from allocators._thresholds.calibration import calibrate
     from allocators._thresholds.store import threshold_table, threshold_tables
     from allocators._thresholds.table import OutageCurve, ThresholdTable
+    from allocators._warnings import FadepowerWarning
 
 __all__ = [
     "Allocation",
@@ -27,6 +28,7 @@ __all__ = [
     "Constellation",
     "ConvergenceError",
     "FadepowerError",
+    "FadepowerWarning",
     "InputError",
     "MissingTableError",
     "OutageCurve",
@@ -62,6 +64,7 @@ _HOMES = {
     "_thresholds.calibration": ("calibrate",),
     "_thresholds.store": ("threshold_table", "threshold_tables"),
     "_thresholds.table": ("OutageCurve", "ThresholdTable"),
+    "_warnings": ("FadepowerWarning",),
 }
 
 
