@@ -1,0 +1,1 @@
+"""A receiver that its user has measured: error rate against SNR on a flat channel."""
