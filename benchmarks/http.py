@@ -20,7 +20,7 @@ import orjson
 import allocators
 from benchmarks.servers import Server, free_port, serving, started
 from benchmarks.timing import median_times, rayleigh, verdict
-from service._codecs import npy
+from service._bodies import npy
 
 _ROUTE = "/v1/allocate/short-term"
 _SCRIPT = """wrk.method = "POST"

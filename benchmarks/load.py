@@ -22,8 +22,8 @@ from allocators._types import Array
 from benchmarks.reading import ENCODERS
 from benchmarks.servers import Server, serving
 from benchmarks.timing import machine, rayleigh, verdict
-from service._codecs import npy
-from service._codecs.media import JSON, NPY, NPZ
+from service._bodies import npy
+from service._bodies.media import JSON, NPY, NPZ
 
 _SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
 _MOST_REQUESTS = 1_000_000  # a client

@@ -10,8 +10,9 @@ import orjson
 from allocators._internal import MAX_GAINS
 from allocators._types import Array
 from benchmarks.timing import median_times, rayleigh
-from service._codecs import bodies, csv_text, npy
-from service._codecs.media import CSV, JSON, NPY
+from service._bodies import npy, request_body
+from service._bodies.media import CSV, JSON, NPY
+from service._files.csv import csv_text
 
 ENCODERS: dict[str, Callable[[Array], bytes]] = {
     JSON: lambda gains: orjson.dumps({"gamma": gains}, option=orjson.OPT_SERIALIZE_NUMPY),
@@ -37,7 +38,7 @@ def main() -> None:
         cells = []
         for size in sizes:
             body = encode(rayleigh(64, size).round(12))
-            read = partial(bodies.read, body, media, query, MAX_GAINS)
+            read = partial(request_body.read, body, media, query, MAX_GAINS)
             seconds = median_times({"read": read}, rounds=3)["read"]
             tracemalloc.start()
             read()

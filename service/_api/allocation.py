@@ -14,9 +14,9 @@ from allocators._internal import Question, answer
 from service._api import openapi
 from service._api.intake import Budget, Intake
 from service._api.metrics import Metrics
-from service._codecs import bodies
-from service._codecs.replies import BINARY, WRITERS, reply_type
-from service._codecs.text import Bytes
+from service._bodies import request_body
+from service._bodies.reply_body import BINARY, WRITERS, reply_type
+from service._files.text import Bytes
 from service._settings import Settings
 
 _REPLY_CHUNK = 1 << 20
@@ -79,7 +79,7 @@ class _Endpoint:
 
     def _answer(self, body: Bytes, content_type: str, query: bytes) -> Allocation:
         settings = self._settings
-        fields = bodies.read(body, content_type, query, settings.max_gains)
+        fields = request_body.read(body, content_type, query, settings.max_gains)
         result = answer(
             self._question, fields, tables=settings.tables, max_gains=settings.max_gains
         )

@@ -23,7 +23,7 @@ from allocators._internal import (
     table_problems,
 )
 from service._api import openapi, replies
-from service._codecs import form
+from service._bodies import form
 
 F = TypeVar("F", bound=Callable[..., Any])
 

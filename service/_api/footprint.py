@@ -8,7 +8,7 @@ import numpy as np
 
 from allocators import InputError
 from allocators._internal import wire_npy, wire_npz
-from service._codecs.text import Bytes
+from service._files.text import Bytes
 
 # In bytes. The tests hold them against the measured peaks of the dearest requests.
 _A_NUMBER = 24  # as a double, three times over, however narrow it was sent

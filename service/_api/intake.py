@@ -9,8 +9,8 @@ from starlette.types import Receive
 
 from allocators._internal import TooLargeError
 from service._api.footprint import footprint
-from service._codecs import npz
-from service._codecs.text import Bytes
+from service._bodies import npz
+from service._files.text import Bytes
 from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 
 SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work

@@ -6,8 +6,8 @@ from typing import Any
 from allocators._internal import Field, Kind, Per, Question, fields_of
 from service._api import problems, replies
 from service._api.auth import OPEN_PATHS
-from service._codecs import media
-from service._codecs.options import FILE_FIELDS
+from service._bodies import media
+from service._files.reading import FILE_FIELDS
 
 Schema = dict[str, Any]
 

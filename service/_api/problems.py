@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from allocators import FadepowerError, MissingTableError
 from allocators._internal import TooLargeError
-from service._codecs.bodies import UnsupportedTypeError
+from service._bodies.request_body import UnsupportedTypeError
 
 MEDIA_TYPE = "application/problem+json"
 _STATUSES = {MissingTableError: 404, TooLargeError: 413, UnsupportedTypeError: 415}

@@ -14,9 +14,9 @@ from allocators import Allocation, InputError
 from allocators._internal import Question, answer
 from service._cli import progress
 from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags, take_source
+from service._cli.inputs import files
 from service._cli.output import check_output, write
-from service._codecs import files
-from service._codecs.options import OPTION_FIELDS
+from service._files.reading import OPTION_FIELDS
 
 _MOST_LISTED = 64
 

@@ -11,10 +11,10 @@ from allocators import InputError
 from allocators._internal import TABLE_FIELDS
 from service._cli import progress, sweep
 from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._cli.inputs import files
 from service._cli.summaries import code_settings, summary
 from service._cli.workers import usable_cores
-from service._codecs import files
-from service._codecs.options import FILE_FIELDS
+from service._files.reading import FILE_FIELDS
 
 
 @field_flags([*TABLE_FIELDS, "axis", *FILE_FIELDS])

@@ -11,9 +11,10 @@ import typer
 
 from allocators import InputError
 from allocators._internal import FIELDS
-from service._codecs import form, option_files
-from service._codecs.files import Source
-from service._codecs.options import FILE_FIELDS, Reading
+from service._bodies import form
+from service._cli.inputs import option_files
+from service._cli.inputs.files import Source
+from service._files.reading import FILE_FIELDS, Reading
 
 F = TypeVar("F", bound=Callable[..., None])
 

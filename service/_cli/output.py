@@ -6,9 +6,9 @@ from typing import Any, cast
 
 from allocators import Allocation, InputError
 from allocators._internal import replacing
-from service._codecs import csv_text
-from service._codecs.media import CSV, JSON, NPY, NPZ
-from service._codecs.replies import WRITERS
+from service._bodies.media import CSV, JSON, NPY, NPZ
+from service._bodies.reply_body import WRITERS
+from service._files.csv import csv_text
 
 _OUTPUTS = {".csv": CSV, ".txt": CSV, ".npy": NPY, ".npz": NPZ, ".json": JSON}
 

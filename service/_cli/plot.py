@@ -12,7 +12,7 @@ from allocators import FadepowerError, InputError
 from allocators._internal import TABLE_FIELDS, Question, answer, layout_of, take_gains, whole
 from service._cli.allocate import GainsFile, read_request
 from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags
-from service._codecs.options import OPTION_FIELDS
+from service._files.reading import OPTION_FIELDS
 
 app = typer.Typer(help="Draw figures (needs the extra `plot`).", no_args_is_help=True)
 

@@ -18,10 +18,11 @@ from allocators._internal import (
     write_threshold_table,
 )
 from service._cli.flags import take_source
+from service._cli.inputs import files
 from service._cli.summaries import code_settings, title, warning
 from service._cli.workers import run_locally, run_on_cluster
-from service._codecs import files, text
-from service._codecs.options import FILE_FIELDS
+from service._files import text
+from service._files.reading import FILE_FIELDS
 
 _KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "axis", "variable", *FILE_FIELDS)
 _WHOLE_LISTS = ("axis", "columns")  # a list is one value of these

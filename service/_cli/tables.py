@@ -11,8 +11,8 @@ from allocators import InputError
 from allocators._internal import TABULATED, table_problems, user_directory
 from service._cli import progress
 from service._cli.flags import Tables, Variable
+from service._cli.inputs import points as point_files
 from service._cli.summaries import title
-from service._codecs import points as point_files
 
 app = typer.Typer(help="List tables, and build I_X and MMSE tables.", no_args_is_help=True)
 

@@ -8,7 +8,8 @@ from hypothesis.extra.numpy import arrays
 
 from allocators import InputError
 from allocators._internal import take_gains
-from service._codecs import bodies, csv_text
+from service._bodies import request_body
+from service._files.csv import csv_text
 
 MATRIX = [[1.5, 0.25, 2], [0.75, 0, 3e-05]]
 PLAIN = "1.5,0.25,2\n0.75,0,3e-05\n"
@@ -16,7 +17,7 @@ PLAIN = "1.5,0.25,2\n0.75,0,3e-05\n"
 
 def read(text, query=""):
     body = text.encode() if isinstance(text, str) else text
-    return take_gains(bodies.read(body, "text/csv", query.encode(), 10**6)).tolist()
+    return take_gains(request_body.read(body, "text/csv", query.encode(), 10**6)).tolist()
 
 
 @pytest.mark.parametrize(

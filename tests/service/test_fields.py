@@ -11,7 +11,7 @@ import pytest
 import allocators
 from allocators._internal import FIELDS, GAIN_FIELDS
 from service._api import replies
-from service._codecs.media import FORM, JSON, NPY, NPZ
+from service._bodies.media import FORM, JSON, NPY, NPZ
 from tests.support import ROOT, npy_bytes
 
 GRID = np.random.default_rng(1).exponential(size=(2, 3, 4))

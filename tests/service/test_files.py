@@ -13,9 +13,10 @@ from scipy.io import loadmat, savemat
 import allocators
 from allocators import FadepowerError, InputError
 from service._cli import output
-from service._codecs import files, points, unpacking
-from service._codecs.files import Source
-from service._codecs.options import Reading
+from service._cli.inputs import files, points
+from service._cli.inputs.files import Source
+from service._files import unpacking
+from service._files.reading import Reading
 from service.client import Client
 from tests.support import DATA, ROOT
 

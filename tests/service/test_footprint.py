@@ -10,8 +10,8 @@ import pytest
 
 from allocators._internal import MAX_GAINS, Question, answer
 from service._api.intake import Budget, Intake
-from service._codecs import bodies, npz
-from service._codecs.media import JSON, NPZ
+from service._bodies import npz, request_body
+from service._bodies.media import JSON, NPZ
 from service._settings import load
 
 GAINS = 1 << 14
@@ -60,7 +60,7 @@ def test_the_reserved_memory_covers_the_peak(question, given, blocks, media):
     body = encoded({k: arrays.get(v, v) for k, v in given.items()} | {"blocks": blocks}, media)
 
     def reply():
-        fields = bodies.read(body, media, b"", MAX_GAINS)
+        fields = request_body.read(body, media, b"", MAX_GAINS)
         return npz.write(answer(Question(question), fields, tables=None))
 
     reply()  # loads the tables

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from allocators import InputError
 from allocators._internal import take_gains
-from service._codecs import bodies
+from service._bodies import request_body
 
 G = np.array([[1.2, 0.4, 2.1], [0.3, 0.9, 1.1], [0.5, 0.7, 0.2], [1.7, 0.1, 0.6]])
 TIMES = [0.51, 0.73, 0.74, 1.9]
@@ -18,7 +18,7 @@ H = np.sqrt(G) * np.exp(1j * np.arange(1, 13).reshape(4, 3))
 
 def read(text, query="", media="text/csv"):
     body = text.encode() if isinstance(text, str) else text
-    return take_gains(bodies.read(body, media, query.encode(), 10**6))
+    return take_gains(request_body.read(body, media, query.encode(), 10**6))
 
 
 def followed(text, query=""):

@@ -15,7 +15,7 @@ import allocators
 from benchmarks.servers import FADEPOWER, free_port
 from service._cli import app, calibrate, sweep, workers
 from service._cli.sweep import read_plan, run_plan
-from service._codecs.options import FILE_FIELDS
+from service._files.reading import FILE_FIELDS
 
 PLAN = """
 blocks = 2

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from allocators import InputError
 from allocators._internal import MAX_BLOCKS
-from service._codecs import cells, dialect, names
-from service._codecs.names import Role
+from service._files import names
+from service._files.csv import dialect, notation
+from service._files.names import Role
 
 _INDEX_NAME = re.compile(
     r"(unnamed: 0|#|index|idx|id|row|no\.?|nr\.?|packet|frame|symbol|slot|sample|snapshot|codeword"
@@ -83,7 +84,7 @@ def _is_index_name(name: str) -> bool:
 
 
 def _numeric(row: list[str]) -> bool:
-    return any(cells.number(cell.replace(",", ".")) is not None for cell in row)
+    return any(notation.number(cell.replace(",", ".")) is not None for cell in row)
 
 
 def _text_rows(rows: list[list[str]]) -> int:
@@ -93,7 +94,7 @@ def _text_rows(rows: list[list[str]]) -> int:
         skip += 1
     # Instruments list settings such as "Points,201", which only a header below them gives away.
     for i in range(skip, len(rows) - 1):
-        if not cells.is_label(rows[i][0]):
+        if not notation.is_label(rows[i][0]):
             break
         if len(rows[i]) >= width and not _numeric(rows[i]) and _numeric(rows[i + 1][:1]):
             return i + 1
@@ -103,17 +104,17 @@ def _text_rows(rows: list[list[str]]) -> int:
 def _is_text(row: list[str], numbers: list[str]) -> bool:
     """Return whether a row is a title or a header of words. A spoilt row of numbers is not."""
     filled = [cell for cell in row if cell]
-    labels = sum(map(cells.is_label, filled))
+    labels = sum(map(notation.is_label, filled))
     if labels == len(filled) or (labels and all(map(_UNIT_CELL.fullmatch, row))):
         return True
     if len(row) == len(numbers):
         below = (cell for cell, model in zip(row, numbers, strict=True) if _numeric([model]))
         return (
-            cells.is_label(filled[0])
+            notation.is_label(filled[0])
             and 2 * labels > len(filled)
-            and any(map(cells.is_label, below))
+            and any(map(notation.is_label, below))
         )
-    return cells.has_word(" ".join(filled)) and (len(filled) == 1 or 2 * labels >= len(filled))
+    return notation.has_word(" ".join(filled)) and (len(filled) == 1 or 2 * labels >= len(filled))
 
 
 def _with_units(rows: list[list[str]]) -> list[str]:
@@ -150,7 +151,7 @@ def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[st
             elif ways and 1 < len(ways[0]) < width == line.count(separator) + 1:
                 ways.append(ways[0] + ways[0][-1:] * (width - len(ways[0])))  # merged cells
             for parts in ways:
-                if len(parts) == width and any(map(cells.is_label, parts)):
+                if len(parts) == width and any(map(notation.is_label, parts)):
                     yield text, [part.strip() for part in parts]
 
 
@@ -178,7 +179,7 @@ def _is_header(parts: list[str], body: list[list[str]]) -> bool:
 
 def _is_orderly(column: list[str]) -> bool:
     """Return whether a column could be times, frequencies or a count."""
-    found = [cells.number(cell.replace(",", ".")) for cell in column]
+    found = [notation.number(cell.replace(",", ".")) for cell in column]
     values = [value.real for value in found if value is not None]
     if len(values) < len(found) or all(value.is_integer() for value in values):
         return True
@@ -204,8 +205,8 @@ def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
 
 
 def _names_tones(cell: str) -> bool:
-    return cells.is_label(cell) and names.nature_of(cell).role is Role.TONE
+    return notation.is_label(cell) and names.nature_of(cell).role is Role.TONE
 
 
 def _counts(texts: list[str], start: int) -> bool:
-    return bool(texts) and all(cells.number(text) == i for i, text in enumerate(texts, start))
+    return bool(texts) and all(notation.number(text) == i for i, text in enumerate(texts, start))

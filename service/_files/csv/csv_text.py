@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import MAX_BLOCKS, Array, check_size, shown
-from service._codecs import cells, dialect, text
-from service._codecs.csv_numbers import Numbers, Row
-from service._codecs.heading import find_heading
-from service._codecs.names import Role
+from service._files import text
+from service._files.csv import dialect, notation
+from service._files.csv.heading import find_heading
+from service._files.csv.numbers import Numbers, Row
+from service._files.names import Role
 
 _SAMPLE_LINES = 64
 _MOST_NOTES = 1000  # titles, or comments, that are kept
@@ -120,10 +121,10 @@ class Table:
 
     def _remedy(self, advice: Advice, row: Row, column: int) -> str:
         number, found = row
-        if cells.is_gap(found[column]):
+        if notation.is_gap(found[column]):
             return advice.gap
         below = [cell for model in self._model_rows for cell in model[column : column + 1]]
-        if all(cells.number(cell.replace(",", ".")) is None for cell in below):
+        if all(notation.number(cell.replace(",", ".")) is None for cell in below):
             return advice.labels
         if number == self._start and not self.heading.sure:
             return advice.header
@@ -162,7 +163,7 @@ class Table:
             if needed <= len(row) < width and self._may_end_early(line[1], len(row)):
                 row += [""] * (width - len(row))
             if gap or len(row) != width:
-                if all(map(cells.is_label, row)):
+                if all(map(notation.is_label, row)):
                     raise InputError(f"Row {number} is text, {shown(line[1])}. Start it with #.")
                 short_row = gap or (number if len(row) < width else start)
                 column = 0 if gap else min(len(row), width)
@@ -186,7 +187,7 @@ class Table:
         """Return whether a short row only lacks its last cells, so that none has shifted."""
         if self._separator != dialect.SPACES and line.count(self._separator) + 1 >= self.width:
             return True
-        return all(cells.number(cell) is None for cell in self._first_row[length:])
+        return all(notation.number(cell) is None for cell in self._first_row[length:])
 
 
 def write(matrix: Array) -> Iterator[bytes]:

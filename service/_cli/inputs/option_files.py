@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import FIELDS, Kind, Per, shown
-from service._codecs import cells, columns, dialect, files, names
-from service._codecs.csv_text import Advice, Table, Text
-from service._codecs.variables import Named
+from service._cli.inputs import files
+from service._files import names
+from service._files.csv import columns, dialect, notation
+from service._files.csv.csv_text import Advice, Table, Text
+from service._files.variables import Named
 
 _FILE_NAME = re.compile(r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|json|xlsx|gz)", re.IGNORECASE)
 _WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx)):(.+)", re.IGNORECASE)
@@ -30,7 +32,7 @@ def source_of(name: str, value: str) -> files.Source | None:
     if match := _WITH_VARIABLE.fullmatch(path):
         path, variable = match.groups()
     number = field.kind is not Kind.NAME
-    exists = number and cells.number(path) is None and os.path.exists(path)  # noqa: PTH110
+    exists = number and notation.number(path) is None and os.path.exists(path)  # noqa: PTH110
     if value.startswith("@") or _FILE_NAME.fullmatch(path) or exists:
         return files.Source(Path(path), variable)
     return None

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from allocators._internal import check_size, wire_npy
-from service._codecs.text import Bytes
+from service._files.text import Bytes
 
 MAGIC, LONGEST_HEADER = wire_npy.MAGIC, wire_npy.LONGEST_HEADER
 read_header, write = wire_npy.read_header, wire_npy.write

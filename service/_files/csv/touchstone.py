@@ -3,7 +3,7 @@
 import re
 
 from allocators import InputError
-from service._codecs.csv_text import Table
+from service._files.csv.csv_text import Table
 
 _OPTIONS = re.compile(
     r"\s*#(?:\s*\b(?:[kmg]?hz|[syzhg]|db|ma|ri|r\s+[\d.]+)(?![a-z])){2,5}\s*(?:!.*)?", re.IGNORECASE

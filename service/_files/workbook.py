@@ -7,9 +7,10 @@ from typing import Any
 
 from allocators import FadepowerError, InputError
 from allocators._internal import shown
-from service._codecs import columns, unpacking
-from service._codecs.csv_text import Text
-from service._codecs.unpacking import Allowance
+from service._files import unpacking
+from service._files.csv import columns
+from service._files.csv.csv_text import Text
+from service._files.unpacking import Allowance
 
 MEMBER = "xl/workbook.xml"
 

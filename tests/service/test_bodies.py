@@ -15,16 +15,16 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import allocators
 from allocators import InputError
 from allocators._internal import TooLargeError
-from service._codecs import bodies, json_arrays, json_text, npz
-from service._codecs.media import CSV, FORM, JSON, NPY, NPZ
-from service._codecs.replies import reply_type
+from service._bodies import json_arrays, json_text, npz, request_body
+from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
+from service._bodies.reply_body import reply_type
 from tests.support import npy_bytes
 
 LARGE = np.random.default_rng(0).exponential(size=(5000, 5))
 
 
 def read(body, media, query=b""):
-    return bodies.read(body.encode() if isinstance(body, str) else body, media, query, 10**6)
+    return request_body.read(body.encode() if isinstance(body, str) else body, media, query, 10**6)
 
 
 @given(
@@ -182,7 +182,7 @@ READERS = {
     "json": lambda fields, limit: json_text.read(
         json.dumps({k: v.tolist() for k, v in fields.items()}).encode(), limit
     ),
-    "form": lambda fields, limit: bodies.read(
+    "form": lambda fields, limit: request_body.read(
         urlencode({k: v.tolist() for k, v in fields.items()}).encode(), FORM, b"", limit
     ),
     "npz": lambda fields, limit: npz.read(npz_bytes(np.savez_compressed, **fields), limit),
@@ -200,7 +200,7 @@ def test_each_array_counts_against_the_limit(reader, rows):
 
 @pytest.mark.parametrize("reader", READERS)
 def test_all_arrays_together_have_a_limit(reader, monkeypatch, tiny_slices):
-    monkeypatch.setattr("service._codecs.tally._ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr("service._bodies.tally._ALWAYS_ALLOWED", 0)
     names = ("h_real", "h_imag", "noise_power", "max_power", "gamma")
     with pytest.raises(TooLargeError, match="together"):
         READERS[reader](dict.fromkeys(names, np.ones((2, 3))), 6)

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import choice, shown
-from service._codecs import columns, layout, names, touchstone
-from service._codecs.csv_text import Advice, Grid, Table, Text
-from service._codecs.names import Role
-from service._codecs.options import Reading
+from service._files import names
+from service._files.csv import arrangement, columns, touchstone
+from service._files.csv.csv_text import Advice, Grid, Table, Text
+from service._files.names import Role
+from service._files.reading import Reading
 
 _UNITS = {unit: unit for unit in ("linear", "db", "amplitude")}
 _SPOKEN = {"db": "dB", "amplitude": "amplitudes |h|"}
@@ -44,14 +45,14 @@ def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> dic
     header = header and header + [""] * (table.width - len(header))
     natures = names.natures(header) if sure else []
     kept = _gain_columns(table, reading, header, natures)
-    grid = table.numbers(kept, _ADVICE, layout.label_columns(natures, kept), max_gains)
+    grid = table.numbers(kept, _ADVICE, arrangement.label_columns(natures, kept), max_gains)
     if reading.columns is None:
         _refuse_unnamed_scales(table, grid, reading, natures)
 
     values, labels = grid.values, [header[i] for i in kept] if sure else []
     if natures and any(natures[i].role is Role.PART for i in kept):
-        values = layout.joined(values, labels)
-    shaped = layout.codewords(values, grid.labels, reading.request)
+        values = arrangement.joined(values, labels)
+    shaped = arrangement.codewords(values, grid.labels, reading.request)
     unit = _unit(values, reading.unit, labels, [*notes, *table.comments(leading=False)])
     _refuse_gaps(grid, reading, by_row=shaped is grid.values)
     if values.dtype.kind != "c" and unit != "db" and values.min() < 0:
@@ -77,9 +78,9 @@ def _gain_columns(
         raise InputError("index is true, but the file has no other column. Leave index out.")
     checked = kept[reading.index is False :] if len(natures) > 1 else []
     if checked:
-        layout.refuse_mixed(header, natures, checked)
+        arrangement.refuse_mixed(header, natures, checked)
     elif reading.index is None:
-        layout.refuse_unmatched(table.heading.unmatched, table.width)
+        arrangement.refuse_unmatched(table.heading.unmatched, table.width)
     return kept
 
 
@@ -90,14 +91,14 @@ def _refuse_unnamed_scales(
     # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
     counted = reading.header is False and np.array_equal(first, np.arange(table.width))
     if reading.header is None and not heading.names:
-        layout.refuse_scale_above(grid)
+        arrangement.refuse_scale_above(grid)
     if reading.index is False or counted:
         return
     if grid.columns[0] == 0:
         short_header = len(heading.unmatched) >= max(table.width - 1, 2)
-        layout.refuse_counting(grid, named=bool(heading.names) or short_header)
+        arrangement.refuse_counting(grid, named=bool(heading.names) or short_header)
     if not (natures and all(natures[i].family or natures[i].quantity for i in grid.columns)):
-        layout.refuse_scales(grid)
+        arrangement.refuse_scales(grid)
 
 
 def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:

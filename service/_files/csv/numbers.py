@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import shown
-from service._codecs import cells, dialect
+from service._files.csv import dialect, notation
 
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")
 _ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
@@ -59,7 +59,7 @@ class Numbers:
         if joined.isascii() and "_" not in joined:
             with contextlib.suppress(ValueError):
                 return np.array(list(map(float, flat)))
-        values = [cells.number(cell) for cell in flat]
+        values = [notation.number(cell) for cell in flat]
         if None in values:
             position = values.index(None)
             row, place = divmod(position, len(self._columns))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from allocators import InputError
-from service._codecs import cells
+from service._files.csv import notation
 
 SPACES = " "
 _QUOTED = re.compile(r'"[^"]*"')
@@ -24,7 +24,7 @@ def is_comment(line: str) -> bool:
 def separator_of(lines: Iterable[str]) -> str:
     """Return the separator of the rows of numbers among these first lines."""
     sample = [line[:4096] for line in lines]
-    rows = [line for line in sample if not cells.has_word(line) and not opens_with_label(line)]
+    rows = [line for line in sample if not notation.has_word(line) and not opens_with_label(line)]
     rows = rows or [line for line in sample if re.search(r"\d", line)][-1:] or sample[-1:]
     bare = [_QUOTED.sub("q", line).strip() for line in rows]
     text = "\n".join(bare)
@@ -69,4 +69,4 @@ def is_longer(line: str, separator: str, limit: int) -> bool:
 
 def opens_with_label(line: str) -> bool:
     match = _FIRST_CELL.match(line)
-    return match is not None and cells.is_label(match[1])
+    return match is not None and notation.is_label(match[1])

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from allocators import FadepowerError, InputError
 from allocators._internal import shown
-from service._codecs import unpacking, variables
-from service._codecs.unpacking import Allowance
-from service._codecs.variables import Named, Variable
+from service._files import unpacking, variables
+from service._files.unpacking import Allowance
+from service._files.variables import Named, Variable
 
 Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
 

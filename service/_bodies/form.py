@@ -9,9 +9,10 @@ import numpy as np
 
 from allocators import InputError
 from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown, unknown
-from service._codecs import cells, json_text
-from service._codecs.tally import Tally
-from service._codecs.text import SLICE, Bytes
+from service._bodies import json_text
+from service._bodies.tally import Tally
+from service._files.csv import notation
+from service._files.text import SLICE, Bytes
 
 _PAIR_END = re.compile(rb"&")
 _LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # a form turns the + of 1e+05 into a space
@@ -108,7 +109,7 @@ def _entry(word: str, kind: Kind) -> object:
     """What is not a number or a boolean stays text, for the checks to refuse by name and index."""
     if kind is Kind.INTEGER and _INTEGER.fullmatch(word):
         return int(word)
-    number = cells.number(word)
+    number = notation.number(word)
     return _BOOLEANS.get(word.lower(), word) if number is None else number
 
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import shown
-from service._codecs import columns, names
-from service._codecs.csv_text import Grid
-from service._codecs.names import Nature, Role
+from service._files import names
+from service._files.csv import columns
+from service._files.csv.csv_text import Grid
+from service._files.names import Nature, Role
 
 _ROWS_SEEN = 64  # for telling a column by its values
 _LARGE = 1e5

@@ -4,9 +4,10 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 
 from allocators import Allocation
-from service._codecs import csv_text, json_text, npy, npz
-from service._codecs.media import CSV, JSON, NPY, NPZ
-from service._codecs.text import Bytes
+from service._bodies import json_text, npy, npz
+from service._bodies.media import CSV, JSON, NPY, NPZ
+from service._files.csv import csv_text
+from service._files.text import Bytes
 
 
 def _csv(result: Allocation) -> Iterator[Bytes]:

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import numbers, shown
-from service._codecs import columns, files, names
-from service._codecs.csv_text import Advice, Table, Text
-from service._codecs.variables import Named
+from service._cli.inputs import files
+from service._files import names
+from service._files.csv import columns
+from service._files.csv.csv_text import Advice, Table, Text
+from service._files.variables import Named
 
 Points = tuple[NDArray[Any], NDArray[Any] | None]
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import Field, Kind, shown, wire_npy
-from service._codecs.json_parser import loads, malformed
-from service._codecs.tally import Tally
-from service._codecs.text import SLICE, Bytes
+from service._bodies.json_parser import loads, malformed
+from service._bodies.tally import Tally
+from service._files.text import SLICE, Bytes
 
 _LONGEST_SLICE = 16 * SLICE
 _COMMA, _OPENING = re.compile(rb","), re.compile(rb"[\[\s]{0,%d}" % SLICE)

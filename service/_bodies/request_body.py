@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from allocators import InputError
 from allocators._internal import FIELDS, shown
-from service._codecs import form, gains, json_text, npy, npz, text
-from service._codecs.csv_text import Text
-from service._codecs.media import CSV, FORM, JSON, NPY, NPZ
-from service._codecs.options import OPTION_FIELDS, Reading
-from service._codecs.text import Bytes
+from service._bodies import form, json_text, npy, npz
+from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
+from service._files import gains, text
+from service._files.csv.csv_text import Text
+from service._files.reading import OPTION_FIELDS, Reading
+from service._files.text import Bytes
 
 _ALIASES = {
     "application/csv": CSV,

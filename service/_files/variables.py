@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import shown
-from service._codecs import names
-from service._codecs.names import Role
+from service._files import names
+from service._files.names import Role
 
 _MOST_LISTED = 12
 

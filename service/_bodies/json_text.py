@@ -9,10 +9,11 @@ import orjson
 
 from allocators import Allocation, InputError
 from allocators._internal import FIELDS, MAX_BLOCKS, Per, shown, wire_reply
-from service._codecs import json_arrays, text
-from service._codecs.json_parser import load_leniently, loads
-from service._codecs.tally import Tally, entries
-from service._codecs.text import LONGEST_ROW, SLICE, Bytes
+from service._bodies import json_arrays
+from service._bodies.json_parser import load_leniently, loads
+from service._bodies.tally import Tally, entries
+from service._files import text
+from service._files.text import LONGEST_ROW, SLICE, Bytes
 
 _SHAPED = [name for name, field in FIELDS.items() if field.per not in (Per.REQUEST, Per.LIST)]
 _ARRAY = re.compile(rb'"(%s)"\s*:\s*(?=\[)' % "|".join(_SHAPED).encode())

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from allocators import Allocation, InputError
 from allocators._internal import FIELDS, unknown, wire_npz, wire_reply
-from service._codecs.tally import Tally
-from service._codecs.text import Bytes
+from service._bodies.tally import Tally
+from service._files.text import Bytes
 
 MAGIC = wire_npz.MAGIC
 _WIDEST_ENTRY = 1024  # bytes; 256 characters

@@ -13,22 +13,12 @@ from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import FIELDS, GAIN_FIELDS, Array, Progress, numbers, shown, take_gains
-from service._codecs import (
-    bodies,
-    gains,
-    json_text,
-    matlab,
-    npy,
-    npz,
-    text,
-    unpacking,
-    variables,
-    workbook,
-)
-from service._codecs.csv_text import Text
-from service._codecs.options import Reading
-from service._codecs.unpacking import Allowance
-from service._codecs.variables import Named, Variable
+from service._bodies import json_text, npy, npz, request_body
+from service._files import gains, matlab, text, unpacking, variables, workbook
+from service._files.csv.csv_text import Text
+from service._files.reading import Reading
+from service._files.unpacking import Allowance
+from service._files.variables import Named, Variable
 
 # Lines of cells, an array, a JSON array as it was parsed, or the fields of a whole request.
 Content: TypeAlias = Text | Named | list[Any] | dict[str, Any]
@@ -89,7 +79,7 @@ def content(source: Source, progress: Progress | None = None, kinds: str = "iufc
         raise InputError("The file is plain HDF5, or in Octave's format. Save it with `save -v7`.")
     if data.startswith(npy.MAGIC) or source.path.suffix == ".npy":
         return Named(npy.read(data, kinds=kinds))
-    if not bodies.is_json(data):
+    if not request_body.is_json(data):
         return Text(text.lines(data, text.encoding_of(data), progress))
     document = "".join(text.decoded(data, text.encoding_of(data))).strip().encode()
     if document.startswith(b"{"):

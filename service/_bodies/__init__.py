@@ -1,0 +1,1 @@
+"""Read the body of a request, and write that of a reply, in each format."""

@@ -1,0 +1,1 @@
+"""Open the files that a command is given: gains, options and points."""

@@ -1,1 +1,0 @@
-"""One set of readers and writers for request bodies, replies and files."""

@@ -1,0 +1,1 @@
+"""Read what instruments and people save: CSV, workbooks and MATLAB files."""
