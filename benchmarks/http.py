@@ -18,9 +18,9 @@ import numpy as np
 import orjson
 
 import allocators
+from allocators._wire import npy
 from benchmarks.servers import Server, free_port, serving, started
 from benchmarks.timing import median_times, rayleigh, verdict
-from service._bodies import npy
 
 _ROUTE = "/v1/allocate/short-term"
 _SCRIPT = """wrk.method = "POST"

@@ -19,10 +19,10 @@ import psutil
 import allocators
 from allocators._internal import MAX_GAINS
 from allocators._types import Array
+from allocators._wire import npy
 from benchmarks.reading import ENCODERS
 from benchmarks.servers import Server, serving
 from benchmarks.timing import machine, rayleigh, verdict
-from service._bodies import npy
 from service._bodies.media import JSON, NPY, NPZ
 
 _SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")

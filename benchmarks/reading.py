@@ -9,8 +9,9 @@ import orjson
 
 from allocators._internal import MAX_GAINS
 from allocators._types import Array
+from allocators._wire import npy
 from benchmarks.timing import median_times, rayleigh
-from service._bodies import npy, request_body
+from service._bodies import request_body
 from service._bodies.media import CSV, JSON, NPY
 from service._files.csv import csv_text
 

@@ -9,12 +9,11 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators._errors import InputError
+from allocators import Allocation, InputError
 from allocators._request.checks import shown
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains
 from allocators._request.limits import MAX_GAINS
-from allocators._results import Allocation
 from allocators._types import Array
 from fadepower import _messages
 from fadepower._errors import ServiceError

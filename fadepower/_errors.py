@@ -1,6 +1,6 @@
 """The one error that the client adds to the library's."""
 
-from allocators._errors import FadepowerError
+from allocators import FadepowerError
 
 
 class ServiceError(FadepowerError):

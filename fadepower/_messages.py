@@ -13,10 +13,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from allocators._errors import FadepowerError, InputError, MissingTableError
+from allocators import Allocation, FadepowerError, InputError, MissingTableError
 from allocators._request import arrays, checks, entries
 from allocators._request.fields import FIELDS, Kind, Per, Question
-from allocators._results import Allocation
 from allocators._types import Array
 from allocators._wire import npy, npz, reply
 from fadepower._errors import ServiceError

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators._errors import InputError
+from allocators import Allocation, InputError, Threshold
 from allocators._request import checks
 from allocators._request.fields import FIELDS, Question
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, make_request
-from allocators._results import Allocation, Threshold
 from allocators._types import Array
 from allocators._wire.seeds import MAX_SEED, seed_from_row
 from fadepower._messages import plain, size

@@ -13,7 +13,7 @@ from http.client import HTTPConnection, HTTPSConnection
 from typing import NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
-from allocators._errors import InputError
+from allocators import InputError
 from fadepower._errors import ServiceError
 
 _PORTS = {"http": 80, "https": 443}

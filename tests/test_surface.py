@@ -5,7 +5,8 @@ import inspect
 import pytest
 
 import allocators
-from allocators._internal import GAIN_FIELDS, TABLE_FIELDS, Question, fields_of
+from allocators._internal import TABLE_FIELDS, Question
+from allocators._request.fields import GAIN_FIELDS, fields_of
 from tests import surface
 
 STORED = surface.STORED.read_text().splitlines()

@@ -3,7 +3,7 @@
 import functools
 import io
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from allocators._errors import InputError
 from allocators._request import arrays
+from allocators._request.limits import check_size
 
 Bytes: TypeAlias = bytes | memoryview
 
@@ -24,7 +25,7 @@ _CHUNK = 1 << 22
 class Header(NamedTuple):
     shape: tuple[int, ...]
     fortran_order: bool
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.generic]
     length: int
 
     @property
@@ -74,13 +75,21 @@ def check(header: Header, size: int, kinds: str, subject: str = "The .npy") -> N
         )
 
 
-def view(data: Bytes, header: Header) -> NDArray[Any]:
+def read(data: Bytes, max_gains: int | None = None, kinds: str = "iufc") -> NDArray[np.number]:
+    """Return a view of the array in `data`, if its type is one of NumPy's `kinds`."""
+    header = read_header(data)
+    check(header, len(data), kinds)
+    check_size(header.entries, max_gains)
+    return cast(NDArray[np.number], view(data, header))
+
+
+def view(data: Bytes, header: Header) -> NDArray[np.generic]:
     """Return the array in checked `data`. `numpy.load` would allocate what a header declares."""
     values = np.frombuffer(data, header.dtype, header.entries, header.length)
     return values.reshape(header.shape, order="F" if header.fortran_order else "C")
 
 
-def write(array: NDArray[Any]) -> list[Bytes]:
+def write(array: NDArray[np.generic]) -> list[Bytes]:
     """Return the pieces of a .npy file. Those of a C-ordered array share its memory."""
     data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
     chunks = (data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK))

@@ -10,7 +10,7 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import IO, Any, cast
+from typing import IO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +73,7 @@ class Archive:
             npy.check(found[name], member.file_size, _KINDS, subject)
         return found
 
-    def array(self, name: str, header: npy.Header, *, checksum: bool = True) -> NDArray[Any]:
+    def array(self, name: str, header: npy.Header, *, checksum: bool = True) -> NDArray[np.generic]:
         """Return one array. `checksum` may be off for bytes that have never been a file."""
         member = self._members[name]
         with _refusing_damage():
@@ -102,7 +102,7 @@ class Archive:
         return data
 
 
-def write(arrays: Mapping[str, NDArray[Any]]) -> list[Bytes]:
+def write(arrays: Mapping[str, NDArray[np.generic]]) -> list[Bytes]:
     """Return the pieces of an .npz. Each array is aligned, so that a reader can use it in place."""
     sink = _Sink()
     with zipfile.ZipFile(cast(IO[bytes], sink), "w") as archive:
@@ -175,7 +175,7 @@ class _Sink(_Cursor):
     def __init__(self) -> None:
         self.pieces: dict[int, Bytes] = {}
 
-    def write(self, data: Any) -> int:
+    def write(self, data: Bytes) -> int:  # type: ignore[override]
         if len(data):
             self.pieces[self.position] = data
         self.position += len(data)

@@ -11,12 +11,12 @@ from starlette.types import Message, Receive, Scope, Send
 
 from allocators import Allocation
 from allocators._internal import Question, answer
+from allocators._wire.npy import Bytes
 from service._api import openapi
 from service._api.intake import Budget, Intake
 from service._api.metrics import Metrics
 from service._bodies import request_body
 from service._bodies.reply_body import BINARY, WRITERS, reply_type
-from service._files.text import Bytes
 from service._settings import Settings
 
 _REPLY_CHUNK = 1 << 20

@@ -14,8 +14,6 @@ from allocators._internal import (
     ALIASES,
     SCHEMES,
     TABLE_FIELDS,
-    Array,
-    Directory,
     Field,
     Kind,
     Per,
@@ -24,6 +22,7 @@ from allocators._internal import (
 )
 from service._api import openapi, replies
 from service._bodies import form
+from service._types import Array, Directory
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -122,10 +121,10 @@ def _named(constellation: allocators.Constellation) -> dict[str, Any]:
     return {"name": constellation.name, "bits": bits if bits < math.inf else None}
 
 
-def _levels(name: str, value: Any) -> tuple[Array, Array]:
+def _levels(name: str, value: object) -> tuple[Array, Array]:
     """Return a list of levels in dB, and the same as linear values."""
     linear = from_db(name, value).ravel()
-    return np.ravel(value).astype(float), linear
+    return np.asarray(value, float).ravel(), linear
 
 
 def _described(table: allocators.ThresholdTable) -> replies.ThresholdTable:

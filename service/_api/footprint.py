@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import wire_npy, wire_npz
-from service._files.text import Bytes
+from allocators._wire import npy, npz
+from allocators._wire.npy import Bytes
 
 # In bytes. The tests hold them against the measured peaks of the dearest requests.
 _A_NUMBER = 24  # as a double, three times over, however narrow it was sent
@@ -23,14 +23,14 @@ _SLICE = 1 << 20
 async def footprint(body: Bytes, max_gains: int) -> int:
     """Return the bytes that the request needs besides its body."""
     with contextlib.suppress(InputError):  # the codec will say what is wrong
-        if body[:4] == wire_npz.MAGIC:
-            return _of_arrays(wire_npz.Archive(body).headers().values(), max_gains)
-        if body[:6] == wire_npy.MAGIC:
-            return _of_arrays([wire_npy.read_header(body)], max_gains)
+        if body[:4] == npz.MAGIC:
+            return _of_arrays(npz.Archive(body).headers().values(), max_gains)
+        if body[:6] == npy.MAGIC:
+            return _of_arrays([npy.read_header(body)], max_gains)
     return await _of_text(body, max_gains)
 
 
-def _of_arrays(headers: Collection[wire_npy.Header], max_gains: int) -> int:
+def _of_arrays(headers: Collection[npy.Header], max_gains: int) -> int:
     total = gains = codewords = 0
     for header in headers:
         entries = min(header.entries, max_gains)  # more are refused before they are unpacked

@@ -8,9 +8,9 @@ from starlette.exceptions import HTTPException
 from starlette.types import Receive
 
 from allocators._internal import TooLargeError
+from allocators._wire.npy import Bytes
 from service._api.footprint import footprint
 from service._bodies import npz
-from service._files.text import Bytes
 from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 
 SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work

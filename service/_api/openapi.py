@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from allocators._internal import Field, Kind, Per, Question, fields_of
+from allocators._internal import FIELDS, Field, Kind, Per, Question
 from service._api import problems, replies
 from service._api.auth import OPEN_PATHS
 from service._bodies import media
 from service._files.reading import FILE_FIELDS
 
-Schema = dict[str, Any]
+Schema = dict[str, Any]  # a part of the document, in the type that FastAPI gives and takes
 
 _SUMMARIES = {
     Question.SHORT_TERM: "The best split of a per-codeword budget",
@@ -71,7 +71,7 @@ def _in_json(field: Field) -> Schema:
 
 
 def parameters(
-    fields: Mapping[str, Field], examples: Mapping[str, Any], required: Collection[str] = ()
+    fields: Mapping[str, Field], examples: Mapping[str, object], required: Collection[str] = ()
 ) -> Schema:
     """Return the query parameters of a route."""
     listed = []
@@ -95,9 +95,9 @@ def errors(*statuses: int) -> dict[int | str, Schema]:
     return {status: {"description": _ERRORS[status], "content": content} for status in statuses}
 
 
-def operation(question: Question) -> dict[str, Any]:
+def operation(question: Question) -> Schema:
     """Return the arguments that document an allocation route."""
-    fields = fields_of(question)
+    fields = {name: field for name, field in FIELDS.items() if question in field.questions}
     options: dict[str, Any] = {"scheme": "optimal"}
     if question in (Question.MIN_POWER, Question.LONG_TERM):
         options["rate"] = 1

@@ -1,11 +1,11 @@
 """The shapes of the JSON replies."""
 
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from pydantic import BaseModel, Field
 
 T = TypeVar("T")
-Lists: TypeAlias = list[T] | list[list[T]] | list[list[list[Any]]]
+Lists: TypeAlias = list[T] | list[list[T]] | list[list[list[object]]]
 """Nested to any depth."""
 Each: TypeAlias = T | Lists[T]
 

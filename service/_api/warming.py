@@ -4,7 +4,8 @@ import logging
 import time
 
 import allocators
-from allocators._internal import Directory, table_problems, user_directory
+from allocators._internal import table_problems, user_directory
+from service._types import Directory
 
 _log = logging.getLogger("fadepower")
 

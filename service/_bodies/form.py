@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown, unknown
+from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown
+from allocators._wire.npy import Bytes
+from allocators._wire.tally import Tally
 from service._bodies import json_text
-from service._bodies.tally import Tally
 from service._files.csv import notation
-from service._files.text import SLICE, Bytes
+from service._files.spelling import unknown
+from service._files.text import SLICE
+from service._types import Fields
 
 _PAIR_END = re.compile(rb"&")
 _LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # a form turns the + of 1e+05 into a space
@@ -22,16 +24,16 @@ _BOOLEANS = {"true": True, "false": False}
 _FLAGS = _BOOLEANS | {"1": True, "yes": True, "0": False, "no": False}
 
 
-def read(data: Bytes, known: Mapping[str, Field], max_gains: int | None = None) -> dict[str, Any]:
+def read(data: Bytes, known: Mapping[str, Field], max_gains: int | None = None) -> Fields:
     """Return the fields of `name=value&...`."""
     return convert(_pairs(data), known, max_gains)
 
 
 def convert(
     pairs: Iterable[tuple[str, bytes]], known: Mapping[str, Field], max_gains: int | None = None
-) -> dict[str, Any]:
+) -> Fields:
     """Give each text the type of its field. Lists are comma-separated, repeated, or JSON."""
-    fields: dict[str, Any] = {}
+    fields: Fields = {}
     tally = Tally(max_gains)
     for name, raw in pairs:
         if name not in known:
@@ -40,9 +42,9 @@ def convert(
         if name not in fields:
             fields[name] = value
         elif known[name].per is not Per.REQUEST and not isinstance(value, list | np.ndarray):
-            earlier = fields[name] if isinstance(fields[name], list) else [fields[name]]
+            earlier = fields[name]
+            fields[name] = earlier = earlier if isinstance(earlier, list) else [earlier]
             earlier.append(value)
-            fields[name] = earlier
         else:
             raise InputError(f"The field {name} is given twice. Give it once.")
     tally.count_lists(fields)
@@ -80,7 +82,7 @@ def _unquoted(data: Bytes) -> bytes:
     return b"".join(pieces)
 
 
-def _value(name: str, field: Field, raw: bytes, tally: Tally) -> Any:
+def _value(name: str, field: Field, raw: bytes, tally: Tally) -> object:
     kind = field.kind
     if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
         fields = json_text.read(b'{"%b":%b}' % (name.encode(), _with_pluses(raw)), tally=tally)

@@ -5,16 +5,21 @@ of each comma. Those depths are all that the shape depends on, and they take one
 """
 
 import re
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import Field, Kind, shown, wire_npy
+from allocators._internal import Field, Kind, Per, shown
+from allocators._wire import npy
+from allocators._wire.npy import Bytes
+from allocators._wire.tally import Tally
 from service._bodies.json_parser import loads, malformed
-from service._bodies.tally import Tally
-from service._files.text import SLICE, Bytes
+from service._files.text import SLICE
+from service._types import Numbers
+
+Entry = float | str | None
 
 _LONGEST_SLICE = 16 * SLICE
 _COMMA, _OPENING = re.compile(rb","), re.compile(rb"[\[\s]{0,%d}" % SLICE)
@@ -26,21 +31,29 @@ def is_long(data: Bytes, start: int) -> bool:
     return _closing(bytes(data[start : start + SLICE]), 0) is None
 
 
-def read(
-    data: Bytes, start: int, name: str, field: Field, tally: Tally
-) -> tuple[NDArray[Any], int]:
+def whole(document: bytes, kinds: str) -> Numbers:
+    """Return a document that is one array, with entries of NumPy's `kinds`."""
+    field = Field(Kind.NAME if kinds == "U" else Kind.NUMBER, Per.GAIN, "", booleans="b" in kinds)
+    array, end = read(document, 0, "array", field, Tally(None))
+    if end < len(document):
+        raise malformed("there is more after the array")
+    return array
+
+
+def read(data: Bytes, start: int, name: str, field: Field, tally: Tally) -> tuple[Numbers, int]:
     """Return the array that opens at `start`, and where it ends."""
     opening = _OPENING.match(data, start)
     assert opening is not None
     dimensions = opening[0].count(b"[")
-    if dimensions > wire_npy.MOST_DIMENSIONS:
+    if dimensions > npy.MOST_DIMENSIONS:
         raise malformed(f"{name} is nested too deeply")
     entries, commas, depth = _Entries(field), [], 0
     while True:
         piece, is_last = _slice(data, start, depth, name)
         commas.append(_comma_depths(piece, depth, dimensions, name))
         tally.count(name, entries.count + len(commas[-1]))
-        entries.add(loads(b"[%b]" % piece.translate(_UNBRACKETED)), len(commas[-1]), name)
+        values = cast(list[Entry], loads(b"[%b]" % piece.translate(_UNBRACKETED)))
+        entries.add(values, len(commas[-1]), name)
         if is_last:
             shape = _shape(np.concatenate(commas)[:-1], dimensions, name)
             return entries.joined(shape, name), start + len(piece)
@@ -116,11 +129,11 @@ class _Entries:
         self._types: set[type] = {str} if field.kind is Kind.NAME else {int, float}
         if field.booleans:
             self._types.add(bool)
-        self._parts: list[NDArray[Any]] = []
-        self._names: dict[str, str] = {}
+        self._parts: list[Numbers] = []
+        self._names: dict[Entry, Entry] = {}
         self._bad: tuple[int, object] | None = None
 
-    def add(self, values: list[Any], expected: int, name: str) -> None:
+    def add(self, values: list[Entry], expected: int, name: str) -> None:
         if len(values) != expected:
             raise malformed(f"{name} holds an object, or a text with a comma")
         if self._bad is None:
@@ -132,18 +145,18 @@ class _Entries:
                 self._bad = self.count + i, values[i]
         self.count += len(values)
 
-    def _array(self, values: list[Any], types: set[type]) -> NDArray[Any]:
+    def _array(self, values: list[Entry], types: set[type]) -> Numbers:
         if self._kind is Kind.NAME:  # equal names share one object
             return np.array(list(map(self._names.setdefault, values, values)), dtype=object)
         try:
             whole = self._kind is Kind.INTEGER and float not in types
             return np.array(values, dtype=np.int64 if whole else np.float64)
         except OverflowError:
-            i = next(i for i, value in enumerate(values) if abs(value) >= 2**63)
+            i = next(i for i, value in enumerate(values) if abs(cast(int, value)) >= 2**63)
             self._bad = self.count + i, values[i]
             return np.empty(0)
 
-    def joined(self, shape: tuple[int, ...], name: str) -> NDArray[Any]:
+    def joined(self, shape: tuple[int, ...], name: str) -> Numbers:
         if self._bad is not None:
             index, value = self._bad
             wanted = "a name" if self._kind is Kind.NAME else "an ordinary number"

@@ -1,22 +1,22 @@
 """Parse JSON that is short enough to take in one step."""
 
 import json
-from typing import Any
 
 import orjson
 
 from allocators import InputError
 from allocators._internal import shown
+from service._types import Fields
 
 
-def loads(data: bytes) -> Any:
+def loads(data: bytes) -> object:
     try:
         return orjson.loads(data)
     except orjson.JSONDecodeError:
         return load_leniently(data)
 
 
-def load_leniently(data: bytes) -> Any:
+def load_leniently(data: bytes) -> object:
     """Take NaN and Infinity as Python writes them. The library knows where they may stand."""
     try:
         return json.loads(data.decode(errors="replace"), object_pairs_hook=_without_repeats)
@@ -36,8 +36,8 @@ def malformed(cause: str) -> InputError:
     )
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, object]]) -> Fields:
+    fields: Fields = {}
     for name, value in pairs:
         if name in fields:
             raise InputError(f"The field {shown(name)} is given twice. Give it once.")

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import orjson
 
 from allocators import Allocation, InputError
-from allocators._internal import FIELDS, MAX_BLOCKS, Per, shown, wire_reply
+from allocators._internal import FIELDS, MAX_BLOCKS, Per, shown
+from allocators._wire import reply
+from allocators._wire.npy import Bytes
+from allocators._wire.tally import Tally, entries
 from service._bodies import json_arrays
 from service._bodies.json_parser import load_leniently, loads
-from service._bodies.tally import Tally, entries
 from service._files import text
-from service._files.text import LONGEST_ROW, SLICE, Bytes
+from service._files.text import LONGEST_ROW, SLICE
+from service._types import Fields
 
 _SHAPED = [name for name, field in FIELDS.items() if field.per not in (Per.REQUEST, Per.LIST)]
 _ARRAY = re.compile(rb'"(%s)"\s*:\s*(?=\[)' % "|".join(_SHAPED).encode())
@@ -21,11 +23,11 @@ _MOST_ENTRIES = 6 * MAX_BLOCKS  # of all that is parsed in one step
 _REPLY_SLICE = 1 << 14
 
 
-def read(data: Bytes, max_gains: int | None = None, tally: Tally | None = None) -> dict[str, Any]:
+def read(data: Bytes, max_gains: int | None = None, tally: Tally | None = None) -> Fields:
     """Return the fields of a JSON object. `tally` is the request's, if this is a part of one."""
     if data[:2] != b'{"' and (encoding := text.encoding_of(data)) != "utf-8":
         data = b"".join(piece.encode() for piece in text.decoded(data, encoding))
-    arrays: dict[str, Any] = {}
+    arrays: Fields = {}
     tally = tally or Tally(max_gains)
     rest = bytes(data) if len(data) <= SLICE else _take_arrays(data, arrays, tally)
     fields = loads(rest)
@@ -39,7 +41,7 @@ def read(data: Bytes, max_gains: int | None = None, tally: Tally | None = None) 
     return {name: arrays.get(name, value) for name, value in fields.items()} if arrays else fields
 
 
-def _take_arrays(data: Bytes, arrays: dict[str, Any], tally: Tally) -> bytes:
+def _take_arrays(data: Bytes, arrays: Fields, tally: Tally) -> bytes:
     """Move the long arrays into `arrays`, and return the JSON that is left."""
     pieces: list[bytes] = []
     kept = searched = 0
@@ -64,20 +66,20 @@ def _take_arrays(data: Bytes, arrays: dict[str, Any], tally: Tally) -> bytes:
 
 def write(result: Allocation) -> Iterator[bytes]:
     """Yield the reply to an allocation."""
-    fields = wire_reply.to_fields(result)
+    fields = reply.to_fields(result)
     if result.powers.size <= _REPLY_SLICE:
         yield _dumps(fields)
     else:
         yield from _sliced(fields)
 
 
-def _sliced(value: Any) -> Iterator[bytes]:
+def _sliced(value: object) -> Iterator[bytes]:
     if isinstance(value, dict):
         for i, (name, entry) in enumerate(value.items()):
             yield b'%b"%b":' % (b"," if i else b"{", name.encode())
             yield from _sliced(entry)
         yield b"}"
-    elif (size := entries(value)) > _REPLY_SLICE:
+    elif isinstance(value, list | np.ndarray) and (size := entries(value)) > _REPLY_SLICE:
         step = _REPLY_SLICE * len(value) // size
         for start in range(0, len(value), step or 1):
             yield b"," if start else b"["

@@ -1,22 +1,23 @@
 """Read an .npz as a whole request, with one array for each field, and write a whole reply."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from allocators import Allocation, InputError
-from allocators._internal import FIELDS, unknown, wire_npz, wire_reply
-from service._bodies.tally import Tally
-from service._files.text import Bytes
+from allocators._internal import FIELDS
+from allocators._wire import npz, reply
+from allocators._wire.npy import Bytes
+from allocators._wire.tally import Tally
+from service._files.spelling import unknown
+from service._types import Fields
 
-MAGIC = wire_npz.MAGIC
+MAGIC = npz.MAGIC
 _WIDEST_ENTRY = 1024  # bytes; 256 characters
 
 
-def read(data: Bytes, max_gains: int | None = None) -> dict[str, Any]:
+def read(data: Bytes, max_gains: int | None = None) -> Fields:
     """Return the fields of a request. All sizes are checked before any array is unpacked."""
-    archive, tally = wire_npz.Archive(data), Tally(max_gains)
+    archive, tally = npz.Archive(data), Tally(max_gains)
     headers = archive.headers()
     for name, header in headers.items():
         if name not in FIELDS:
@@ -32,16 +33,16 @@ def unpacked_size(data: Bytes) -> int:
     if data[:4] != MAGIC:
         return 0
     try:
-        return wire_npz.Archive(data).unpacked_size
+        return npz.Archive(data).unpacked_size
     except InputError:
         return 0  # whichever codec reads the body says what is wrong with it
 
 
 def write(result: Allocation) -> list[Bytes]:
-    return wire_npz.write(wire_reply.to_arrays(result))
+    return npz.write(reply.to_arrays(result))
 
 
-def _value(name: str, array: NDArray[Any]) -> Any:
+def _value(name: str, array: NDArray[np.generic]) -> object:
     """Return text as str, and a lone entry as Python's own, as the other codecs do."""
     if array.dtype.kind == "S":
         try:

@@ -4,10 +4,11 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 
 from allocators import Allocation
-from service._bodies import json_text, npy, npz
+from allocators._wire import npy
+from allocators._wire.npy import Bytes
+from service._bodies import json_text, npz
 from service._bodies.media import CSV, JSON, NPY, NPZ
 from service._files.csv import csv_text
-from service._files.text import Bytes
 
 
 def _csv(result: Allocation) -> Iterator[Bytes]:

@@ -5,16 +5,18 @@ import functools
 import re
 from collections.abc import Callable
 from email.message import Message
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from allocators import InputError
 from allocators._internal import FIELDS, shown
-from service._bodies import form, json_text, npy, npz
+from allocators._wire import npy
+from allocators._wire.npy import Bytes
+from service._bodies import form, json_text, npz
 from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
 from service._files import gains, text
 from service._files.csv.csv_text import Text
 from service._files.reading import OPTION_FIELDS, Reading
-from service._files.text import Bytes
+from service._types import Fields
 
 _ALIASES = {
     "application/csv": CSV,
@@ -23,7 +25,7 @@ _ALIASES = {
     "text/json": JSON,
 }
 _UNTOLD = (FORM, "text/plain", "application/octet-stream")  # what tools send by default
-_WHOLE_REQUESTS: dict[str, Callable[[Bytes, int], dict[str, Any]]] = {
+_WHOLE_REQUESTS: dict[str, Callable[[Bytes, int], Fields]] = {
     JSON: json_text.read,
     NPZ: npz.read,
     FORM: lambda body, max_gains: form.read(body, FIELDS, max_gains),
@@ -41,7 +43,7 @@ class _ContentType(NamedTuple):
     header: bool | None  # RFC 4180's header=present or header=absent
 
 
-def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> dict[str, Any]:
+def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> Fields:
     """Return the fields of a request."""
     media, charset, header = _parsed(content_type)
     if not len(body):

@@ -4,11 +4,10 @@ import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
-from numpy.typing import NDArray
 
 from allocators import Allocation, InputError
 from allocators._internal import Question, answer
@@ -17,6 +16,7 @@ from service._cli.flags import Tables, Variable, field_flags, given, speaking_of
 from service._cli.inputs import files
 from service._cli.output import check_output, write
 from service._files.reading import OPTION_FIELDS
+from service._types import Array, Fields
 
 _MOST_LISTED = 64
 
@@ -65,13 +65,13 @@ def _notes(result: Allocation, *, tell_mcs: bool) -> Iterator[str]:
         yield f"New credit: {_as_flag(np.asarray(result.credit))}"
 
 
-def _as_flag(values: NDArray[Any]) -> str:
+def _as_flag(values: Array) -> str:
     """Return numbers, at full precision, as a flag takes them."""
     text = json.dumps(values.tolist(), separators=(",", ":"))
     return text[1:-1] if values.ndim == 1 else text
 
 
-def read_request(file: Path, variable: str | None, flags: dict[str, str | None]) -> dict[str, Any]:
+def read_request(file: Path, variable: str | None, flags: dict[str, str | None]) -> Fields:
     """Return the request that a file and the field flags make together."""
     fields = given(flags)
     with progress.shown(f"Reading {file.name}") as report:

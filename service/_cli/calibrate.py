@@ -8,11 +8,10 @@ import typer
 
 import allocators
 from allocators import InputError
-from allocators._internal import TABLE_FIELDS
+from allocators._internal import TABLE_FIELDS, summary
 from service._cli import progress, sweep
 from service._cli.flags import Tables, Variable, field_flags, given, take_source
 from service._cli.inputs import files
-from service._cli.summaries import code_settings, summary
 from service._cli.workers import usable_cores
 from service._files.reading import FILE_FIELDS
 
@@ -51,6 +50,11 @@ def calibrate(
         raise InputError(f"{options} describe --trace. Give one, or leave them out.")
     with progress.shown("Calibrating") as report:
         table = allocators.calibrate(
-            **fields, seed=seed, samples=samples, workers=cores, tables=tables, progress=report
+            **fields,  # type: ignore[arg-type]
+            seed=seed,
+            samples=samples,
+            workers=cores,
+            tables=tables,
+            progress=report,
         )
-    print(summary(table, code_settings(fields)))
+    print(summary(table, fields))

@@ -5,7 +5,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -15,6 +15,7 @@ from service._bodies import form
 from service._cli.inputs import option_files
 from service._cli.inputs.files import Source
 from service._files.reading import FILE_FIELDS, Reading
+from service._types import Fields
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -56,7 +57,7 @@ def field_flags(names: Iterable[str]) -> Callable[[F], F]:
     return decorate
 
 
-def given(flags: dict[str, str | None]) -> dict[str, Any]:
+def given(flags: dict[str, str | None]) -> Fields:
     """Return the field flags that were given, each with its field's type or read from its file."""
     texts = {name: value for name, value in flags.items() if value is not None}
     sources = {k: source for k, v in texts.items() if (source := option_files.source_of(k, v))}
@@ -64,7 +65,7 @@ def given(flags: dict[str, str | None]) -> dict[str, Any]:
     return form.convert(pairs, _KNOWN) | {k: option_files.read(k, v) for k, v in sources.items()}
 
 
-def take_source(path: Path, variable: str | None, fields: dict[str, Any]) -> Source:
+def take_source(path: Path, variable: str | None, fields: Fields) -> Source:
     """Return how to read `path`, taking the flags that say so out of `fields`."""
     return Source(path, variable, Reading.taken_from(fields))
 

@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from typing import Any, cast
 
 from allocators import Allocation, InputError
 from allocators._internal import replacing
@@ -33,6 +32,6 @@ def write(result: Allocation, path: Path | None) -> None:
         if path.suffix.lower() == ".mat":
             from scipy.io import savemat
 
-            savemat(cast(Any, file), {"powers": result.powers})
+            savemat(file, {"powers": result.powers})  # type: ignore[arg-type]
         else:
             file.writelines(WRITERS[_OUTPUTS.get(path.suffix.lower(), CSV)](result))

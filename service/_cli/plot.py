@@ -2,14 +2,14 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
 import allocators
 from allocators import FadepowerError, InputError
-from allocators._internal import TABLE_FIELDS, Question, answer, layout_of, take_gains, whole
+from allocators._internal import TABLE_FIELDS, Question, answer, take_gains
 from service._cli.allocate import GainsFile, read_request
 from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags
 from service._files.reading import OPTION_FIELDS
@@ -40,12 +40,17 @@ def allocation(
         fields = read_request(file, variable, flags)
         gains = take_gains(fields)
         result = answer(question, fields | {"gamma": gains}, tables=tables)
-    layout = layout_of(gains.shape, fields.get("axis"), fields.get("blocks"))
-    row = whole("row", row, 0, layout.rows - 1)
+    count = np.size(result.mean_power)
+    if not 0 <= row < count:
+        raise InputError(f"row is {row}, but must be a whole number from 0 to {count - 1}.")
     bits, spent = (np.ravel(each)[row] for each in (result.mutual_information, result.mean_power))
     name = result.constellation if isinstance(result.constellation, str) else "mixed inputs"
     title = f"{result.scheme}, {name}: {bits:.4g} bits at mean power {spent:.4g}"
-    gains, powers = (layout.rows_of(array)[row] for array in (gains, result.powers))
+    axes = np.ravel(np.asarray(fields.get("axis", -1), int)) % gains.ndim - gains.ndim
+    gains, powers = (
+        np.moveaxis(array, axes.tolist(), range(-len(axes), 0)).reshape(count, -1)[row]
+        for array in np.broadcast_arrays(gains, result.powers)
+    )
     figures.save(figures.allocation(gains, powers, title), output)
 
 
@@ -76,9 +81,9 @@ def outage(
     _check(output.suffix[1:])
     from service._plots import figures
 
-    fields: dict[str, Any] = {"blocks": 4, "rate": 1} | given(flags)
+    fields = {"blocks": 4, "rate": 1, "tables": tables} | given(flags)
     names = ",".join(scheme or ["optimal"]).split(",")
-    found = [allocators.threshold_table(**fields, scheme=name, tables=tables) for name in names]
+    found = [allocators.threshold_table(**fields, scheme=name) for name in names]  # type: ignore[arg-type]
     figures.save(figures.outage(found), output)
 
 

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from allocators._internal import Progress
+from service._types import Progress
 
 _QUIET_SECONDS = 1.0
 

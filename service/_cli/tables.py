@@ -8,11 +8,10 @@ import typer
 
 import allocators
 from allocators import InputError
-from allocators._internal import TABULATED, table_problems, user_directory
+from allocators._internal import TABULATED, table_problems, title, user_directory
 from service._cli import progress
 from service._cli.flags import Tables, Variable
 from service._cli.inputs import points as point_files
-from service._cli.summaries import title
 
 app = typer.Typer(help="List tables, and build I_X and MMSE tables.", no_args_is_help=True)
 

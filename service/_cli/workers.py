@@ -1,21 +1,27 @@
-"""Run calibration jobs in local processes or on a Dask cluster, and outlive a lost worker."""
+"""Run the jobs of a plan in local processes or on a Dask cluster, and outlive a lost worker."""
 
-import dataclasses
 import multiprocessing
 import os
 import sys
 from collections import deque
-from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-from allocators import FadepowerError, ThresholdTable
-from allocators._internal import Job, run_job
+from allocators import FadepowerError
 from service._processes import when_parent_ends
 
-Outcomes = Generator[tuple[Job, ThresholdTable | Exception], None, None]
-_Fields = dict[str, Any]
+T = TypeVar("T")
+Jobs = Mapping[Path, Callable[[], T]]  # by the file that each is for
+Outcomes = Generator[tuple[Path, T | BaseException], None, None]
 
 _TRIES = 2  # a table that kills two workers probably needs more memory than there is
 _LOOK_SECONDS = 1.0
@@ -28,20 +34,20 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_locally(jobs: list[Job], workers: int) -> Outcomes:
+def run_locally(jobs: Jobs[T], workers: int) -> Outcomes[T]:
     """Yield each job with its table or its error. Each worker has a pool of its own.
 
     A pool fails all its jobs when any of its processes dies, so a shared one would lose them all.
     """
     waiting = deque((job, 1) for job in jobs)
-    running: dict[Future[_Fields], tuple[Job, int, ProcessPoolExecutor]] = {}
+    running: dict[Future[T], tuple[Path, int, ProcessPoolExecutor]] = {}
     idle: list[ProcessPoolExecutor] = []
     try:
         while waiting or running:
             while waiting and len(running) < workers:
                 pool = idle.pop() if idle else _new_pool()
                 try:
-                    future = pool.submit(_calibrated, _portable(waiting[0][0]))
+                    future = pool.submit(jobs[waiting[0][0]])
                 except BrokenExecutor:  # killed between two jobs
                     continue
                 running[future] = (*waiting.popleft(), pool)
@@ -49,7 +55,7 @@ def run_locally(jobs: list[Job], workers: int) -> Outcomes:
                 job, tries, pool = running.pop(future)
                 if not isinstance(future.exception(), BrokenExecutor):
                     idle.append(pool)
-                    yield job, _outcome(job, future)
+                    yield job, future.exception() or future.result()
                 elif tries < _TRIES:
                     waiting.appendleft((job, tries + 1))
                 else:
@@ -60,7 +66,7 @@ def run_locally(jobs: list[Job], workers: int) -> Outcomes:
             pool.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(jobs: list[Job], address: str) -> Outcomes:
+def run_on_cluster(jobs: Jobs[T], address: str) -> Outcomes[T]:
     """Like `run_locally`. Dask itself gives a lost worker's jobs to the others."""
     try:
         from distributed import Client
@@ -74,7 +80,7 @@ def run_on_cluster(jobs: list[Job], address: str) -> Outcomes:
         ) from None
     with client:
         executor = client.get_executor(pure=False)
-        running = {executor.submit(_calibrated, _portable(job)): job for job in jobs}
+        running = {executor.submit(call): job for job, call in jobs.items()}
         told = False
         while running:
             finished = wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done
@@ -84,24 +90,8 @@ def run_on_cluster(jobs: list[Job], address: str) -> Outcomes:
                 print(hint, file=sys.stderr, flush=True)
             told = empty
             for future in finished:
-                job = running.pop(future)
-                yield job, _outcome(job, future)
-
-
-def _portable(value: Job | ThresholdTable) -> _Fields:
-    """Return the fields but `path`, which another operating system could not unpickle."""
-    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.name != "path"}
-
-
-def _calibrated(job: _Fields) -> _Fields:
-    return _portable(run_job(Job(**job, path=Path())))
-
-
-def _outcome(job: Job, future: Future[_Fields]) -> ThresholdTable | Exception:
-    try:
-        return ThresholdTable(**future.result(), path=job.path)
-    except Exception as error:  # one lost table should not cost the others
-        return error
+                lost = CancelledError() if future.cancelled() else future.exception()
+                yield running.pop(future), lost or future.result()
 
 
 def _new_pool() -> ProcessPoolExecutor:

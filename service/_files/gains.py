@@ -1,20 +1,20 @@
 """Turn the numbers of a file into a request's gains, asking wherever the file leaves a doubt."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import choice, shown
+from allocators._internal import shown
 from service._files import names
 from service._files.csv import arrangement, columns, touchstone
 from service._files.csv.csv_text import Advice, Grid, Table, Text
 from service._files.names import Role
 from service._files.reading import Reading
+from service._files.spelling import folded, unknown
+from service._types import Fields, Numbers
 
-_UNITS = {unit: unit for unit in ("linear", "db", "amplitude")}
+_UNITS = ("linear", "db", "amplitude")
 _SPOKEN = {"db": "dB", "amplitude": "amplitudes |h|"}
 _LOST = "write 0, or -Inf in dB"
 _ADVICE = Advice(
@@ -26,13 +26,13 @@ _ADVICE = Advice(
 _LONGEST_MASK = 128
 
 
-def from_array(values: NDArray[Any], reading: Reading, name: str = "") -> dict[str, Any]:
+def from_array(values: Numbers, reading: Reading, name: str = "") -> Fields:
     """Return the gains of a binary file or of JSON; `name` is that of their variable."""
     reading.refuse_table_options()
     return _in_unit(values, _unit(values, reading.unit, [name] if name else [], []))
 
 
-def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> dict[str, Any]:
+def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fields:
     """Return the gains of a CSV file or a sheet."""
     table = Table(text, reading.header)
     heading = table.heading
@@ -123,9 +123,11 @@ def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:
     )
 
 
-def _unit(values: NDArray[Any], given: object, labels: list[str], notes: Iterable[str]) -> str:
+def _unit(values: Numbers, given: object, labels: list[str], notes: Iterable[str]) -> str:
     """Return the unit that was given. Without one, the file must not speak of another."""
-    unit = "linear" if given is None else choice("unit", given, _UNITS)
+    unit = "linear" if given is None else folded(str(given))
+    if unit not in _UNITS:
+        raise unknown("unit", given, _UNITS)
     if values.dtype.kind == "c":
         if unit == "db":
             raise InputError("unit is db, but the file holds complex coefficients. Leave it out.")
@@ -147,7 +149,7 @@ def _unit(values: NDArray[Any], given: object, labels: list[str], notes: Iterabl
     return unit
 
 
-def _in_unit(values: NDArray[Any], unit: str) -> dict[str, Any]:
+def _in_unit(values: Numbers, unit: str) -> Fields:
     if unit == "amplitude":
         if (values < 0).any():
             raise InputError(

@@ -9,16 +9,19 @@ import struct
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import FadepowerError, InputError
 from allocators._internal import shown
 from service._files import unpacking, variables
 from service._files.unpacking import Allowance
 from service._files.variables import Named, Variable
+from service._types import Numbers
+
+if TYPE_CHECKING:
+    from h5py import Dataset, File, Group
 
 Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
 
@@ -74,7 +77,7 @@ def _leaves(tree: Tree, path: str) -> Iterator[tuple[str, Variable]]:
 def _stacked(name: str, leaves: list[Variable], count: int) -> Variable:
     """Return the elements of a cell or struct array as one array, each vector being a row."""
 
-    def load() -> NDArray[Any]:
+    def load() -> Numbers:
         arrays = [leaf.load() for leaf in leaves]
         arrays = [a.ravel() if a.size == max(a.shape, default=1) else a for a in arrays]
         if len(arrays) < count or len({a.shape for a in arrays}) > 1:
@@ -88,7 +91,7 @@ def _stacked(name: str, leaves: list[Variable], count: int) -> Variable:
     return leaves[0] if count == 1 else Variable(None if shape is None else (count, *shape), load)
 
 
-def _unreadable() -> NDArray[Any]:
+def _unreadable() -> Numbers:
     raise InputError(
         "The variable is an object, such as a table, or is sparse. Save it as a full numeric "
         "array, as table2array or full gives."
@@ -110,13 +113,13 @@ class _Version5:
                 unpacking.measure_zlib(memoryview(data)[start:position], allowance)
         if position > len(data):
             raise EOFError("it is cut short")
-        stream: Any = io.BytesIO(data)  # SciPy takes streams, though its type stubs do not
         with warnings.catch_warnings(action="ignore"):
             # Only mat_dtype tells a logical array from uint8, and it drops imaginary parts.
+            stream = cast(str, io.BytesIO(data))  # SciPy takes streams, though its stubs do not
             typed, held = (loadmat(stream, mat_dtype=exact) for exact in (True, False))
         return {k: self._branch(v, typed[k]) for k, v in held.items() if not k.startswith("__")}
 
-    def _branch(self, value: Any, typed: Any) -> Tree:
+    def _branch(self, value: object, typed: np.ndarray) -> Tree:
         if type(value) is not np.ndarray:
             return None if _is_text_object(value) else Variable(None, _unreadable)
         if value.dtype.names or value.dtype.kind == "O":
@@ -130,7 +133,7 @@ class _Version5:
         return Variable(array.shape, lambda: array)
 
 
-def _is_text_object(value: Any) -> bool:
+def _is_text_object(value: object) -> bool:
     from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
     if isinstance(value, MatlabOpaque):  # its name, its type system and its class
@@ -142,11 +145,11 @@ def _is_text_object(value: Any) -> bool:
 class _Version73:
     """An HDF5 file, whose axes are MATLAB's in reverse. Arrays are read only once chosen."""
 
-    def __init__(self, file: Any, allowance: Allowance, flags: bool) -> None:
+    def __init__(self, file: "File", allowance: Allowance, flags: bool) -> None:
         self._file, self._allowance = file, allowance
         self._classes = (*_NUMBERS, "logical") if flags else _NUMBERS
 
-    def tree(self, node: Any) -> Tree:
+    def tree(self, node: "Group | Dataset") -> Tree:
         kind = node.attrs.get("MATLAB_class", "")
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if hasattr(node, "keys"):
@@ -162,11 +165,11 @@ class _Version73:
             return Variable(node.shape[::-1], lambda: self._load(node, kind == "logical"))
         return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)
 
-    def _load(self, node: Any, logical: bool = False) -> NDArray[Any]:
+    def _load(self, node: "Dataset", logical: bool = False) -> Numbers:
         if node.external or node.is_virtual:
             raise ValueError("its data is in another file")
         self._allowance.spend(node.nbytes)
-        values: NDArray[Any] = np.asarray(node[()]).T
+        values = np.asarray(node[()]).T
         if values.dtype.names:
             return np.asarray(values["real"] + 1j * values["imag"])
         return values.astype(bool) if logical else values

@@ -1,11 +1,12 @@
 """The options that say how to read a file of gains. They never reach the library."""
 
+import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from allocators import InputError
-from allocators._internal import FIELDS, GAIN_FIELDS, Field, Kind, Per
+from allocators._internal import FIELDS, Field, Kind, Per
+from service._types import Fields
 
 FILE_FIELDS = {
     "unit": Field(
@@ -17,11 +18,12 @@ FILE_FIELDS = {
         Kind.NAME, Per.REQUEST, "The CSV columns that are gains: names or numbers, as in 2,4:7."
     ),
 }
+GAIN_FIELDS = [name for name, field in FIELDS.items() if field.per is Per.GAIN]
 # What can go with a file of gains, in a query string or as flags.
 OPTION_FIELDS = {k: v for k, v in (FIELDS | FILE_FIELDS).items() if k not in GAIN_FIELDS}
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Reading:
     """The file fields that were given, and the rest of the request, which may settle a doubt."""
 
@@ -29,13 +31,14 @@ class Reading:
     header: bool | None = None
     index: bool | None = None
     columns: object = None
-    request: Mapping[str, Any] = field(default_factory=dict)
+    request: Mapping[str, object] = dataclasses.field(default_factory=dict)
     trace: bool = False  # whether the gains are to calibrate on, so that none may be missing
 
     @classmethod
-    def taken_from(cls, fields: dict[str, Any]) -> Self:
+    def taken_from(cls, fields: Fields) -> Self:
         """Move the file fields out of a request."""
-        return cls(**{name: fields.pop(name, None) for name in FILE_FIELDS}, request=dict(fields))
+        given = {name: fields.pop(name, None) for name in FILE_FIELDS}
+        return cls(**given, request=dict(fields))  # type: ignore[arg-type]
 
     def refuse_table_options(self) -> None:
         if (self.header, self.index, self.columns) != (None, None, None):

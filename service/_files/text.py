@@ -4,12 +4,11 @@ import codecs
 import io
 import json
 from collections.abc import Iterator
-from typing import TypeAlias
 
 from allocators import InputError
-from allocators._internal import Progress, shown
-
-Bytes: TypeAlias = bytes | memoryview
+from allocators._internal import shown
+from allocators._wire.npy import Bytes
+from service._types import Progress
 
 # Long input is worked on in slices, so that no one step holds the interpreter lock for long.
 SLICE = 1 << 16

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
-
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from allocators import InputError
 from allocators._internal import shown
 from service._files import names
 from service._files.names import Role
+from service._types import Numbers
 
 _MOST_LISTED = 12
 
@@ -17,7 +16,7 @@ _MOST_LISTED = 12
 class Named(NamedTuple):
     """An array from a file. `name` is that of its variable, if it has one."""
 
-    values: NDArray[Any]
+    values: Numbers
     name: str = ""
 
 
@@ -25,7 +24,7 @@ class Variable(NamedTuple):
     """Data that a file holds. `shape` is None for an object that cannot be read."""
 
     shape: tuple[int, ...] | None
-    load: Callable[[], NDArray[Any]]
+    load: Callable[[], Numbers]
 
 
 def choose(variables: Mapping[str, Variable], wanted: str | None) -> Named:

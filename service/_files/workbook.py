@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from allocators import FadepowerError, InputError
 from allocators._internal import shown
@@ -11,6 +11,10 @@ from service._files import unpacking
 from service._files.csv import columns
 from service._files.csv.csv_text import Text
 from service._files.unpacking import Allowance
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 MEMBER = "xl/workbook.xml"
 
@@ -36,12 +40,12 @@ def read(data: bytes, sheet: str | None, allowance: Allowance) -> Text:
     return Text((line[margin:] if line.strip("\t") else '""' for line in lines), "\t")
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _rows(sheet: "Sheet") -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # some programs declare too few rows
-    yield from sheet.iter_rows(values_only=True)
+    yield from sheet.iter_rows(values_only=True)  # type: ignore[misc]
 
 
-def _chosen(book: Any, wanted: str | None) -> str:
+def _chosen(book: "Workbook", wanted: str | None) -> str:
     titles = [
         str(sheet.title)
         for sheet in book.worksheets
@@ -57,7 +61,7 @@ def _chosen(book: Any, wanted: str | None) -> str:
     return wanted
 
 
-def _lines(formulas: Any, results: Any, allowance: Allowance) -> Iterator[str]:
+def _lines(formulas: "Sheet", results: "Sheet", allowance: Allowance) -> Iterator[str]:
     computed, width = enumerate(_rows(results), 1), 0  # parsed only as far as formulas go
     for number, row in enumerate(_rows(formulas), 1):
         if any(map(_is_formula, row)):

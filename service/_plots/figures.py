@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from allocators import Constellation, ThresholdTable
-from allocators._internal import Array, replacing
+from allocators._internal import replacing
+from service._types import Array
 
 POWER_LABEL = "Mean power P (dB)"
 
@@ -60,7 +60,7 @@ def information(constellations: Sequence[Constellation]) -> Figure:
     return figure
 
 
-def draw_outage(axes: Axes, table: ThresholdTable, constraint: str, **style: Any) -> None:
+def draw_outage(axes: Axes, table: ThresholdTable, constraint: str, **style: str | float) -> None:
     """Draw the resolved part of a table's `short_term` or `long_term` curve."""
     curve = table.outage()
     outage = getattr(curve, constraint)

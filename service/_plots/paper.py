@@ -4,16 +4,15 @@ import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import allocators
-from allocators._internal import Directory
 from service._plots.figures import draw_outage, new_figure
+from service._types import Directory
 
-_STYLES: dict[str, dict[str, Any]] = {
+_STYLES: dict[str, dict[str, str | float]] = {
     "optimal": {"linestyle": "-"},
     "truncated": {"linestyle": "--"},
     "refined": {"linestyle": "-."},
@@ -32,54 +31,23 @@ _OFF_THE_STEPS, _ON_THE_STEPS = (0.5, 0.9, 1.4, 1.7), (0.5, 1.0, 1.5)  # of the 
 
 def figures(tables: Directory) -> Iterator[tuple[str, Figure]]:
     """Yield each figure with a name for its file."""
-    yield (
-        "1-short-term",
-        _by_rate(
-            "Short-term, β tuned for each rate",
-            "short_term",
-            _OFF_THE_STEPS,
-            list(_STYLES),
-            None,
-            (-5, 42),
-            tables,
-        ),
-    )
-    schemes = ["optimal", "truncated", "refined"]
+    tuned, draw = ["optimal", "truncated", "refined"], partial(_by_rate, tables)
+    yield "1-short-term", draw("short_term", _OFF_THE_STEPS, list(_STYLES), (-5, 42))
     yield (
         "2-short-term-beta-15",
-        _by_rate(
-            "Short-term, β = 15",
-            "short_term",
-            _ON_THE_STEPS,
-            [*schemes, "uniform"],
-            15,
-            (-5, 28),
-            tables,
-        ),
+        draw("short_term", _ON_THE_STEPS, [*tuned, "uniform"], (-5, 28), 15),
     )
-    yield (
-        "3-long-term",
-        _by_rate(
-            "Long-term, β tuned for each rate",
-            "long_term",
-            _OFF_THE_STEPS,
-            schemes,
-            None,
-            (-8, 13),
-            tables,
-        ),
-    )
+    yield "3-long-term", draw("long_term", _OFF_THE_STEPS, tuned, (-8, 13))
     yield "4-short-against-long", _comparison(tables)
 
 
 def _by_rate(
-    title: str,
+    tables: Directory,
     constraint: str,
     rates: Sequence[float],
     schemes: Sequence[str],
-    beta: float | None,
     span_db: tuple[float, float],
-    tables: Directory,
+    beta: float | None = None,
 ) -> Figure:
     figure, (axes,) = new_figure()
     for i, rate in enumerate(rates):
@@ -92,8 +60,12 @@ def _by_rate(
                 table = find(beta=beta) if beta else _with_short_term_beta(table)
             draw_outage(axes, table, constraint, color=f"C{i}", **_STYLES[scheme])
     keys = [Line2D([], [], color=f"C{i}", label=f"R = {rate:g}") for i, rate in enumerate(rates)]
-    keys += [Line2D([], [], color="0.2", label=name, **_STYLES[name]) for name in schemes]
+    for name in schemes:
+        keys.append(Line2D([], [], color="0.2", label=name))
+        keys[-1].update(_STYLES[name])
     figure.legend(handles=keys, loc="outside right center")
+    title = constraint.replace("_", "-").capitalize()
+    title += f", β = {beta:g}" if beta else ", β tuned for each rate"
     axes.set(xlim=span_db, ylim=(1e-4, 1), title=f"{title}: QPSK, B = 4, Rayleigh")
     return figure
 
@@ -116,18 +88,10 @@ def _comparison(tables: Directory) -> Figure:
     find = partial(allocators.threshold_table, blocks=4, rate=1, tables=tables)
     for colour, name, width, height in (("C0", "qpsk", 1.3, 1e-4), ("0.2", "gaussian", 2.6, 3e-5)):
         optimal, uniform = find(constellation=name), find(constellation=name, scheme="uniform")
-        draw_outage(
-            axes, optimal, "short_term", color=colour, linewidth=width, label=f"{name}, optimal"
-        )
-        draw_outage(axes, optimal, "long_term", color=colour, linewidth=width)
-        draw_outage(
-            axes,
-            uniform,
-            "short_term",
-            color=colour,
-            label=f"{name}, uniform",
-            **_STYLES["uniform"],
-        )
+        draw = partial(draw_outage, axes, color=colour)
+        draw(optimal, "short_term", linewidth=width, label=f"{name}, optimal")
+        draw(optimal, "long_term", linewidth=width)
+        draw(uniform, "short_term", label=f"{name}, uniform", **_STYLES["uniform"])
         short, long = (10 * math.log10(power) for power in optimal.power_at(1e-4))
         if name == "qpsk":
             axes.annotate(
@@ -135,15 +99,8 @@ def _comparison(tables: Directory) -> Figure:
             )
         axes.text(4, height * 1.25, f"{name}: {short - long:.1f} dB at $10^{{-4}}$", color=colour)
     for colour, scheme, beta in (("C1", "truncated", 3), ("C2", "refined", 5.5)):
-        label = f"qpsk, {scheme}, β = {beta:g}"
-        draw_outage(
-            axes,
-            find(scheme=scheme, beta=beta),
-            "long_term",
-            color=colour,
-            label=label,
-            **_STYLES[scheme],
-        )
+        label, table = f"qpsk, {scheme}, β = {beta:g}", find(scheme=scheme, beta=beta)
+        draw_outage(axes, table, "long_term", color=colour, label=label, **_STYLES[scheme])
     axes.set(xlim=(-4, 20), ylim=(1e-5, 1))
     axes.set_title("Long-term (left) and short-term (right): B = 4, R = 1, Rayleigh")
     axes.legend(loc="upper right", fontsize="small")

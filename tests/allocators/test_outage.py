@@ -153,7 +153,7 @@ def test_a_seed_gives_one_table_whatever_the_workers(tables):
 
 
 def test_the_shipped_tables_are_exactly_the_plan():
-    jobs = read_plan(SHIPPED / "plan.toml", SHIPPED)
+    jobs = read_plan(SHIPPED / "plan.toml", SHIPPED).jobs
     assert {job.path for job in jobs} == set((SHIPPED / "thresholds").iterdir())
     assert all(job.is_done() for job in jobs)
     assert store.problems(None) == {}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import allocators
+from allocators._thresholds.summaries import summary
 from allocators._thresholds.trace_curves import TraceCurves
 from benchmarks.credit_loss import rayleigh
-from service._cli.summaries import summary
 from tests.support import ROOT
 
 CHANNELS = ROOT.parent / "shared" / "channels"

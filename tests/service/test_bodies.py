@@ -200,7 +200,7 @@ def test_each_array_counts_against_the_limit(reader, rows):
 
 @pytest.mark.parametrize("reader", READERS)
 def test_all_arrays_together_have_a_limit(reader, monkeypatch, tiny_slices):
-    monkeypatch.setattr("service._bodies.tally._ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr("allocators._wire.tally._ALWAYS_ALLOWED", 0)
     names = ("h_real", "h_imag", "noise_power", "max_power", "gamma")
     with pytest.raises(TooLargeError, match="together"):
         READERS[reader](dict.fromkeys(names, np.ones((2, 3))), 6)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes
 
 import fadepower
-from allocators._internal import GAIN_FIELDS, Question, fields_of
+from allocators._internal import Question
+from allocators._request.fields import GAIN_FIELDS, fields_of
 from fadepower import Client, InputError, MissingTableError, ServiceError, _options
 from fadepower._transport import Response
 from tests.support import GAINS

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import allocators
-from allocators._internal import FIELDS, GAIN_FIELDS
+from allocators._internal import FIELDS
+from allocators._request.fields import GAIN_FIELDS
 from service._api import replies
 from service._bodies.media import FORM, JSON, NPY, NPZ
 from tests.support import ROOT, npy_bytes

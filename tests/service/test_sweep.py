@@ -52,7 +52,7 @@ def test_a_killed_plan_resumes(plan, fadepower, tables):
     assert 0 < len(before) < 8
     assert f"{len(before)} already done" in fadepower("calibrate", "--plan", plan)
     assert before == {path: path.stat().st_mtime_ns for path in before}
-    assert all(job.is_done() for job in read_plan(plan, tables))
+    assert all(job.is_done() for job in read_plan(plan, tables).jobs)
 
 
 def test_a_cluster_survives_the_loss_of_a_worker(plan, tables, tmp_path):
@@ -72,7 +72,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(plan, tables, tmp_path):
             until(lambda: sum(map(bool, client.processing().values())) >= 2)
             doomed.kill()
             assert running.wait(120) == 0
-    assert all(job.is_done() for job in read_plan(plan, tables))
+    assert all(job.is_done() for job in read_plan(plan, tables).jobs)
     here = allocators.calibrate(blocks=2, rate=0.3, samples=524288, tables=tmp_path / "here").path
     assert here.read_bytes() == (tables / "thresholds" / here.name).read_bytes()
 
@@ -96,7 +96,7 @@ def test_a_killed_local_worker_costs_at_most_its_own_table(plan, tables):
             seen.add(worker)
         with pytest.raises(allocators.FadepowerError, match=r"1 tables failed.*killed twice"):
             running.result(60)
-    assert [job.is_done() for job in read_plan(plan, tables)] == [False, True]
+    assert [job.is_done() for job in read_plan(plan, tables).jobs] == [False, True]
 
 
 def test_a_cluster_is_waited_for_with_a_hint_and_exchanges_no_path(
@@ -138,7 +138,7 @@ def test_workers_default_to_the_cores_that_the_process_may_use(plan, monkeypatch
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_a_plan_may_have_any_encoding_that_csv_may(plan, encoding):
     plan.write_text("# Büro\n" + QUICK_PLAN, encoding=encoding, newline="\r\n")
-    assert [job.samples for job in read_plan(plan, None)] == [4096, 4096]
+    assert [job.samples for job in read_plan(plan, None).jobs] == [4096, 4096]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_two_traces_cannot_share_a_name(plan, traces):
     for name, rows in (("a", "1,2\n3,4\n"), ("copy", "1,2\n3,4\n"), ("b", "1,2\n3,5\n")):
         (plan.parent / f"{name}.csv").write_text(rows)
     plan.write_text('rate = 1\nfading = "lab"\n' + traces.format("copy.csv"))
-    assert len(read_plan(plan, None)) == 1
+    assert len(read_plan(plan, None).jobs) == 1
     plan.write_text('rate = 1\nfading = "lab"\n' + traces.format("b.csv"))
     with pytest.raises(allocators.InputError, match="two different traces are both named 'lab'"):
         read_plan(plan, None)
@@ -159,7 +159,7 @@ def test_a_traces_codewords_may_lie_along_any_axes(plan, tables, capsys):
     np.save(file, gains)
     rows = gains.transpose(1, 0, 2).reshape(70, 6)
     plan.write_text('rate = 1\nfading = "lab"\ntrace = "lab.npy"\naxis = [0, 2]')
-    (job,) = read_plan(plan, None)
+    (job,) = read_plan(plan, None).jobs
     np.testing.assert_array_equal(job.trace, rows)
     command = ["calibrate", "--trace", str(file), "--fading", "lab", "--rate", "1", "--axis", "0,2"]
     app(command, standalone_mode=False)

@@ -7,21 +7,20 @@ import zlib
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
-
-from numpy.typing import NDArray
+from typing import TypeAlias
 
 from allocators import InputError
-from allocators._internal import FIELDS, GAIN_FIELDS, Array, Progress, numbers, shown, take_gains
-from service._bodies import json_text, npy, npz, request_body
+from allocators._internal import FIELDS, shown, take_gains
+from allocators._wire import npy
+from service._bodies import json_arrays, json_text, npz, request_body
 from service._files import gains, matlab, text, unpacking, variables, workbook
 from service._files.csv.csv_text import Text
-from service._files.reading import Reading
+from service._files.reading import GAIN_FIELDS, Reading
 from service._files.unpacking import Allowance
 from service._files.variables import Named, Variable
+from service._types import Array, Fields, Numbers, Progress
 
-# Lines of cells, an array, a JSON array as it was parsed, or the fields of a whole request.
-Content: TypeAlias = Text | Named | list[Any] | dict[str, Any]
+Content: TypeAlias = Text | Named | Fields  # lines of cells, an array, or a whole request
 
 _OTHER_MATS = (b"Octave-1", b"\x89HDF")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -36,13 +35,11 @@ class Source:
     reading: Reading = field(default_factory=Reading)
 
 
-def read_fields(source: Source, progress: Progress | None = None) -> dict[str, Any]:
+def read_fields(source: Source, progress: Progress | None = None) -> Fields:
     """Return the file as request fields: the gains, or whatever a whole request holds."""
     found, reading = content(source, progress), source.reading
     if isinstance(found, Text):
         return gains.from_text(found, reading)
-    if isinstance(found, list):
-        return gains.from_array(numbers("gamma", found), reading)
     if isinstance(found, Named):
         return gains.from_array(found.values, reading, found.name)
     reading.refuse_table_options()
@@ -84,8 +81,7 @@ def content(source: Source, progress: Progress | None = None, kinds: str = "iufc
     document = "".join(text.decoded(data, text.encoding_of(data))).strip().encode()
     if document.startswith(b"{"):
         return json_text.read(document)
-    parsed = json_text.read(b'{"gamma":%b}' % document)["gamma"]
-    return parsed if isinstance(parsed, list) else Named(parsed)
+    return Named(json_arrays.whole(document, kinds))
 
 
 def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str) -> Content:
@@ -116,5 +112,5 @@ def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str)
         raise InputError(f"The .npz or .xlsx is damaged ({error}). Save it again.") from None
 
 
-def _member(archive: zipfile.ZipFile, name: str, kinds: str) -> NDArray[Any]:
+def _member(archive: zipfile.ZipFile, name: str, kinds: str) -> Numbers:
     return npy.read(archive.read(f"{name}.npy"), kinds=kinds)

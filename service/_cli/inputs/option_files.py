@@ -3,10 +3,8 @@
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import FIELDS, Kind, Per, shown
@@ -15,6 +13,7 @@ from service._files import names
 from service._files.csv import columns, dialect, notation
 from service._files.csv.csv_text import Advice, Table, Text
 from service._files.variables import Named
+from service._types import Numbers
 
 _FILE_NAME = re.compile(r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|json|xlsx|gz)", re.IGNORECASE)
 _WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx)):(.+)", re.IGNORECASE)
@@ -38,7 +37,7 @@ def source_of(name: str, value: str) -> files.Source | None:
     return None
 
 
-def read(name: str, source: files.Source) -> Any:
+def read(name: str, source: files.Source) -> Numbers:
     """Return the option's value. One row is a flat list, and one column is a value for each row."""
     try:
         return _value(name, source)
@@ -47,13 +46,11 @@ def read(name: str, source: files.Source) -> Any:
         raise InputError(f"{source.path}, given for {name}: {advice}") from None
 
 
-def _value(name: str, source: files.Source) -> Any:
+def _value(name: str, source: files.Source) -> Numbers:
     named = FIELDS[name].kind is Kind.NAME
     found = files.content(source, kinds="U" if named else "biuf")
     if isinstance(found, dict):
         raise InputError("It holds a request's fields, but must hold one array.")
-    if isinstance(found, list):
-        return found
     if isinstance(found, Named):
         _refuse_decibels(name, [found.name])
         values = found.values
@@ -65,7 +62,7 @@ def _value(name: str, source: files.Source) -> Any:
     return values[0] if values.ndim == 2 and len(values) == 1 else values
 
 
-def _numbers(name: str, text: Text) -> NDArray[Any]:
+def _numbers(name: str, text: Text) -> Numbers:
     if FIELDS[name].booleans:
         text = text._replace(
             lines=(_TRUTHS.sub(lambda m: "1" if m[1] else "0", line) for line in text.lines)
@@ -84,7 +81,7 @@ def _numbers(name: str, text: Text) -> NDArray[Any]:
     return table.numbers(kept, _ADVICE).values
 
 
-def _names(text: Text) -> NDArray[Any]:
+def _names(text: Text) -> Numbers:
     lines = [line for line in text.lines if line.strip() and not dialect.is_comment(line)]
     separator = text.separator or dialect.separator_of(lines[-1:])
     rows = [

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import numbers, shown
+from allocators._internal import shown
 from service._cli.inputs import files
 from service._files import names
 from service._files.csv import columns
 from service._files.csv.csv_text import Advice, Table, Text
-from service._files.variables import Named
 
 Points = tuple[NDArray[Any], NDArray[Any] | None]
 
@@ -57,7 +56,7 @@ def _content(path: Path, variable: str | None) -> Table | NDArray[Any]:
         raise InputError(f"{path} holds a request's fields, but must be an array of numbers.")
     if isinstance(found, Text):
         return Table(found, header=False)  # small whole numbers are ordinary coordinates
-    return found.values if isinstance(found, Named) else numbers(str(path), found)
+    return found.values
 
 
 def _meaning(name: str) -> str | None:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from service._files import names
 from service._files.csv import columns
 from service._files.csv.csv_text import Grid
 from service._files.names import Nature, Role
+from service._types import Array, Numbers
 
 _ROWS_SEEN = 64  # for telling a column by its values
 _LARGE = 1e5
@@ -104,7 +104,7 @@ def refuse_scale_above(grid: Grid) -> None:
             )
 
 
-def _is_scale(values: NDArray[Any]) -> NDArray[np.bool_]:
+def _is_scale(values: Array) -> NDArray[np.bool_]:
     """Return which columns rise in equal steps beside uneven ones, or rise and dwarf the rest."""
     steps = np.diff(values, axis=0)
     whole = (values == values.round()).all(axis=0)
@@ -134,7 +134,7 @@ def label_columns(natures: list[Nature], kept: list[int]) -> dict[Role, list[int
     }
 
 
-def joined(values: NDArray[Any], header: list[str]) -> NDArray[Any]:
+def joined(values: Numbers, header: list[str]) -> Numbers:
     """Return columns that the header marks as I and Q as complex numbers."""
     pairs = names.pairs(header)
     if 2 * len(pairs) != len(header) or values.dtype.kind == "c":
@@ -148,14 +148,14 @@ def joined(values: NDArray[Any], header: list[str]) -> NDArray[Any]:
 
 
 def codewords(
-    values: NDArray[Any], labels: Mapping[Role, NDArray[np.intp]], request: Mapping[str, Any]
-) -> NDArray[Any]:
+    values: Numbers, labels: Mapping[Role, NDArray[np.intp]], request: Mapping[str, object]
+) -> Numbers:
     """Return the gains with one codeword a row, where the labels show one block a row.
 
     `labels` numbers each row's tone, and its time or counter, in the order of first appearance.
     """
     count, width = values.shape
-    blocks = np.ravel(request.get("blocks", 0)).tolist()
+    blocks = np.asarray(request.get("blocks", 0)).ravel().tolist()
     tones, groups = (int(labels[r].max()) + 1 if r in labels else 0 for r in (Role.TONE, Role.ROW))
     if blocks == [width]:
         return values

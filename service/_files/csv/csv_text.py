@@ -5,19 +5,21 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import MAX_BLOCKS, Array, check_size, shown
+from allocators._internal import MAX_BLOCKS, shown
+from allocators._wire.tally import Tally
 from service._files import text
 from service._files.csv import dialect, notation
 from service._files.csv.heading import find_heading
-from service._files.csv.numbers import Numbers, Row
+from service._files.csv.numbers import Converter, Row
 from service._files.names import Role
+from service._types import Array, Numbers
 
 _SAMPLE_LINES = 64
 _MOST_NOTES = 1000  # titles, or comments, that are kept
@@ -50,7 +52,7 @@ class Advice(NamedTuple):
 class Grid(NamedTuple):
     """The numbers in some of a table's columns."""
 
-    values: NDArray[Any]
+    values: Numbers
     columns: list[int]
     lines: NDArray[np.intp]  # where each row stands in the file
     labels: dict[Role, NDArray[np.intp]]  # equal for rows with equal labels, counting from 0
@@ -98,7 +100,7 @@ class Table:
         max_gains: int | None = None,
     ) -> Grid:
         """Return the real or complex numbers in `columns`, and tell rows apart by `labels`."""
-        numbers = Numbers(
+        numbers = Converter(
             self._separator, columns, partial(self._remedy, advice), self.heading.sure
         )
         wanted = {role: places for role, places in (labels or {}).items() if places}
@@ -106,11 +108,11 @@ class Table:
             wanted.pop(Role.ROW, None)
         seen: dict[Role, dict[str, int]] = {role: {} for role in wanted}
         keys = {role: array("q") for role in wanted}
-        parts, lines = [], array("q")
+        parts, lines, tally = [], array("q"), Tally(max_gains)
         for batch in self._batches(max(columns) + 1, advice):
             parts.append(numbers.convert(batch))
             lines.extend(number for number, _ in batch)
-            check_size(len(lines) * len(columns), max_gains)
+            tally.count("gamma", len(lines) * len(columns))
             for role, places in wanted.items():
                 known = seen[role]
                 texts = ("\n".join([row[i].strip() for i in places]) for _, row in batch)

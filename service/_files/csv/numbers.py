@@ -4,14 +4,13 @@ import contextlib
 import itertools
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import shown
 from service._files.csv import dialect, notation
+from service._types import Numbers
 
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")
 _ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
@@ -20,7 +19,7 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 Remedy = Callable[[Row, int], str]  # says what to do about a row's cell that is no number
 
 
-class Numbers:
+class Converter:
     """Converts cells, and checks that the whole file uses one decimal mark."""
 
     def __init__(self, separator: str, columns: list[int], remedy: Remedy, headed: bool) -> None:
@@ -33,7 +32,7 @@ class Numbers:
         # A mark that is usual beside this separator is decimal; another has to show it.
         self._decimal = {"," if separator == ";" else "."}
 
-    def convert(self, batch: list[Row]) -> NDArray[Any]:
+    def convert(self, batch: list[Row]) -> Numbers:
         """Return the chosen cells of these rows, as a flat array."""
         if self._slice:
             flat = [cell for _, row in batch for cell in row[self._slice]]
@@ -91,7 +90,7 @@ class Numbers:
                 "mark. If it is, end each cell with a semicolon; if not, write a cell as 1.0."
             )
 
-    def _refuse_split_complex(self, batch: list[Row], values: list[Any]) -> None:
+    def _refuse_split_complex(self, batch: list[Row], values: list[float | complex | None]) -> None:
         for i, (left, right) in enumerate(itertools.pairwise(values), 1):
             if isinstance(left, float) and isinstance(right, complex) and right.real == 0:
                 raise InputError(

@@ -1,14 +1,13 @@
-"""What the commands print about a threshold table."""
+"""Describe a threshold table in words."""
 
 import math
 import textwrap
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from allocators import ThresholdTable
-from allocators._internal import CODE_FIELDS, trace_movements
+from allocators._request.fields import CODE_FIELDS
+from allocators._thresholds.table import ThresholdTable, trace_movements
 
 _OUTAGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
 _WIDTH = 80
@@ -22,22 +21,22 @@ def title(table: ThresholdTable) -> str:
     return words + ", approximate" * (table.information != "exact")
 
 
-def code_settings(fields: Mapping[str, Any]) -> str:
+def code_settings(fields: Mapping[str, object]) -> str:
     """Return the fields that set a table's R, which it does not store; none if R is the rate."""
     if fields.keys().isdisjoint(CODE_FIELDS):
         return ""
     given = {k: fields[k] for k in ("rate", *CODE_FIELDS, "resources") if k in fields}
     # Resources may be a list, whose entries are alike unless they are 0.
     return ", ".join(
-        f"{name} = {value if isinstance(value, str) else format(np.max(value), '.12g')}"
+        f"{name} = {value if isinstance(value, str) else format(np.asarray(value).max(), '.12g')}"
         for name, value in given.items()
     )
 
 
-def summary(table: ThresholdTable, code: str = "") -> str:
-    """Describe a new table; `code` is its `code_settings`."""
+def summary(table: ThresholdTable, fields: Mapping[str, object] | None = None) -> str:
+    """Describe a new table, which these arguments of `calibrate` made."""
     lines = [title(table)]
-    if code:
+    if code := code_settings(fields or {}):
         note = (
             f"R is the information that the decoder requires with {code}. Requests with these "
             f"settings use this table, which is simply that of {table.constellation} at rate R."

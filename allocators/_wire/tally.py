@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from allocators._internal import FIELDS, MAX_BLOCKS, TooLargeError, check_size
+from allocators._errors import TooLargeError
+from allocators._request.checks import MAX_BLOCKS
+from allocators._request.fields import FIELDS
+from allocators._request.limits import check_size
 
 _FULL_ARRAYS = 4  # complex gains, say, with a noise power and resources for each
 _ALWAYS_ALLOWED = 8 * MAX_BLOCKS  # one codeword, with a list in every field
