@@ -17,9 +17,10 @@ from allocators._request.limits import MAX_GAINS
 from allocators._types import Array
 from fadepower import _messages
 from fadepower._errors import ServiceError
+from fadepower._http import Response
 from fadepower._options import LongTermOptions, MaxRateOptions, MinPowerOptions, ShortTermOptions
 from fadepower._pieces import Batch
-from fadepower._transport import Response, Transport
+from fadepower._transport import Transport
 
 _LONGEST_TIMEOUT = 1e6  # seconds; sockets cannot count much further on all systems
 

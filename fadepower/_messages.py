@@ -19,7 +19,8 @@ from allocators._request.fields import FIELDS, Kind, Per, Question
 from allocators._types import Array
 from allocators._wire import npy, npz, reply
 from fadepower._errors import ServiceError
-from fadepower._transport import Message, Response
+from fadepower._http import Response
+from fadepower._transport import Message
 
 _JSON = "application/json"
 _ACCEPT = f"{npz.MEDIA_TYPE}, {_JSON};q=0.5"

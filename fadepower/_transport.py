@@ -1,26 +1,21 @@
-"""Post bytes to a service over connections that are kept open.
-
-This stands on `http.client`, because a general HTTP library's own work takes longer than the
-service needs to answer.
-"""
+"""Post bytes to a service over connections that are kept open."""
 
 import contextlib
 import os
-import ssl
+import socket
 import time
 import weakref
 from collections.abc import Sequence
-from http.client import HTTPConnection, HTTPException, HTTPResponse, IncompleteRead
-from typing import NamedTuple
-
-import numpy as np
+from http.client import HTTPException
+from typing import NamedTuple, Self
 
 from allocators._wire.npy import Bytes
 from fadepower._errors import ServiceError
-from fadepower._route import route_to
+from fadepower._http import CLOSED, Response, exchange
+from fadepower._route import header_lines, route_to
 
-_SMALL = 1 << 16
-_CLOSED = (ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError)
+# In seconds. A NAT or a firewall forgets an idle connection without a word to either end.
+_LONGEST_IDLE = 5.0
 
 
 class Message(NamedTuple):
@@ -32,23 +27,28 @@ class Message(NamedTuple):
     body: Sequence[Bytes]
 
 
-class Response(NamedTuple):
-    status: int
-    body: Bytes
-    retry_after: str = ""
+class _Idle(NamedTuple):
+    link: socket.socket
+    since: float
 
 
 class Transport:
     """Threads may share one: each request has a connection to itself while it lasts."""
 
     def __init__(self, base_url: str, key: str, timeout: float | None) -> None:
+        self._base_url, self._key, self._timeout = base_url, key, timeout
         self._route = route = route_to(base_url, timeout)
         self.name = route.name
-        headers = ({"Authorization": f"Bearer {key}"} if key else {}) | route.headers
-        self._headers = {name: value.encode() for name, value in headers.items()}
-        self._timeout = timeout
-        self._idle: dict[int, list[HTTPConnection]] = {}  # by process, as a fork shares sockets
+        authorization = {"Authorization": f"Bearer {key}"} if key else {}
+        self._headers = header_lines(
+            {"Accept-Encoding": "identity"} | authorization | route.headers
+        )
+        self._idle: dict[int, list[_Idle]] = {}  # by process, as a fork shares sockets
         weakref.finalize(self, _close, self._idle)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, float | None]]:
+        """A copy finds its own route, since it may be on another machine."""
+        return type(self), (self._base_url, self._key, self._timeout)
 
     def close(self) -> None:
         _close(self._idle)
@@ -64,9 +64,10 @@ class Transport:
                     f"No answer from {self.name}: {str(error) or type(error).__name__}. Check "
                     "that `fadepower serve` runs there, or raise timeout."
                 ) from error
-            if response.status != 503 or not response.retry_after.isdecimal():
+            delays = response.header(b"retry-after") if response.status == 503 else ()
+            if not (delays and delays[0].isdecimal()):
                 return response
-            wait = max(float(response.retry_after), 0.1)
+            wait = max(float(delays[0]), 0.1)
             if self._timeout is not None and time.monotonic() + wait > started + self._timeout:
                 return response
             time.sleep(wait)
@@ -75,62 +76,42 @@ class Transport:
         idle = self._idle.setdefault(os.getpid(), [])
         # The other end may have closed an idle connection. The service keeps no state, so it is
         # safe to ask again.
-        with contextlib.suppress(IndexError, *_CLOSED):
-            response = self._exchange(idle.pop(), message, idle)
-            if response.status != 408:  # with which some proxies say goodbye
-                return response
-        return self._exchange(self._route.connection(), message, idle)
+        with contextlib.suppress(*CLOSED):
+            if link := _fresh(idle):
+                response = self._exchange(link, message, idle)
+                if response.status != 408:  # with which some proxies say goodbye
+                    return response
+        return self._exchange(self._route.connect(), message, idle)
 
-    def _exchange(
-        self, connection: HTTPConnection, message: Message, idle: list[HTTPConnection]
-    ) -> Response:
+    def _exchange(self, link: socket.socket, message: Message, idle: list[_Idle]) -> Response:
+        head = (
+            f"POST {self._route.prefix}{message.target} HTTP/1.1\r\n{self._headers}"
+            f"Content-Type: {message.media_type}\r\nAccept: {message.accept or '*/*'}\r\n"
+        )
+        reusable = False  # an interrupted call must not leave its answer to the next one
         try:
-            if connection.sock is None:
-                connection.connect()
-            try:
-                self._send(connection, message)
-            except _CLOSED:
-                whole = False  # a refusal may have come before the end of the body
+            response, reusable = exchange(link, head.encode(), message.body)
+        finally:
+            if reusable:
+                idle.append(_Idle(link, time.monotonic()))
             else:
-                whole = True
-            with connection.getresponse() as reply:
-                wait = reply.getheader("Retry-After", "") if reply.status == 503 else ""
-                response = Response(reply.status, _body(reply), wait)
-        except BaseException:  # an interrupted call must not leave its answer to the next one
-            connection.close()
-            raise
-        if whole and not reply.will_close:
-            idle.append(connection)
-        else:
-            connection.close()
+                link.close()
         return response
 
-    def _send(self, connection: HTTPConnection, message: Message) -> None:
-        length = sum(map(len, message.body))
-        connection.putrequest("POST", self._route.prefix + message.target)
-        connection.putheader("Content-Type", message.media_type)
-        connection.putheader("Content-Length", b"%d" % length)
-        if message.accept:
-            connection.putheader("Accept", message.accept)
-        for name, value in self._headers.items():
-            connection.putheader(name, value)
-        connection.endheaders()
-        for piece in [b"".join(message.body)] if length <= _SMALL else message.body:
-            connection.send(piece)
+
+def _fresh(idle: list[_Idle]) -> socket.socket | None:
+    """Take the connection that was used last, unless it has been idle for too long."""
+    with contextlib.suppress(IndexError):
+        while True:
+            link, since = idle.pop()
+            if time.monotonic() - since < _LONGEST_IDLE:
+                return link
+            link.close()
+    return None
 
 
-def _body(reply: HTTPResponse) -> Bytes:
-    """Return the body. A long one is read straight into memory that arrays can then use."""
-    if reply.length is None or reply.length <= _SMALL:
-        return reply.read()
-    body = np.empty(reply.length, np.uint8).data
-    if (received := reply.readinto(body)) < len(body):
-        raise IncompleteRead(b"", len(body) - received)
-    return body
-
-
-def _close(idle: dict[int, list[HTTPConnection]]) -> None:
-    for connections in list(idle.values()):
+def _close(idle: dict[int, list[_Idle]]) -> None:
+    for links in list(idle.values()):
         with contextlib.suppress(IndexError):
             while True:
-                connections.pop().close()
+                links.pop().link.close()

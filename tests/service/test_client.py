@@ -13,7 +13,7 @@ import fadepower
 from allocators._internal import Question
 from allocators._request.fields import GAIN_FIELDS, fields_of
 from fadepower import Client, InputError, MissingTableError, ServiceError, _options
-from fadepower._transport import Response
+from fadepower._http import Response
 from tests.support import GAINS
 
 RNG = np.random.default_rng(0)

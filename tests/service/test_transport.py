@@ -5,25 +5,28 @@ import contextlib
 import json
 import multiprocessing
 import os
+import pickle
+import shutil
 import socket
 import socketserver
 import ssl
 import subprocess
 import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler
 
+import certifi
 import numpy as np
 import pytest
 
 from benchmarks.servers import free_port
-from fadepower import Client, InputError, ServiceError
-from fadepower._route import route_to
+from fadepower import Client, InputError, ServiceError, __version__
 from tests.support import program
 
 ROUTE = "/v1/allocate/short-term"
-FAR = "fadepower.invalid"  # only ever named to a mock proxy
+FAR, FAR_V4, FAR_V6 = "fadepower.invalid", "192.0.2.7", "2001:db8::7"  # only named to a mock proxy
 REPLY = {"mean_power": 1.0, "mutual_information": 1.0, "outage": None, "blocks": 1}
 REPLY |= {"scheme": "optimal", "constellation": "qpsk", "from_a_later_release": 1}
 
@@ -32,6 +35,8 @@ REPLY |= {"scheme": "optimal", "constellation": "qpsk", "from_a_later_release": 
 def _loopback_only(monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        monkeypatch.delenv(name, raising=False)
     resolve = socket.getaddrinfo
 
     def only_loopback(host, *arguments):
@@ -102,7 +107,7 @@ def echoes(client, gain=2.5):
 def certificate(tmp_path_factory):
     path = tmp_path_factory.mktemp("tls") / "both.pem"
     options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    names = f"subjectAltName=IP:127.0.0.1,DNS:{FAR}"
+    names = f"subjectAltName=IP:127.0.0.1,DNS:{FAR},IP:{FAR_V6}"
     command = [program("openssl"), *options.split(), "-addext", names, "-keyout", "-"]
     path.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -117,6 +122,34 @@ def test_a_prefix_and_the_key_go_with_each_request_on_one_connection():
     (path, headers, first), (_, _, second) = server.seen
     assert (path, first) == (f"/radio{ROUTE}", second)
     assert headers["Authorization"].encode("latin-1") == "Bearer clé".encode()
+    assert headers["User-Agent"] == f"fadepower/{__version__}"
+
+
+def test_a_connection_that_was_long_idle_is_not_trusted(monkeypatch):
+    """A NAT forgets it without a word, and a request on it would wait out the timeout."""
+    with mock() as server, Client(f"http://{server.place}") as client:
+        assert echoes(client)
+        monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 20)
+        assert echoes(client)
+        assert echoes(client)
+    first, second, third = (address for _, _, address in server.seen)
+    assert first != second == third
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_used_client_can_be_pickled(scheme, certificate, monkeypatch):
+    monkeypatch.setenv("SSL_CERT_FILE", certificate[0])
+    with (
+        mock(tls=certificate[1] if scheme == "https" else None) as server,
+        Client(f"{scheme}://{server.place}", api_key="k") as client,
+    ):
+        assert echoes(client)
+        with pickle.loads(pickle.dumps(client)) as copy:
+            assert echoes(copy)
+        assert echoes(client)
+    (_, _, before), (_, headers, of_copy), (_, _, after) = server.seen
+    assert before == after != of_copy
+    assert headers["Authorization"] == "Bearer k"
 
 
 def test_a_password_in_the_url_is_sent_and_never_shown():
@@ -143,6 +176,59 @@ def test_https_checks_the_certificate(certificate, monkeypatch):
             echoes(Client(f"https://{server.place}"))
         monkeypatch.setenv("SSL_CERT_FILE", certificate[0])
         assert echoes(Client(f"https://{server.place}"))
+
+
+@pytest.mark.parametrize("variable", ["SSL_CERT_DIR", "SSL_CERT_FILE"])
+def test_named_authorities_replace_the_systems(variable, certificate, monkeypatch, tmp_path):
+    def as_a_system_that_trusts_the_mock(context):
+        context.load_verify_locations(certificate[0])
+
+    monkeypatch.setattr(
+        ssl.SSLContext, "set_default_verify_paths", as_a_system_that_trusts_the_mock
+    )
+    with mock(tls=certificate[1]) as server:
+        assert echoes(Client(f"https://{server.place}"))
+        others = {"SSL_CERT_DIR": str(tmp_path), "SSL_CERT_FILE": certifi.where()}
+        monkeypatch.setenv(variable, others[variable])
+        with pytest.raises(ServiceError, match="certificate"):
+            echoes(Client(f"https://{server.place}"))
+        shutil.copy(certificate[0], tmp_path)
+        subprocess.run([program("openssl"), "rehash", tmp_path], check=True)
+        monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path))
+        assert echoes(Client(f"https://{server.place}"))
+
+
+def test_authorities_that_cannot_be_read(monkeypatch, tmp_path):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "absent"))
+    with pytest.raises(ServiceError, match="SSL_CERT_FILE"):
+        Client("https://127.0.0.1:9")
+
+
+ANSWER = json.dumps(REPLY | {"powers": [2.5]}).encode()
+OK, SIZED = b"HTTP/1.1 200 OK\r\n", b"Content-Length: %d\r\n\r\n%b" % (len(ANSWER), ANSWER)
+FRAMINGS = {
+    "chunks": OK
+    + b"Transfer-Encoding: chunked\r\n\r\n1\r\n{\r\n%x\r\n%b\r\n0\r\n\r\n"
+    % (len(ANSWER) - 1, ANSWER[1:]),
+    "to the end": b"HTTP/1.0 200 OK\r\n\r\n" + ANSWER,
+    "after a 100": b"HTTP/1.1 100 Continue\r\n\r\n" + OK + SIZED,
+    "many headers": OK + b"Via: a\r\n" * 150 + SIZED,
+    "and a goodbye": OK + SIZED + b"HTTP/1.1 408 Timeout\r\nContent-Length: 0\r\n\r\n",
+}
+
+
+@pytest.mark.parametrize("step", [7, 10_000])
+@pytest.mark.parametrize("framing", FRAMINGS)
+def test_replies_as_proxies_frame_them(framing, step, monkeypatch):
+    def answer(handler):
+        handler.body()
+        handler.request.sendall(FRAMINGS[framing])
+        handler.close_connection = framing == "to the end"
+
+    monkeypatch.setattr("fadepower._http._SLICE", step)
+    with mock(answer) as server, Client(f"http://{server.place}") as client:
+        assert echoes(client)
+        assert echoes(client, 1.0)
 
 
 def answer_and_hang_up(handler):
@@ -187,7 +273,7 @@ def test_a_late_answer_is_not_given_to_the_next_call():
 @pytest.mark.parametrize("length", [100, 1 << 20])
 def test_a_reply_that_is_cut_short(length):
     cut = mock(lambda h: (h.body(), h.answer(200, "{", Content_Length=length, Connection="close")))
-    with cut as server, pytest.raises(ServiceError, match="IncompleteRead"):
+    with cut as server, pytest.raises(ServiceError, match="cut short"):
         echoes(Client(f"http://{server.place}"))
 
 
@@ -247,13 +333,35 @@ def test_loopback_goes_direct(host, monkeypatch):
         (FAR, f"x.invalid, {FAR}:81", True),
         (FAR, f"{FAR}:82", False),
         (FAR, "x.invalid,*", True),
+        (FAR, "*.invalid", True),
+        (FAR, "power.invalid", False),
+        (FAR, f"http://{FAR}", True),
+        (FAR, f"HTTP://{FAR}:81/", True),
+        (FAR, f"http://{FAR}:82", False),
+        (FAR, f"https://{FAR}", False),
+        (FAR, "all://*.invalid", True),
+        (FAR, "192.0.2.0/24,,[,a:b,/", False),
+        (FAR_V4, "192.0.2.0/24", True),
+        (FAR_V4, "192.0.2.7/29", True),
+        (FAR_V4, "192.0.2.8/29, 2001:db8::/32", False),
+        (FAR_V4, f"http://{FAR_V4}", True),
+        (f"[{FAR_V6}]", "2001:db8::/32", True),
+        (f"[{FAR_V6}]", "2001:DB8:0::7", True),
+        (f"[{FAR_V6}]", f"[{FAR_V6}]", True),
+        (f"[{FAR_V6}]", f"[{FAR_V6}]:81", True),
+        (f"[{FAR_V6}]", f"[{FAR_V6}]:82", False),
     ],
 )
 def test_which_hosts_skip_the_proxy(host, no_proxy, direct, monkeypatch):
     monkeypatch.setenv("ALL_PROXY", "127.0.0.1:9")
     monkeypatch.setenv("no_proxy", no_proxy)
-    unopened = route_to(f"http://{host}:81", 1).connection()
-    assert unopened.port == (81 if direct else 9)
+
+    def name_the_port_and_open_nothing(address, *_):
+        raise OSError(f"port {address[1]}")
+
+    monkeypatch.setattr(socket, "create_connection", name_the_port_and_open_nothing)
+    with pytest.raises(ServiceError, match="port 81" if direct else "port 9"):
+        echoes(Client(f"http://{host}:81"))
 
 
 def test_other_hosts_use_the_proxy(monkeypatch):
@@ -265,15 +373,24 @@ def test_other_hosts_use_the_proxy(monkeypatch):
     assert headers["Proxy-Authorization"] == "Basic " + base64.b64encode(b"me:pw").decode()
 
 
-def test_https_goes_through_a_tunnel_that_hides_the_key(certificate, monkeypatch):
+@pytest.mark.parametrize("host", [FAR, f"[{FAR_V6}]"])
+def test_https_goes_through_a_tunnel_that_hides_the_key(host, certificate, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", certificate[0])
     with mock(tunnel=certificate[1]) as proxy:
         monkeypatch.setenv("https_proxy", f"me:pw@{proxy.place}")
-        assert echoes(Client(f"https://{FAR}", api_key="k"))
+        assert echoes(Client(f"https://{host}", api_key="k"))
     (target, outer, _), (path, inner, _) = proxy.seen
-    assert (target, path, inner["Host"]) == (f"{FAR}:443", ROUTE, FAR)
+    assert (target, path, inner["Host"]) == (f"{host}:443", ROUTE, host)
+    assert outer["User-Agent"] == inner["User-Agent"] == f"fadepower/{__version__}"
     assert ("Authorization" in outer, "Proxy-Authorization" in outer) == (False, True)
     assert ("Authorization" in inner, "Proxy-Authorization" in inner) == (True, False)
+
+
+def test_a_tunnel_that_is_refused(monkeypatch):
+    monkeypatch.setattr(Echo, "do_CONNECT", lambda handler: handler.answer(407, ""))
+    with mock() as proxy, pytest.raises(ServiceError, match="refused a tunnel: 407"):
+        monkeypatch.setenv("https_proxy", proxy.place)
+        echoes(Client(f"https://{FAR}"))
 
 
 @pytest.mark.parametrize("proxy", ["socks5://127.0.0.1:{}", "http://127.0.0.1:x", "127.0.0.1:{}"])
