@@ -1,6 +1,7 @@
 """uvicorn's httptools protocol, with two faults mended. Neither mend slows a plain request."""
 
 import asyncio
+import sys
 from typing import Any
 
 import httptools
@@ -66,10 +67,11 @@ class Connection(HttpToolsProtocol):
         super().resume_writing()
 
     def _check_reading(self) -> None:
-        before, self._unsent = self._unsent, self.transport.get_write_buffer_size()
+        before, self._unsent = self._unsent, _unsent(self.transport)
         if before and self._unsent:
             earned = max(before - self._unsent, 0) / SLOWEST_BYTES_A_SECOND
-            self._lag = max(self._lag + self._interval - earned, 0)
+            # A steady reader's system takes the reply in bursts, and a burst pays for a pause.
+            self._lag = max(self._lag + self._interval - earned, -self._timeout)
         else:
             self._lag = 0
         if self._lag < self._timeout:
@@ -77,3 +79,16 @@ class Connection(HttpToolsProtocol):
         else:
             self.logger.warning("Dropped a client that fell %g s behind its reply", self._timeout)
             self.transport.abort()
+
+
+def _unsent(transport: asyncio.Transport) -> int:
+    """Return the bytes that the client has yet to take; 0 once the transport holds none."""
+    unsent = transport.get_write_buffer_size()
+    if unsent and sys.platform == "linux":
+        # Linux queues megabytes, and asks for more only when a third of them have gone.
+        import fcntl
+        import termios
+
+        queued = fcntl.ioctl(transport.get_extra_info("socket"), termios.TIOCOUTQ, bytes(4))
+        unsent += int.from_bytes(queued, sys.byteorder)
+    return unsent

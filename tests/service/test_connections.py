@@ -126,3 +126,46 @@ def test_a_client_that_stops_reading_is_dropped(loop, closing, size):
     config = uvicorn.Config(app, loop=loop, ws="none", log_config=None, access_log=False)
     with asyncio.Runner(loop_factory=config.get_loop_factory()) as runner:
         runner.run(dropped())
+
+
+@pytest.mark.parametrize(("rate", "is_dropped"), [(70 << 10, False), (40 << 10, True)])
+def test_a_steady_reader_is_held_to_the_promised_rate(rate, is_dropped, monkeypatch):
+    """The system takes megabytes from the server at a time. The test keeps the clock itself."""
+
+    async def app(scope, receive, send):
+        await send({"type": "http.response.start", "status": 200})
+        await send({"type": "http.response.body", "body": bytes(30_000_000)})
+
+    async def read_for_two_minutes(ours, theirs):
+        loop, state, due = asyncio.get_running_loop(), ServerState(), []
+        call_later = loop.call_later
+
+        def checks_by_hand(delay, callback, *arguments, **options):
+            if delay != 3:
+                return call_later(delay, callback, *arguments, **options)
+            due.append(callback)
+            return asyncio.Future()
+
+        monkeypatch.setattr(loop, "call_later", checks_by_hand)
+        config = uvicorn.Config(app, ws="none", log_config=None, access_log=False)
+        protocol = functools.partial(
+            Connection, timeout=15, config=config, server_state=state, app_state={}
+        )
+        transport, _ = await loop.connect_accepted_socket(protocol, ours)
+        await loop.sock_sendall(theirs, b"GET / HTTP/1.1\r\n\r\n")
+        for _ in range(40):
+            left = 3 * rate
+            while left and due:
+                left -= len(await loop.sock_recv(theirs, min(left, 4096)))
+            await asyncio.sleep(0.002)
+            if due:
+                due.pop()()
+        assert transport.is_closing() == is_dropped
+        transport.abort()
+
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        socket.create_connection(listener.getsockname()) as theirs,
+    ):
+        theirs.setblocking(False)
+        asyncio.run(read_for_two_minutes(listener.accept()[0], theirs))
