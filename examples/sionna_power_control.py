@@ -4,7 +4,6 @@ Copy this file into your simulator, and import the function from it instead of f
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -21,13 +20,13 @@ def downlink_fair_power_control(
     interference_plus_noise: float | torch.Tensor,
     num_allocated_re: int | torch.Tensor,
     bs_max_power_dbm: float | torch.Tensor = 56.0,
-    guaranteed_power_ratio: float = 0.5,
-    fairness: float = 0.0,
+    guaranteed_power_ratio: float | torch.Tensor = 0.5,
+    fairness: float | torch.Tensor = 0.0,
     return_lagrangian: bool = False,
     precision: str | None = None,
     *,
     constellation: ArrayLike = "gaussian",
-    **kwargs: Any,
+    **kwargs: float,
 ) -> tuple[torch.Tensor, ...]:
     """Share each base station's power among its users, who lie along the last axis.
 
@@ -44,9 +43,9 @@ def downlink_fair_power_control(
     """
     if unknown := kwargs.keys() - _BISECTION_OPTIONS:
         raise TypeError(f"Unexpected keyword arguments: {', '.join(sorted(unknown))}.")
-    ratio, fairness = float(guaranteed_power_ratio), float(fairness)
-    if not 0 <= ratio <= 1:
-        raise ValueError(f"guaranteed_power_ratio must be from 0 to 1, not {ratio:g}.")
+    ratio, fairness = _array(guaranteed_power_ratio), float(fairness)
+    if (wrong := ratio[~((ratio >= 0) & (ratio <= 1))]).size:
+        raise ValueError(f"guaranteed_power_ratio must be from 0 to 1, not {wrong[0]:g}.")
 
     resources = np.broadcast_to(_array(num_allocated_re), pathloss.shape)
     budget = 10 ** (_array(bs_max_power_dbm) / 10 - 3)

@@ -39,7 +39,10 @@ def test_the_signature_is_sionnas():
 
 
 @pytest.mark.parametrize("fairness", [0, 0.5, 1, 3])
-@pytest.mark.parametrize(("batch", "ratio"), [((), 0.5), ((40,), 0), ((3, 1, 7), 0.8)])
+@pytest.mark.parametrize(
+    ("batch", "ratio"),
+    [((), 0.5), ((40,), 0), ((3, 1, 7), 0.8), ((9,), torch.linspace(0, 0.9, 9).double())],
+)
 def test_sionnas_results_with_unscheduled_users_and_empty_cells(batch, ratio, fairness):
     rng = np.random.default_rng(len(batch))
     shape = (*batch, 9)
@@ -98,6 +101,8 @@ def test_refusals():
         ours(PATHLOSS, 1e-12, 12, constelation="qpsk")
     with pytest.raises(ValueError, match="guaranteed_power_ratio"):
         ours(PATHLOSS, 1e-12, 12, guaranteed_power_ratio=1.5)
+    with pytest.raises(ValueError, match="guaranteed_power_ratio.*nan"):
+        ours(PATHLOSS, 1e-12, 12, guaranteed_power_ratio=torch.tensor([0.5, torch.nan]))
     with pytest.raises(ValueError, match="fairness"):
         ours(PATHLOSS, 1e-12, 12, fairness=-1)
 
