@@ -1,15 +1,19 @@
 function reply = fadepower(question, gamma, varargin)
 %FADEPOWER Ask a Fadepower service for the power on each fading block.
 %   REPLY = FADEPOWER(QUESTION, GAMMA, NAME, VALUE, ...) works in MATLAB and GNU Octave.
-%   QUESTION is 'short-term', 'min-power', 'long-term' or 'max-rate'. GAMMA holds power gains
-%   |h|^2, or complex coefficients h. A codeword lies along its last dimension, or along 'axis',
-%   which counts from 0: with 'axis', 0 each column is a codeword. The options are the fields of
-%   the HTTP API. REPLY.powers is shaped like GAMMA, and REPLY.credit like the 'credit' given.
+%   QUESTION is 'short-term', 'min-power', 'long-term', 'max-rate' or 'evaluate'. GAMMA holds
+%   power gains |h|^2, or complex coefficients h. A codeword lies along its last dimension, or
+%   along 'axis', which counts from 0: with 'axis', 0 each column is a codeword. The options are
+%   the fields of the HTTP API. REPLY.powers is shaped like GAMMA, and REPLY.credit like the
+%   'credit' given.
 %
-%   An option for each block, such as 'noise_power', is a row with one entry a block, or an array
-%   that expands to the size of GAMMA as it would in GAMMA .* VALUE. An option for each codeword,
-%   such as 'power', expands in that way to the dimensions that are left; if one is left, a row
-%   and a column both serve.
+%   An option for each block, such as 'noise_power', expands to the size of GAMMA as it would in
+%   GAMMA .* VALUE. A vector that does not expand in that way has one entry a block. An option
+%   for each codeword, such as 'power', expands to the dimensions that are left; if one is left, a
+%   row and a column both serve. Further leading dimensions are a sweep, such as a column of 30
+%   powers beside 4 codewords, and the results then have those dimensions first.
+%
+%   The service's doubts about the input are warnings with the identifier fadepower:doubt.
 %
 %   The service's address (http://HOST:PORT or unix://PATH) and key come from the environment
 %   variables FADEPOWER_URL and FADEPOWER_API_KEY. A call to this machine uses no proxy.
@@ -25,12 +29,14 @@ function reply = fadepower(question, gamma, varargin)
   end
   names = cellfun(@char, varargin(1:2:end), 'UniformOutput', false);
   values = varargin(2:2:end);
-  along = [values{strcmp(names, 'axis')}];
+  keys = regexprep(lower(names), '[\s_-]', '');  % as the service compares names
+  along = [values{strcmp(keys, 'axis')}];
 
   shape = size(gamma);
   if isrow(gamma) && isempty(along)
     shape = numel(gamma);
   end
+  within = codeword_dimensions(shape, along, [values{strcmp(keys, 'blocks')}]);
   % Both parts of h are sent, so that the service can refuse an h .* conj(h) that stayed complex.
   if isreal(gamma)
     members = {member('gamma', gamma, shape)};
@@ -38,36 +44,82 @@ function reply = fadepower(question, gamma, varargin)
     members = {member('h_real', real(gamma), shape), member('h_imag', imag(gamma), shape)};
   end
   for k = 1:numel(names)
-    members{end + 1} = option(names{k}, values{k}, numel(shape), max(numel(along), 1));
+    value = values{k};
+    if ischar(value) || isa(value, 'string')
+      value = cellstr(value);
+    end
+    if isscalar(value)
+      sent = [];
+    elseif strcmp(keys{k}, 'axis')
+      sent = numel(value);
+    elseif any(strcmp(keys{k}, {'noisepower', 'noisepowerdb', 'maxpower', 'floorpower', ...
+                                'resources', 'weights', 'constellation', 'powers'}))
+      sent = by_block(names{k}, value, shape, within);
+    else
+      sent = by_codeword(value, shape(~within));
+    end
+    members{end + 1} = member(names{k}, value, sent);
   end
 
   reply = post(char(question), ['{' strjoin(members, ',') '}']);
-  reply.powers = reshape(reply.powers, size(gamma));
-  if isfield(reply, 'block_information')
-    reply.block_information = reshape(reply.block_information, size(gamma));
+  if isfield(reply, 'warnings')
+    cellfun(@(doubt) warning('fadepower:doubt', '%s', doubt), reply.warnings);
+  end
+  for field = {'powers', 'block_information'}
+    if isfield(reply, field{1}) && numel(reply.(field{1})) == numel(gamma)
+      reply.(field{1}) = reshape(reply.(field{1}), size(gamma));
+    elseif isfield(reply, field{1}) && isscalar(shape)  % a sweep over one vector
+      reply.(field{1}) = squeeze(reply.(field{1}));
+    end
   end
   if isfield(reply, 'credit')
-    reply.credit = reshape(reply.credit, size(values{strcmp(names, 'credit')}));
+    reply.credit = reshape(reply.credit, size(values{strcmp(keys, 'credit')}));
+  end
+  given = values(strcmp(keys, 'constellation'));
+  if iscell(reply.constellation) && ~isempty(given) && isrow(given{1})
+    reply.constellation = flattened(reply.constellation);
+  elseif iscellstr(reply.constellation) && isempty(given) && isequal(shape(~within), ...
+                                                                     numel(reply.constellation))
+    % One name for each codeword lies as the codewords do, so that it can be sent back.
+    reply.constellation = reshape(reply.constellation, shape .^ ~within);
   end
 end
 
-function text = option(name, value, gain_dimensions, codeword_dimensions)
-  if ischar(value) || isa(value, 'string')
-    value = cellstr(value);
-  end
-  per_block = any(strcmp(name, {'noise_power', 'noise_power_db', 'max_power', 'floor_power', ...
-                                'resources', 'weights', 'constellation'}));
-  dimensions = gain_dimensions - ~per_block * codeword_dimensions;
-  if isscalar(value)
-    shape = [];
-  elseif strcmp(name, 'axis') || (per_block && isrow(value)) ...
-      || (~per_block && dimensions <= 1 && isvector(value))
-    shape = numel(value);
+function within = codeword_dimensions(shape, along, blocks)
+  within = false(size(shape));
+  if isnumeric(along) && ~isempty(along) && all(along == round(along))
+    within(mod(along, numel(shape)) + 1) = true;
   else
-    % The service aligns the last dimensions, so the trailing ones that MATLAB drops are restored.
-    shape = [size(value), ones(1, dimensions - ndims(value))];
+    within(end) = true;
+    within(1) = within(1) || isequal(shape, [blocks, 1]);
   end
-  text = member(name, value, shape);
+end
+
+function sent = by_block(name, value, shape, within)
+  % The service aligns the last dimensions, so the trailing ones that MATLAB drops are restored.
+  sent = [size(value), ones(1, numel(shape) - ndims(value))];
+  expands = numel(sent) == numel(shape) && all(sent == 1 | sent == shape);
+  if isvector(value) && ~expands
+    sent = numel(value);
+  elseif isrow(value) && numel(shape) > 2 && ~within(2) && numel(value) == prod(shape(within))
+    warning('fadepower:doubt', ['%s is a row, so it runs along dimension 2 of the gains, though ' ...
+            'it has as many entries as a codeword has blocks. Lay it along the blocks with ' ...
+            'reshape, or give it the size of the gains.'], name);
+  end
+end
+
+function sent = by_codeword(value, codewords)
+  if numel(codewords) <= 1 && (isrow(value) || (iscolumn(value) && isequal(codewords, numel(value))))
+    sent = numel(value);
+  else
+    sent = [size(value), ones(1, numel(codewords) - ndims(value))];
+  end
+end
+
+function names = flattened(names)
+  while ~iscellstr(names)
+    names = vertcat(names{:});
+  end
 end
 
 function text = member(name, value, shape)
@@ -112,7 +164,11 @@ function reply = post(question, body)
   stem = tempname();
   files = strcat(stem, {'.json', '.reply', '.curl'});
   cleanup = onCleanup(@() cellfun(@remove, files));
-  settings = [route(address, ['/v1/allocate/' question]), { ...
+  path = ['/v1/allocate/' question];
+  if strcmp(question, 'evaluate')
+    path = '/v1/evaluate';
+  end
+  settings = [route(address, path), { ...
     'data-binary', ['@' files{1}], 'output', files{2}, 'write-out', 'HTTP status %{http_code}', ...
     'header', 'Content-Type: application/json', ...
     'header', ['Authorization: Bearer ' getenv('FADEPOWER_API_KEY')]}];

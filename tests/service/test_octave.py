@@ -14,9 +14,11 @@ from tests.support import ROOT, assert_powers, program
 
 M = np.array([[1.0, 4, 2], [3, 0.5, 1]])
 CUBE = np.arange(1.0, 9).reshape(2, 2, 2, order="F")
+SQUARE = M[:, :2]
 PRELUDE = """
 M = [1 4 2; 3 0.5 1];
 CUBE = reshape(1:8, 2, 2, 2);
+SQUARE = M(:, 1:2);
 service = getenv('FADEPOWER_URL');
 function r = at(address, varargin)
   setenv('FADEPOWER_URL', address);
@@ -26,6 +28,10 @@ function r = second_slot(gains, credit)
   r = fadepower('long-term', gains, 'rate', 1, 'power', 0.3, 'memory', 1, 'credit', credit);
   assert(size(r.credit), size(credit));
   r = fadepower('long-term', gains, 'rate', 1, 'power', 0.3, 'memory', 1, 'credit', r.credit);
+end
+function r = sent_back(gains, varargin)
+  best = fadepower('max-rate', gains, 'resources', 144, varargin{:});
+  r = fadepower('short-term', gains, 'constellation', best.constellation, varargin{:});
 end
 function r = with_libraries(folder)
   setenv('LD_LIBRARY_PATH', folder);
@@ -41,6 +47,9 @@ def second_slot(gains, credit):
     return long_term(gains, **options, credit=long_term(gains, **options, credit=credit).credit)
 
 
+AMBIGUOUS = "fadepower('short-term', CUBE, 'noise_power', [1 9])"
+NAMED = "fadepower('short-term', SQUARE, 'constellation', {'bpsk', '64qam'})"
+WARNED = {AMBIGUOUS: "noise_power is a row"}
 ANSWERED = {
     "second_slot(M, 1)": lambda: second_slot(M, 1),
     "second_slot(M, [0; 9])": lambda: second_slot(M, [0, 9]),
@@ -75,6 +84,30 @@ ANSWERED = {
     "fadepower('short-term', CUBE, 'noise_power', [1 2; 5 9], 'power', [1; 3])": lambda: short_term(
         CUBE, noise_power=[[[1], [2]], [[5], [9]]], power=[[1], [3]]
     ),
+    "fadepower('short-term', SQUARE, 'axis', 0, 'noise_power', [1 9])": lambda: short_term(
+        SQUARE / [1, 9], axis=0
+    ),
+    "fadepower('short-term', SQUARE, 'axis', 0, 'noise_power', [1; 9])": lambda: short_term(
+        SQUARE / [[1], [9]], axis=0
+    ),
+    "fadepower('short-term', SQUARE, 'noise_power', [1 9], 'power', [1 2])": lambda: short_term(
+        SQUARE / [1, 9], power=[1, 2]
+    ),
+    "fadepower('short-term', M, 'axis', 0, 'noise_power', [1 5 9], 'power', [1; 2; 3])": lambda: (
+        short_term(M / [1, 5, 9], axis=0, power=[1, 2, 3])
+    ),
+    "fadepower('short-term', M, 'noise_power', [1; 5; 9])": lambda: short_term(M / [1, 5, 9]),
+    "fadepower('short-term', cat(3, M, M), 'noise_power', [1 5 9])": lambda: short_term(
+        np.dstack([M / [1, 5, 9]] * 2)
+    ),
+    "fadepower('short-term', cat(3, M, M), 'noise_power', [1 9])": lambda: short_term(
+        np.dstack([M, M / 9])
+    ),
+    AMBIGUOUS: lambda: short_term(CUBE / [[1], [9]]),
+    "sent_back(SQUARE, 'axis', 0, 'power', [1 60])": lambda: short_term(
+        SQUARE, axis=0, power=[1, 60], constellation=[["qpsk-bicm", "64qam-bicm"]]
+    ),
+    NAMED: lambda: short_term(SQUARE, constellation=[["bpsk", "64qam"]]),
     "fadepower('short-term', CUBE(1, :, :) * 1i)": lambda: short_term(CUBE[:1] ** 2),
     "at(strrep(service, '127.0.0.1', 'LocalHost'))": lambda: short_term([[1, 2]]),
     "with_libraries(pwd())": lambda: short_term([[1, 2]]),
@@ -122,7 +155,8 @@ def outcomes(server, proxy, tmp_path_factory):
     (folder / "libcurl.so.4").write_text("as unfit for the system's curl as MATLAB's own")
     cases = {case: f"r = {case}" for case in [*ANSWERED, *REFUSED]} | {WEBWRITE: WEBWRITE}
     script = PRELUDE + "".join(
-        f"setenv('FADEPOWER_URL', service); try, {statement}; "
+        f"setenv('FADEPOWER_URL', service); lastwarn(''); try, {statement}; "
+        "[r.warned, r.warning] = lastwarn(); "
         "r.shape = size(r.powers); r.powers = r.powers(:); catch failure, "
         "r = struct('kind', failure.identifier, 'message', failure.message); end\n"
         "disp(jsonencode(r));\n"
@@ -142,6 +176,12 @@ def test_answers(outcomes, case):
     reply, expected = outcomes[case], ANSWERED[case]().powers
     assert "message" not in reply
     assert_powers(np.reshape(reply["powers"], reply["shape"], order="F"), expected)
+    assert reply["warning"] == ("fadepower:doubt" if case in WARNED else "")
+    assert WARNED.get(case, "") in reply["warned"]
+
+
+def test_a_row_of_names_comes_back_flat(outcomes):
+    assert outcomes[NAMED]["constellation"] == ["bpsk", "64qam"]
 
 
 @pytest.mark.parametrize("case", REFUSED)
