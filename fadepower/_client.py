@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Any, Self, Unpack
+from typing import Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from allocators._types import Array
 from fadepower import _messages
 from fadepower._errors import ServiceError
 from fadepower._http import Response
+from fadepower._messages import Option
 from fadepower._options import LongTermOptions, MaxRateOptions, MinPowerOptions, ShortTermOptions
 from fadepower._pieces import Batch
 from fadepower._transport import Transport
@@ -77,7 +78,7 @@ class Client:
         self.close()
 
     def _allocate(
-        self, question: Question, gamma: ArrayLike, options: Mapping[str, Any]
+        self, question: Question, gamma: ArrayLike, options: Mapping[str, object]
     ) -> Allocation:
         gains = power_gains(gamma)
         fields = {name: value for name, value in options.items() if value is not None}
@@ -107,7 +108,7 @@ class Client:
                 raise batch.explained(error) from None
         return batch.joined()
 
-    def _post(self, question: Question, gains: Array, options: Mapping[str, Any]) -> Response:
+    def _post(self, question: Question, gains: Array, options: Mapping[str, Option]) -> Response:
         response = self._transport.post(_messages.quickest(question, gains, options))
         if response.status == 415 and (older := _messages.without_npz(question, gains, options)):
             response = self._transport.post(older)

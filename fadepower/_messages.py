@@ -6,7 +6,7 @@ several axes travel as .npz alone, which it refuses, and all else in the forms t
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 from urllib.parse import urlencode
 
 import numpy as np
@@ -17,10 +17,14 @@ from allocators import Allocation, FadepowerError, InputError, MissingTableError
 from allocators._request import arrays, checks, entries
 from allocators._request.fields import FIELDS, Kind, Per, Question
 from allocators._types import Array
+from allocators._warnings import warn
 from allocators._wire import npy, npz, reply
 from fadepower._errors import ServiceError
 from fadepower._http import Response
 from fadepower._transport import Message
+
+Option: TypeAlias = bool | int | float | str | NDArray[np.generic]
+"""The value of a field, in a form that can be sent."""
 
 _JSON = "application/json"
 _ACCEPT = f"{npz.MEDIA_TYPE}, {_JSON};q=0.5"
@@ -28,7 +32,7 @@ _MOST_AS_JSON = 768  # entries; up to here, text is quicker than a zip archive
 _LONGEST_QUERY = 4000  # proxies refuse far longer ones
 
 
-def plain_options(fields: Mapping[str, Any]) -> dict[str, Any] | None:
+def plain_options(fields: Mapping[str, object]) -> dict[str, Option] | None:
     """Return all options plain; None if one is masked, or wrong in a way that cannot be sent."""
     try:
         return {name: plain(name, value) for name, value in fields.items()}
@@ -36,7 +40,7 @@ def plain_options(fields: Mapping[str, Any]) -> dict[str, Any] | None:
         return None
 
 
-def plain(name: str, value: Any) -> Any:
+def plain(name: str, value: object) -> Option:
     """Return an option as Python's own number or name, or as an array in the caller's shape."""
     field = FIELDS[name]
     if field.kind is Kind.NAME:
@@ -61,12 +65,12 @@ def _names(name: str, value: object) -> str | NDArray[np.str_]:
     return np.array(distinct).take(names.index)
 
 
-def size(gains: Array, options: Mapping[str, Any]) -> int:
+def size(gains: Array, options: Mapping[str, Option]) -> int:
     """Return the bytes in a request's arrays."""
     return gains.nbytes + sum(v.nbytes for v in options.values() if type(v) is np.ndarray)
 
 
-def quickest(question: Question, gains: Array, options: Mapping[str, Any]) -> Message:
+def quickest(question: Question, gains: Array, options: Mapping[str, Option]) -> Message:
     """Return the message for plain options."""
     target, listed = f"/v1/allocate/{question}", _entries_as_text(options)
     if listed is not None and listed + gains.size <= _MOST_AS_JSON:
@@ -81,7 +85,7 @@ def quickest(question: Question, gains: Array, options: Mapping[str, Any]) -> Me
     return Message(target, npz.MEDIA_TYPE, _ACCEPT, npz.write(arrays))
 
 
-def without_npz(question: Question, gains: Array, options: Mapping[str, Any]) -> Message | None:
+def without_npz(question: Question, gains: Array, options: Mapping[str, Option]) -> Message | None:
     """Return the message for release 0.1; None if that could misread it."""
     if _entries_as_text(options) is None:
         return None
@@ -89,7 +93,7 @@ def without_npz(question: Question, gains: Array, options: Mapping[str, Any]) ->
     return Message(f"/v1/allocate/{question}", _JSON, "", [body])
 
 
-def _entries_as_text(options: Mapping[str, Any]) -> int | None:
+def _entries_as_text(options: Mapping[str, Option]) -> int | None:
     """Return how many entries the options' arrays have; None if they must travel as .npz."""
     count = 0
     for value in options.values():
@@ -107,20 +111,25 @@ def _json(value: object) -> str:
 
 
 def result(response: Response, service: str) -> Allocation:
-    """Return the result in a response, or raise the error that the library would."""
+    """Return the result in a response, and warn or raise as the library would."""
     status, body = response.status, response.body
     try:
         if status == 200:
-            is_archive = body[:4] == npz.MAGIC
-            return _from_npz(body) if is_archive else reply.from_json(orjson.loads(body))
-        detail = str(orjson.loads(body)["detail"])
+            answer, doubts = _from_npz(body) if body[:4] == npz.MAGIC else _from_json(body)
+        else:
+            doubts, detail = [], str(orjson.loads(body)["detail"])
     except (ValueError, KeyError, TypeError, AttributeError):
         start = checks.shown(bytes(body[:99]).decode(errors="replace"))
         raise ServiceError(
             f"{service} answered {status}, but not as Fadepower does: {start}. Check base_url.",
             status,
         ) from None
-    raise _error(status, detail)
+    # The headers hold the same doubts, but only in ASCII.
+    for doubt in doubts or response.header(b"fadepower-warning"):
+        warn(doubt)
+    if status != 200:
+        raise _error(status, detail)
+    return answer
 
 
 def _error(status: int, detail: str) -> FadepowerError:
@@ -131,11 +140,18 @@ def _error(status: int, detail: str) -> FadepowerError:
     return ServiceError(detail, status)
 
 
-def _from_npz(body: npy.Bytes) -> Allocation:
+def _from_json(body: npy.Bytes) -> tuple[Allocation, list[str]]:
+    fields = orjson.loads(body)
+    doubts = fields.pop("warnings", [])
+    return reply.from_json(fields), doubts
+
+
+def _from_npz(body: npy.Bytes) -> tuple[Allocation, list[str]]:
     archive, arrays = npz.Archive(body), {}
     for name, header in archive.headers().items():
         array = archive.array(name, header, checksum=False)
         # A small array that is kept must not keep the whole reply in memory.
         in_place = array.flags.writeable and array.flags.aligned and 16 * array.nbytes > len(body)
         arrays[name] = array if in_place else array.copy()
-    return reply.from_arrays(arrays)
+    doubts = arrays.pop("warnings").tolist() if "warnings" in arrays else []
+    return reply.from_arrays(arrays), doubts

@@ -22,7 +22,7 @@ import numpy as np
 import pytest
 
 from benchmarks.servers import free_port
-from fadepower import Client, InputError, ServiceError, __version__
+from fadepower import Client, FadepowerWarning, InputError, ServiceError, __version__
 from tests.support import program
 
 ROUTE = "/v1/allocate/short-term"
@@ -229,6 +229,15 @@ def test_replies_as_proxies_frame_them(framing, step, monkeypatch):
     with mock(answer) as server, Client(f"http://{server.place}") as client:
         assert echoes(client)
         assert echoes(client, 1.0)
+
+
+@pytest.mark.parametrize(("listed", "shown"), [({}, "a \\xb5"), ({"warnings": ["a µ"]}, "a µ")])
+def test_a_doubt_is_raised_once_at_the_callers_line(listed, shown):
+    text = json.dumps(REPLY | {"powers": [2.5]} | listed)
+    doubting = mock(lambda h: (h.body(), h.answer(200, text, Fadepower_Warning="a \\xb5")))
+    with doubting as server, pytest.warns(FadepowerWarning) as caught:
+        assert echoes(Client(f"http://{server.place}"))
+    assert [(str(doubt.message), doubt.filename) for doubt in caught] == [(shown, __file__)]
 
 
 def answer_and_hang_up(handler):
