@@ -14,6 +14,7 @@ from allocators._storage.writing import replacing
 from allocators._thresholds.plan import Plan
 from allocators._thresholds.store import problems as table_problems
 from allocators._thresholds.summaries import summary, title
+from allocators._warnings import Doubts, warn
 
 __all__ = [
     "ALIASES",
@@ -23,6 +24,7 @@ __all__ = [
     "SCHEMES",
     "TABLE_FIELDS",
     "TABULATED",
+    "Doubts",
     "Field",
     "Kind",
     "Per",
@@ -38,4 +40,5 @@ __all__ = [
     "take_gains",
     "title",
     "user_directory",
+    "warn",
 ]

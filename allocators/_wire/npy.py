@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from allocators._errors import InputError
 from allocators._request import arrays
-from allocators._request.limits import check_size
+from allocators._request.limits import MAX_GAINS, check_size
 
 Bytes: TypeAlias = bytes | memoryview
 
@@ -66,8 +66,10 @@ def check(header: Header, size: int, kinds: str, subject: str = "The .npy") -> N
             f"{subject} has {len(shape)} dimensions, but the limit is {MOST_DIMENSIONS}. "
             "Reshape it."
         )
-    if min(shape, default=1) < 1:
-        raise InputError(f"{subject} has shape {shape}. Save an array that is not empty.")
+    # An empty array holds no bytes, so nothing else bounds its other axes.
+    vast = not header.entries and math.prod(filter(None, shape)) > MAX_GAINS
+    if vast or min(shape, default=0) < 0:
+        raise InputError(f"{subject} has shape {shape}, which no gains have. Save it again.")
     if header.entries * dtype.itemsize != size - start:
         raise InputError(
             f"{subject} declares shape {shape} of {dtype.name}, but holds {size - start} bytes of "

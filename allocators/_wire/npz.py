@@ -106,7 +106,8 @@ def write(arrays: Mapping[str, NDArray[np.generic]]) -> list[Bytes]:
     """Return the pieces of an .npz. Each array is aligned, so that a reader can use it in place."""
     sink = _Sink()
     with zipfile.ZipFile(cast(IO[bytes], sink), "w") as archive:
-        for name, array in arrays.items():
+        # Strings go last, since cnpy stops reading at the first.
+        for name, array in sorted(arrays.items(), key=lambda pair: pair[1].dtype.kind in "SU"):
             pieces = npy.write(array)
             member = zipfile.ZipInfo(f"{name}.npy")
             member.file_size = sum(map(len, pieces))  # tells zipfile whether it needs ZIP64

@@ -1,7 +1,7 @@
 """The allocation routes."""
 
 import asyncio
-import os
+import contextvars
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -17,6 +17,7 @@ from service._api.intake import Budget, Intake
 from service._api.metrics import Metrics
 from service._bodies import request_body
 from service._bodies.reply_body import BINARY, WRITERS, reply_type
+from service._processes import usable_cores
 from service._settings import Settings
 
 _REPLY_CHUNK = 1 << 20
@@ -25,7 +26,7 @@ _REPLY_CHUNK = 1 << 20
 def routes(settings: Settings, metrics: Metrics) -> list[APIRoute]:
     budget = Budget(settings)
     # More threads would only contend for the interpreter with the event loop.
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 2), "batch")
+    pool = ThreadPoolExecutor(min(usable_cores(), 2), "batch")
     made = []
     for question in Question:
         route = APIRoute(
@@ -64,12 +65,13 @@ class _Endpoint:
             body = await intake.body(receive, int(headers.get(b"content-length", 0)))
             if intake.is_small:
                 result = self._answer(body, content_type, scope["query_string"])
-                reply = b"".join(WRITERS[media](result))
+                reply = b"".join(WRITERS[media](result, scope["doubts"]))
                 await send(_start(media, len(reply)))
                 await send({"type": "http.response.body", "body": reply})
                 return
+            in_context = contextvars.copy_context().run  # where the request's doubts collect
             pieces, length = await asyncio.get_running_loop().run_in_executor(
-                self._pool, self._large_reply, body, content_type, scope["query_string"], media
+                self._pool, in_context, self._large_reply, body, content_type, scope, media
             )
             del body
             await send(_start(media, length))
@@ -87,10 +89,12 @@ class _Endpoint:
         return result
 
     def _large_reply(
-        self, body: Bytes, content_type: str, query: bytes, media: str
+        self, body: Bytes, content_type: str, scope: Scope, media: str
     ) -> tuple[Iterator[Bytes], int | None]:
         """Return the reply's pieces, and its length unless it is text that is yet to be written."""
-        pieces = WRITERS[media](self._answer(body, content_type, query))
+        pieces = WRITERS[media](
+            self._answer(body, content_type, scope["query_string"]), scope["doubts"]
+        )
         if media not in BINARY:
             return iter(pieces), None
         ready = list(pieces)

@@ -17,6 +17,7 @@ from service._api.auth import RequireKey
 from service._api.metrics import Metrics, Observed
 from service._api.prefix import UnderPrefix
 from service._api.warming import warm_up
+from service._api.warning_headers import HEADER, Warned
 from service._settings import Settings
 
 _EXPLORER = Path(__file__).parents[1] / "_explorer"
@@ -56,7 +57,8 @@ def create_app(settings: Settings) -> FastAPI:
 
 
 def _add_middleware(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
-    """Add only the layers that the settings ask for, from the innermost outwards."""
+    """Add the layers, some only if the settings ask for them, from the innermost outwards."""
+    app.add_middleware(Warned)
     if settings.api_key:
         app.add_middleware(RequireKey, key=settings.api_key.get_secret_value())
     if settings.root_path:
@@ -71,7 +73,7 @@ def _add_middleware(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
             allow_methods=("GET", "HEAD", "POST"),
             allow_headers=("*",),
             allow_private_network="*" not in settings.cors_origins,
-            expose_headers=("Retry-After", "WWW-Authenticate"),
+            expose_headers=("Retry-After", "WWW-Authenticate", HEADER),
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from allocators._internal import FIELDS, Field, Kind, Per, Question
 from service._api import problems, replies
 from service._api.auth import OPEN_PATHS
+from service._api.warning_headers import HEADER
 from service._bodies import media
 from service._files.reading import FILE_FIELDS
 
@@ -39,6 +40,11 @@ _BODIES = (
     + f"\n`Accept: {media.NPZ}` returns the whole reply, and `{media.CSV}` or `{media.NPY}` the "
     "powers alone."
 )
+_WARNING = {
+    "description": "One for each doubt about the input, in printable ASCII. Other characters, "
+    "and the backslash, are escaped with a backslash as in Python.",
+    "schema": {"type": "string"},
+}
 _GAINS = [1.2, 0.4, 2.1, 0.05]
 
 
@@ -146,9 +152,13 @@ def operation(question: Question) -> Schema:
 
 
 def finish(document: Schema, keyed: bool) -> None:
-    """Add the schema of errors and, if a key is set, the security scheme."""
+    """Add the errors' schema, the warnings' header and, if a key is set, the security scheme."""
     components = document["components"]
     components["schemas"]["Problem"] = replies.Problem.model_json_schema()
+    for methods in document["paths"].values():
+        for described in methods.values():
+            if "422" in described["responses"]:  # it takes input
+                described["responses"]["200"]["headers"] = {HEADER: _WARNING}
     if keyed:
         components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         for path, methods in document["paths"].items():

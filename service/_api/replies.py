@@ -43,7 +43,10 @@ class Allocation(BaseModel):
         description="I_B is below the rate, or below required_information; null without a rate."
     )
     scheme: str
-    constellation: Each[str]
+    constellation: Each[str] = Field(
+        description="One name if all blocks have the same, and otherwise a list. For max-rate, "
+        "that depends on the gains: a typed client can leave it unread, and go by mcs."
+    )
     blocks: int
     power: Each[float] | None = None
     beta: Each[float] | None = None
@@ -60,6 +63,9 @@ class Allocation(BaseModel):
     credit: Each[float] | None = Field(None, description="What is saved now; shaped as given.")
     block_information: Lists[float] | None = Field(
         None, description="With weights or fairness, each block's I_b; shaped like the gains."
+    )
+    warnings: list[str] | None = Field(
+        None, description="Doubts about the input, each with the option that settles it."
     )
 
 

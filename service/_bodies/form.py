@@ -12,7 +12,7 @@ from allocators._wire.npy import Bytes
 from allocators._wire.tally import Tally
 from service._bodies import json_text
 from service._files.csv import notation
-from service._files.spelling import unknown
+from service._files.spelling import field_named, given_twice, unknown
 from service._files.text import SLICE
 from service._types import Fields
 
@@ -35,9 +35,13 @@ def convert(
     """Give each text the type of its field. Lists are comma-separated, repeated, or JSON."""
     fields: Fields = {}
     tally = Tally(max_gains)
-    for name, raw in pairs:
+    spellings: dict[str, str] = {}
+    for spelt, raw in pairs:
+        name = field_named(spelt, known)
         if name not in known:
             raise unknown("The field", name, known)
+        if spellings.setdefault(name, spelt) != spelt:
+            raise given_twice(spellings[name], spelt)
         value = _value(name, known[name], raw, tally)
         if name not in fields:
             fields[name] = value
@@ -46,7 +50,7 @@ def convert(
             fields[name] = earlier = earlier if isinstance(earlier, list) else [earlier]
             earlier.append(value)
         else:
-            raise InputError(f"The field {name} is given twice. Give it once.")
+            raise given_twice(spelt, spelt)
     tally.count_lists(fields)
     return fields
 
@@ -85,7 +89,8 @@ def _unquoted(data: Bytes) -> bytes:
 def _value(name: str, field: Field, raw: bytes, tally: Tally) -> object:
     kind = field.kind
     if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
-        fields = json_text.read(b'{"%b":%b}' % (name.encode(), _with_pluses(raw)), tally=tally)
+        document = b'{"%b":%b}' % (name.encode(), _with_pluses(raw))
+        fields = json_text.read(document, tally=tally, nulls=True)
         if len(fields) == 1:
             return fields[name]
     value = raw[: 64 * MAX_BLOCKS + 1].decode(errors="replace").strip()

@@ -15,7 +15,7 @@ from allocators._internal import Field, Kind, Per, shown
 from allocators._wire import npy
 from allocators._wire.npy import Bytes
 from allocators._wire.tally import Tally
-from service._bodies.json_parser import loads, malformed
+from service._bodies.json_parser import as_number, loads, malformed, null_refused
 from service._files.text import SLICE
 from service._types import Numbers
 
@@ -23,6 +23,7 @@ Entry = float | str | None
 
 _LONGEST_SLICE = 16 * SLICE
 _COMMA, _OPENING = re.compile(rb","), re.compile(rb"[\[\s]{0,%d}" % SLICE)
+_EMPTY = re.compile(rb"\[\s*\]")
 _UNBRACKETED = bytes.maketrans(b"[]", b"  ")
 
 
@@ -31,17 +32,24 @@ def is_long(data: Bytes, start: int) -> bool:
     return _closing(bytes(data[start : start + SLICE]), 0) is None
 
 
-def whole(document: bytes, kinds: str) -> Numbers:
+def whole(document: bytes, kinds: str, *, nulls: bool) -> Numbers:
     """Return a document that is one array, with entries of NumPy's `kinds`."""
+    if _EMPTY.fullmatch(document):
+        return np.empty(0)
     field = Field(Kind.NAME if kinds == "U" else Kind.NUMBER, Per.GAIN, "", booleans="b" in kinds)
-    array, end = read(document, 0, "array", field, Tally(None))
+    places: list[str] = []
+    array, end = read(document, 0, "array", field, Tally(None), places)
     if end < len(document):
         raise malformed("there is more after the array")
+    if places and not nulls:
+        raise null_refused(places[0])
     return array
 
 
-def read(data: Bytes, start: int, name: str, field: Field, tally: Tally) -> tuple[Numbers, int]:
-    """Return the array that opens at `start`, and where it ends."""
+def read(
+    data: Bytes, start: int, name: str, field: Field, tally: Tally, nulls: list[str]
+) -> tuple[Numbers, int]:
+    """Return the array that opens at `start`, and where it ends. Note its first null in `nulls`."""
     opening = _OPENING.match(data, start)
     assert opening is not None
     dimensions = opening[0].count(b"[")
@@ -56,6 +64,8 @@ def read(data: Bytes, start: int, name: str, field: Field, tally: Tally) -> tupl
         entries.add(values, len(commas[-1]), name)
         if is_last:
             shape = _shape(np.concatenate(commas)[:-1], dimensions, name)
+            if entries.first_null is not None:
+                nulls.append(_place(name, entries.first_null, shape))
             return entries.joined(shape, name), start + len(piece)
         start, depth = start + len(piece) + 1, int(commas[-1][-1])
 
@@ -125,6 +135,7 @@ class _Entries:
 
     def __init__(self, field: Field) -> None:
         self.count = 0
+        self.first_null: int | None = None
         self._kind = field.kind
         self._types: set[type] = {str} if field.kind is Kind.NAME else {int, float}
         if field.booleans:
@@ -138,6 +149,11 @@ class _Entries:
             raise malformed(f"{name} holds an object, or a text with a comma")
         if self._bad is None:
             types = set(map(type, values))
+            if not types <= self._types and self._kind is not Kind.NAME:
+                if self.first_null is None and None in values:
+                    self.first_null = self.count + values.index(None)
+                values = [as_number(value) for value in values]
+                types = set(map(type, values))
             if types <= self._types:
                 self._parts.append(self._array(values, types))
             else:

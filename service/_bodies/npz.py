@@ -1,5 +1,7 @@
 """Read an .npz as a whole request, with one array for each field, and write a whole reply."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,7 @@ from allocators._internal import FIELDS
 from allocators._wire import npz, reply
 from allocators._wire.npy import Bytes
 from allocators._wire.tally import Tally
-from service._files.spelling import unknown
+from service._files.spelling import respelled, unknown
 from service._types import Fields
 
 MAGIC = npz.MAGIC
@@ -19,13 +21,15 @@ def read(data: Bytes, max_gains: int | None = None) -> Fields:
     """Return the fields of a request. All sizes are checked before any array is unpacked."""
     archive, tally = npz.Archive(data), Tally(max_gains)
     headers = archive.headers()
-    for name, header in headers.items():
+    members = respelled({member: member for member in headers}, FIELDS)
+    for name, member in members.items():
+        header = headers[member]
         if name not in FIELDS:
             raise unknown("The field", name, FIELDS)
         if header.dtype.itemsize > _WIDEST_ENTRY:
             raise InputError(f"{name} holds strings too long to be names. Give names alone.")
         tally.count(name, header.entries)
-    return {name: _value(name, archive.array(name, header)) for name, header in headers.items()}
+    return {name: _value(name, archive.array(m, headers[m])) for name, m in members.items()}
 
 
 def unpacked_size(data: Bytes) -> int:
@@ -38,8 +42,9 @@ def unpacked_size(data: Bytes) -> int:
         return 0  # whichever codec reads the body says what is wrong with it
 
 
-def write(result: Allocation) -> list[Bytes]:
-    return npz.write(reply.to_arrays(result))
+def write(result: Allocation, warnings: Sequence[str] = ()) -> list[Bytes]:
+    arrays = reply.to_arrays(result)
+    return npz.write(arrays | {"warnings": np.array(warnings)} if warnings else arrays)
 
 
 def _value(name: str, array: NDArray[np.generic]) -> object:
@@ -51,6 +56,6 @@ def _value(name: str, array: NDArray[np.generic]) -> object:
             raise InputError(f"{name} holds bytes that are not ASCII. Save strings.") from None
     elif array.dtype.kind == "U":
         codes = array.ravel("K").view(f"{array.dtype.byteorder}u4")
-        if codes.max() > 0x10FFFF:  # NumPy would make a broken str of it
+        if codes.max(initial=0) > 0x10FFFF:  # NumPy would make a broken str of it
             raise InputError(f"{name} holds damaged strings. Save it again.")
     return array if array.ndim else array.item()

@@ -1,4 +1,4 @@
-"""Choose the codec for a request's body and for its reply."""
+"""Choose the reader for a request's body."""
 
 import dataclasses
 import functools
@@ -57,6 +57,7 @@ def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> Fields
                 f"The query string {shown(query.decode('latin-1'))} would be ignored: with JSON, "
                 "a form or .npz, put the options in the body."
             )
+        gains.doubt_request(fields)
         return fields
     if media not in (NPY, CSV):
         raise UnsupportedTypeError(

@@ -9,6 +9,7 @@ import typer
 
 from allocators import FadepowerError
 from service._cli import allocate, calibrate, container, plot, serve, tables
+from service._cli.flags import telling_doubts
 
 app = typer.Typer(
     help="Exact power allocation over block-fading channels, for real constellations.",
@@ -32,12 +33,13 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    pass
+    context.with_resource(telling_doubts())
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """`fadepower allocate`."""
 
+import dataclasses
 import json
 import sys
 from collections.abc import Iterator
@@ -10,9 +11,17 @@ import numpy as np
 import typer
 
 from allocators import Allocation, InputError
-from allocators._internal import Question, answer
+from allocators._internal import FIELDS, Question, answer
 from service._cli import progress
-from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags, take_source
+from service._cli.flags import (
+    Tables,
+    Variable,
+    field_flags,
+    given,
+    speaking_of_flags,
+    take_source,
+    telling_doubts,
+)
 from service._cli.inputs import files
 from service._cli.output import check_output, write
 from service._files.reading import OPTION_FIELDS
@@ -22,7 +31,9 @@ _MOST_LISTED = 64
 
 GainsFile = Annotated[
     Path,
-    typer.Argument(help="Gains as CSV, .xlsx, .npy, .npz, .mat or JSON; - for standard input."),
+    typer.Argument(
+        help="Gains as CSV, .xlsx, .npy, .npz, .mat, HDF5 or JSON; - for standard input."
+    ),
 ]
 
 
@@ -41,10 +52,10 @@ def allocate(
     """Allocate power for the gains in FILE, one codeword a row. CSV goes to standard output."""
     if output is not None:
         check_output(output)
-    with speaking_of_flags():
-        fields = read_request(file, variable, flags)
+    with speaking_of_flags(), telling_doubts() as doubts:
+        fields = read_request(question, file, variable, flags)
         result = answer(question, fields, tables=tables, workers=workers)
-    write(result, output)
+    write(result, output, doubts)
     whole_reply = output is not None and output.suffix.lower() in (".json", ".npz")
     for note in _notes(result, tell_mcs=question is Question.MAX_RATE and not whole_reply):
         print(note, file=sys.stderr)
@@ -71,11 +82,15 @@ def _as_flag(values: Array) -> str:
     return text[1:-1] if values.ndim == 1 else text
 
 
-def read_request(file: Path, variable: str | None, flags: dict[str, str | None]) -> Fields:
+def read_request(
+    question: Question, file: Path, variable: str | None, flags: dict[str, str | None]
+) -> Fields:
     """Return the request that a file and the field flags make together."""
     fields = given(flags)
+    wanted = [k for k, field in FIELDS.items() if question in field.questions and k not in fields]
+    source = dataclasses.replace(take_source(file, variable, fields), wanted=wanted)
     with progress.shown(f"Reading {file.name}") as report:
-        from_file = files.read_fields(take_source(file, variable, fields), report)
+        from_file = files.read_fields(source, report)
     for name in fields.keys() & from_file.keys():
         raise InputError(f"{name} is both a flag and a field of the file. Give it once.")
     return fields | from_file

@@ -10,10 +10,10 @@ import allocators
 from allocators import InputError
 from allocators._internal import TABLE_FIELDS, summary
 from service._cli import progress, sweep
-from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags, take_source
 from service._cli.inputs import files
-from service._cli.workers import usable_cores
 from service._files.reading import FILE_FIELDS
+from service._processes import usable_cores
 
 
 @field_flags([*TABLE_FIELDS, "axis", *FILE_FIELDS])
@@ -43,7 +43,7 @@ def calibrate(
     if scheduler not in (None, os.environ.get("FADEPOWER_SCHEDULER")):
         raise InputError("--scheduler runs a plan. Give --plan too, or leave it out.")
     if trace is not None:
-        with progress.shown(f"Reading {trace.name}") as report:
+        with speaking_of_flags(), progress.shown(f"Reading {trace.name}") as report:
             fields["trace"] = files.read_gains(take_source(trace, variable, fields), report)
     elif variable is not None or fields.keys() & FILE_FIELDS.keys():
         options = ", ".join(f"--{name}" for name in ("variable", *FILE_FIELDS))

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -10,7 +11,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from allocators import InputError
-from allocators._internal import FIELDS
+from allocators._internal import FIELDS, Doubts
 from service._bodies import form
 from service._cli.inputs import option_files
 from service._cli.inputs.files import Source
@@ -26,7 +27,7 @@ Tables = Annotated[
 Variable = Annotated[
     str | None,
     typer.Option(
-        help="Which variable of a .mat or .npz to read (a.b in a struct), or which sheet."
+        help="Which variable of a .mat, .npz or HDF5 file (a.b in a struct), or which sheet."
     ),
 ]
 _KNOWN = FIELDS | FILE_FIELDS
@@ -76,8 +77,24 @@ def speaking_of_flags() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        advised = (found for found in _ADVISED.finditer(str(error)) if found[1] in _KNOWN)
-        if (first := next(advised, None)) is None:
+        if not (hint := _spelling_in(str(error))):
             raise
-        flag = f"--{first[1].replace('_', '-')} {first[2]}"
-        raise InputError(f"{error} Here, {first[0]} is written {flag}.") from None
+        raise InputError(f"{error}{hint}") from None
+
+
+@contextlib.contextmanager
+def telling_doubts() -> Iterator[list[str]]:
+    """Collect warnings, and print them on standard error, before any refusal that follows."""
+    with Doubts() as doubts:
+        try:
+            yield doubts
+        finally:
+            for doubt in doubts:
+                print(f"fadepower: warning: {doubt}{_spelling_in(doubt)}", file=sys.stderr)
+
+
+def _spelling_in(advice: str) -> str:
+    for found in _ADVISED.finditer(advice):
+        if found[1] in _KNOWN:
+            return f" Here, {found[0]} is written --{found[1].replace('_', '-')} {found[2]}."
+    return ""

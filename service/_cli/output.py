@@ -1,6 +1,7 @@
 """Write an answer to standard output or to the file that `--output` names."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from allocators import Allocation, InputError
@@ -22,7 +23,7 @@ def check_output(path: Path) -> None:
         raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat, .npz or .json.")
 
 
-def write(result: Allocation, path: Path | None) -> None:
+def write(result: Allocation, path: Path | None, warnings: Sequence[str] = ()) -> None:
     """Write the powers, or the whole reply to .json and .npz. Standard output gets CSV."""
     if path is None or str(path) == "-":
         sys.stdout.buffer.writelines(csv_text.write(result.powers))
@@ -34,4 +35,4 @@ def write(result: Allocation, path: Path | None) -> None:
 
             savemat(file, {"powers": result.powers})  # type: ignore[arg-type]
         else:
-            file.writelines(WRITERS[_OUTPUTS.get(path.suffix.lower(), CSV)](result))
+            file.writelines(WRITERS[_OUTPUTS.get(path.suffix.lower(), CSV)](result, warnings))

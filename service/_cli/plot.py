@@ -37,7 +37,7 @@ def allocation(
     from service._plots import figures
 
     with speaking_of_flags():
-        fields = read_request(file, variable, flags)
+        fields = read_request(question, file, variable, flags)
         gains = take_gains(fields)
         result = answer(question, fields | {"gamma": gains}, tables=tables)
     count = np.size(result.mean_power)

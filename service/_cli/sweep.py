@@ -12,7 +12,7 @@ from service._cli.inputs import files
 from service._cli.workers import run_locally, run_on_cluster
 from service._files import text
 from service._files.reading import FILE_FIELDS
-from service._files.spelling import unknown
+from service._files.spelling import respelled, unknown
 from service._types import Directory, Fields
 
 _KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "axis", "variable", *FILE_FIELDS)
@@ -52,11 +52,11 @@ def read_plan(path: Path, tables: Directory) -> Plan:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"{path} must list its tables as [[table]] sections.")
     for number, entry in enumerate(entries, 1):
-        choices = {
-            name: value if isinstance(value, list) and name not in _WHOLE_LISTS else [value]
-            for name, value in (document | entry).items()
-        }
         try:
+            choices = {
+                name: value if isinstance(value, list) and name not in _WHOLE_LISTS else [value]
+                for name, value in (respelled(document, _KEYS) | respelled(entry, _KEYS)).items()
+            }
             for name, values in choices.items():
                 if name not in _KEYS:
                     raise unknown("The key", name, _KEYS)

@@ -27,13 +27,6 @@ _TRIES = 2  # a table that kills two workers probably needs more memory than the
 _LOOK_SECONDS = 1.0
 
 
-def usable_cores() -> int:
-    """Return how many cores this process may run on, which a batch system may have limited."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def run_locally(jobs: Jobs[T], workers: int) -> Outcomes[T]:
     """Yield each job with its table or its error. Each worker has a pool of its own.
 

@@ -1,12 +1,13 @@
 """Turn the numbers of a file into a request's gains, asking wherever the file leaves a doubt."""
 
-from collections.abc import Iterable
+import dataclasses
+import re
 
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import shown
-from service._files import names
+from allocators._internal import shown, warn
+from service._files import names, scales
 from service._files.csv import arrangement, columns, touchstone
 from service._files.csv.csv_text import Advice, Grid, Table, Text
 from service._files.names import Role
@@ -24,19 +25,34 @@ _ADVICE = Advice(
     header="Set header=true if this row is a header.",
 )
 _LONGEST_MASK = 128
+_MOST_LABELS = 8  # the columns are of one kind by now, so a few speak for all
+_VALUED = re.compile(r"[:=] *[-+]?\d|\b0\b|r(?: of)? [-+]?\d", re.IGNORECASE)
 
 
 def from_array(values: Numbers, reading: Reading, name: str = "") -> Fields:
     """Return the gains of a binary file or of JSON; `name` is that of their variable."""
-    reading.refuse_table_options()
+    if reading.columns is not None and values.ndim == 2:
+        values = values[:, columns.chosen(reading.columns, [], values.shape[1])]
+        dataclasses.replace(reading, columns=None).refuse_table_options()
+    else:
+        reading.refuse_table_options()
+        if "blocks" not in reading.request:
+            scales.doubt_in_array(values, "The array", can_choose=True)
     return _in_unit(values, _unit(values, reading.unit, [name] if name else [], []))
+
+
+def doubt_request(fields: Fields) -> None:
+    """Warn if the gains of a whole request seem to hold their frequencies too."""
+    if "blocks" not in fields:
+        name = "gamma" if "gamma" in fields else "gamma_db"
+        scales.doubt_in_array(fields.get(name), name, can_choose=False)
 
 
 def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fields:
     """Return the gains of a CSV file or a sheet."""
     table = Table(text, reading.header)
     heading = table.heading
-    header = touchstone.column_names(table, chosen=reading.columns is not None)
+    header = touchstone.column_names(table, reading)
     notes = [] if header else heading.notes
     sure = bool(header) or heading.sure
     header = header or heading.names
@@ -52,7 +68,7 @@ def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fie
     values, labels = grid.values, [header[i] for i in kept] if sure else []
     if natures and any(natures[i].role is Role.PART for i in kept):
         values = arrangement.joined(values, labels)
-    shaped = arrangement.codewords(values, grid.labels, reading.request)
+    shaped = arrangement.codewords(values, grid.labels, reading)
     unit = _unit(values, reading.unit, labels, [*notes, *table.comments(leading=False)])
     _refuse_gaps(grid, reading, by_row=shaped is grid.values)
     if values.dtype.kind != "c" and unit != "db" and values.min() < 0:
@@ -73,6 +89,12 @@ def _gain_columns(
             raise InputError("columns takes the first column, but index is true. Leave index out.")
         return kept
     indexed = table.heading.indexed if reading.index is None else reading.index
+    if reading.index is None and not header and table.quotes_only_its_first_column():
+        indexed = True
+        warn(
+            "Only the first column is in quotes, as R writes row names, so it was left out. Set "
+            "index=true if it labels the rows, or index=false if it is gains."
+        )
     kept = list(range(int(indexed), table.width))
     if not kept:
         raise InputError("index is true, but the file has no other column. Leave index out.")
@@ -91,14 +113,16 @@ def _refuse_unnamed_scales(
     # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
     counted = reading.header is False and np.array_equal(first, np.arange(table.width))
     if reading.header is None and not heading.names:
-        arrangement.refuse_scale_above(grid)
+        scales.refuse_scale_above(grid)
     if reading.index is False or counted:
         return
     if grid.columns[0] == 0:
         short_header = len(heading.unmatched) >= max(table.width - 1, 2)
-        arrangement.refuse_counting(grid, named=bool(heading.names) or short_header)
+        scales.refuse_counting(grid, named=bool(heading.names) or short_header)
     if not (natures and all(natures[i].family or natures[i].quantity for i in grid.columns)):
-        arrangement.refuse_scales(grid)
+        scales.refuse_scales(grid)
+        if grid.columns[0] == 0:
+            scales.doubt_counting(grid)
 
 
 def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:
@@ -123,7 +147,7 @@ def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:
     )
 
 
-def _unit(values: Numbers, given: object, labels: list[str], notes: Iterable[str]) -> str:
+def _unit(values: Numbers, given: object, labels: list[str], notes: list[str]) -> str:
     """Return the unit that was given. Without one, the file must not speak of another."""
     unit = "linear" if given is None else folded(str(given))
     if unit not in _UNITS:
@@ -132,14 +156,8 @@ def _unit(values: Numbers, given: object, labels: list[str], notes: Iterable[str
         if unit == "db":
             raise InputError("unit is db, but the file holds complex coefficients. Leave it out.")
         return "linear"
-    if given is None:
-        signs = {n.unit: label for n, label in zip(names.natures(labels), labels, strict=True)}
-        signs = {names.unit_in(note): note for note in notes} | signs
-        for spoken in (s for s in _SPOKEN if s in signs):  # dB first: a magnitude may be in dB
-            raise InputError(
-                f"{shown(signs[spoken].strip())} speaks of {_SPOKEN[spoken]}. Set unit={spoken}, "
-                "or unit=linear if the numbers are power gains |h|^2."
-            )
+    if given is None and (labels or notes):
+        _ask_for_unit(labels, notes)
     loss = next(filter(names.LOSS.search, labels), None)
     if loss and (values > (0 if unit == "db" else 1)).any():
         raise InputError(
@@ -147,6 +165,29 @@ def _unit(values: Numbers, given: object, labels: list[str], notes: Iterable[str
             "another name: minus the loss in dB, or 1 / loss."
         )
     return unit
+
+
+def _ask_for_unit(labels: list[str], notes: list[str]) -> None:
+    """Refuse numbers whose file names a unit but |h|^2, and warn of those that may have one."""
+    said = {note: names.without_settings(note) for note in notes}
+    # A note such as "linear, not dB" names both.
+    unsure = [n for n in notes if names.unit_in(said[n]) == "db" and names.says_linear(n)]
+    signs = {names.unit_in(said[note]): note for note in notes if note not in unsure}
+    signs |= {n.unit: label for n, label in zip(names.natures(labels), labels, strict=True)}
+    for spoken in (s for s in _SPOKEN if s in signs):  # dB first: a magnitude may be in dB
+        raise InputError(
+            f"{shown(signs[spoken].strip())} speaks of {_SPOKEN[spoken]}. Set unit={spoken}, "
+            "or unit=linear if the numbers are power gains |h|^2."
+        )
+    # With a number beside it, as in "SNR = 10", an SNR is a setting.
+    texts = [*labels[:_MOST_LABELS], *(n for n in notes if not _VALUED.search(said[n]))]
+    if not any(map(names.says_linear, [*texts, *notes])):
+        unsure += filter(names.is_ratio, texts)
+    if unsure:
+        warn(
+            f"{shown(unsure[0].strip())} may be in dB, but the numbers were read as linear. Set "
+            "unit=db if they are in dB, or unit=linear if not."
+        )
 
 
 def _in_unit(values: Numbers, unit: str) -> Fields:

@@ -15,7 +15,7 @@ import numpy as np
 
 from allocators import FadepowerError, InputError
 from allocators._internal import shown
-from service._files import unpacking, variables
+from service._files import hdf5, unpacking, variables
 from service._files.unpacking import Allowance
 from service._files.variables import Named, Variable
 from service._types import Numbers
@@ -61,7 +61,7 @@ def _chosen(tree: Tree, variable: str | None) -> Named:
 
 def _leaves(tree: Tree, path: str) -> Iterator[tuple[str, Variable]]:
     if isinstance(tree, Variable):
-        yield path, tree
+        yield path, tree._replace(nested="." in path)
     elif isinstance(tree, dict):
         for name, branch in tree.items():
             yield from _leaves(branch, f"{path}.{name}" if path else name)
@@ -71,7 +71,7 @@ def _leaves(tree: Tree, path: str) -> Iterator[tuple[str, Variable]]:
             for name, leaf in _leaves(branch, path):
                 gathered[name].append(leaf)
         for name, leaves in gathered.items():
-            yield name, _stacked(name, leaves, len(tree))
+            yield name, _stacked(name, leaves, len(tree))._replace(nested=True)
 
 
 def _stacked(name: str, leaves: list[Variable], count: int) -> Variable:
@@ -166,10 +166,5 @@ class _Version73:
         return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)
 
     def _load(self, node: "Dataset", logical: bool = False) -> Numbers:
-        if node.external or node.is_virtual:
-            raise ValueError("its data is in another file")
-        self._allowance.spend(node.nbytes)
-        values = np.asarray(node[()]).T
-        if values.dtype.names:
-            return np.asarray(values["real"] + 1j * values["imag"])
+        values = hdf5.load(node, self._allowance).T
         return values.astype(bool) if logical else values

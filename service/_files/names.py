@@ -76,6 +76,18 @@ _BARS = re.compile(r"\|\s*[a-z][^|\s]{0,20}\s*\|", re.IGNORECASE)
 _SQUARED = re.compile(r"(?:\^|\*\*)\s*\{?2|²|squared?|quadrat\b|sqr?(?![a-z])", re.IGNORECASE)
 _ADDRESS = re.compile(r"\b(?=[a-f]{0,40}\d)[\da-f]{7,64}\b|(?:[\da-f]{2}:){5}[\da-f]{2}|\.db\b")
 _MARKED_DB = re.compile(rf"(?<![Bb]an)dB{_AFTER_DB}(?![a-z])|\bdB")
+_AMOUNT = r"[-+\u2212]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+# A level with its value, as in "at 10 dB" or "snr_db=10". "re 1 dBm" is the unit's reference.
+_SETTING = re.compile(
+    rf"(?<![\w.+-])(?<!\bre )(?<!\brel\. )(?<!relative to ){_AMOUNT} ?db{_AFTER_DB}\b"
+    rf"(?! (?:values|gains|levels|scale))"
+    rf"|(?:db{_AFTER_DB}|amplitude)[)\]]? *[:=] *{_AMOUNT}(?= *(?:$|[,;)\]]|\w+ *[:=]))",
+    re.IGNORECASE,
+)
+_RATIO = re.compile(
+    r"si?nd?rs?\b|\b(?:si?nr|ci?nr|sir\b|mer\b|[cs] n\b|e ?[sb] ?n ?[0o]\b)|rx ?mer|signal to"
+)
+_LINEAR = re.compile(r"\blin(?:ear\w*)?\b|(?<=r)lin")
 _HERTZ = re.compile(r"[kMGT]?Hz")
 _SECONDS = re.compile(r"[(\[/]s[)\]]?$")
 _JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
@@ -111,6 +123,20 @@ def unit_in(text: str) -> str | None:
     if (_AMPLITUDE.search(spoken) or _BARS.search(text)) and not _SQUARED.search(text):
         return "amplitude"
     return None
+
+
+def without_settings(note: str) -> str:
+    """Return a title or a comment without the levels that it gives for something else."""
+    return _SETTING.sub("0", note[:_LONGEST])
+
+
+def says_linear(text: str) -> bool:
+    return _LINEAR.search(words(text)) is not None
+
+
+def is_ratio(text: str) -> bool:
+    """Return whether a text names an SNR or the like, which is as often in dB as linear."""
+    return _RATIO.search(words(text)) is not None
 
 
 def nature_of(name: str) -> Nature:

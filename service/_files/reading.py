@@ -15,7 +15,7 @@ FILE_FIELDS = {
     "header": Field(Kind.FLAG, Per.REQUEST, "Whether a first CSV row of numbers is a header."),
     "index": Field(Kind.FLAG, Per.REQUEST, "Whether the first CSV column is an index, not gains."),
     "columns": Field(
-        Kind.NAME, Per.REQUEST, "The CSV columns that are gains: names or numbers, as in 2,4:7."
+        Kind.NAME, Per.REQUEST, "The columns that are gains: names or numbers, as in 2,4:7."
     ),
 }
 GAIN_FIELDS = [name for name, field in FIELDS.items() if field.per is Per.GAIN]
@@ -43,5 +43,6 @@ class Reading:
     def refuse_table_options(self) -> None:
         if (self.header, self.index, self.columns) != (None, None, None):
             raise InputError(
-                "header, index and columns mean nothing but for CSV and sheets. Leave them out."
+                "header and index mean nothing but for CSV and sheets, and columns but for those "
+                "and a file of one matrix. Leave them out."
             )

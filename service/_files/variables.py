@@ -1,11 +1,11 @@
-"""Choose one variable of a .mat or .npz, never by a guess."""
+"""Choose one variable of a .mat, .npz or HDF5 file, never by a guess."""
 
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from allocators import InputError
-from allocators._internal import shown
+from allocators._internal import shown, warn
 from service._files import names
 from service._files.names import Role
 from service._types import Numbers
@@ -25,6 +25,8 @@ class Variable(NamedTuple):
 
     shape: tuple[int, ...] | None
     load: Callable[[], Numbers]
+    nested: bool = False  # whether it lies in a struct or a cell array
+    unit: str = ""  # as the file states it
 
 
 def choose(variables: Mapping[str, Variable], wanted: str | None) -> Named:
@@ -50,17 +52,28 @@ def choose(variables: Mapping[str, Variable], wanted: str | None) -> Named:
                 f"{shown(parts[0])} and {shown(parts[1])} are the parts of complex numbers. Save "
                 f"them as one variable: {parts[0]} + 1j * {parts[1]}."
             )
-    return Named(variables[name].load(), name.rpartition(".")[2])
+    found, last = variables[name], name.rpartition(".")[2]
+    return Named(found.load(), f"{last} ({found.unit})" if found.unit else last)
 
 
 def _only(variables: Mapping[str, Variable]) -> str:
-    """Return the one variable. Beside an array, a struct of single numbers is only settings."""
-    data = [k for k, v in variables.items() if "." not in k or _size(v) != 1]
+    """Return the one variable, or the one plain array: what is nested beside it is settings."""
     if len(variables) == 1:
         return next(iter(variables))
-    if len(data) != 1 or _size(variables[data[0]]) == 1:
+    plain = [k for k, v in variables.items() if v.shape is not None and not v.nested]
+    found = plain or [k for k, v in variables.items() if _size(v) != 1]
+    if len(found) != 1 or (size := _size(variables[found[0]])) == 1:
         return ""
-    return data[0] if names.nature_of(data[0].rpartition(".")[2]).role is Role.NONE else ""
+    rivals = [k for k, v in variables.items() if k != found[0] and _size(v) >= size]
+    nature = names.nature_of(found[0].rpartition(".")[2])
+    if nature.role is not Role.NONE and not nature.quantity and (rivals or not plain):
+        return ""
+    if larger := [k for k in rivals if variables[k].shape is not None]:
+        warn(
+            f"{shown(found[0])} was read, as the file's one plain array, but {shown(larger[0])} "
+            "is no smaller. Name the one that you mean with --variable."
+        )
+    return found[0]
 
 
 def _size(variable: Variable) -> float:

@@ -1,15 +1,17 @@
 """Read one sheet of an .xlsx workbook, as the CSV that it would be saved as."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from allocators import FadepowerError, InputError
-from allocators._internal import shown
+from allocators._internal import shown, warn
 from service._files import unpacking
 from service._files.csv import columns
 from service._files.csv.csv_text import Text
+from service._files.csv.notation import UNCALCULATED
 from service._files.unpacking import Allowance
 
 if TYPE_CHECKING:
@@ -17,10 +19,13 @@ if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 MEMBER = "xl/workbook.xml"
+# Libraries that cannot calculate store 0 for each formula, and ask the next reader to do it.
+_STALE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_STALE_ZERO = "\0"
 
 
-def read(data: bytes, sheet: str | None, allowance: Allowance) -> Text:
-    """Return the sheet of that name, or the only one that has cells."""
+def read(data: bytes, index: bytes, sheet: str | None, allowance: Allowance) -> Text:
+    """Return the sheet of that name, or the only one that has cells. `index` is `MEMBER`."""
     openpyxl = unpacking.library("openpyxl", "An .xlsx file", "save the sheet as CSV")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it skips
@@ -29,7 +34,8 @@ def read(data: bytes, sheet: str | None, allowance: Allowance) -> Text:
                 for computed in (False, True)
             )
             title = _chosen(formulas, sheet)
-            lines = list(_lines(formulas[title], results[title], allowance))
+            stale = _STALE.search(index) is not None
+            lines = _lines(formulas[title], results[title], stale, allowance)
     except (FadepowerError, MemoryError):
         raise
     except Exception as error:  # openpyxl raises errors of many kinds
@@ -61,23 +67,31 @@ def _chosen(book: "Workbook", wanted: str | None) -> str:
     return wanted
 
 
-def _lines(formulas: "Sheet", results: "Sheet", allowance: Allowance) -> Iterator[str]:
-    computed, width = enumerate(_rows(results), 1), 0  # parsed only as far as formulas go
+def _lines(formulas: "Sheet", results: "Sheet", stale: bool, allowance: Allowance) -> list[str]:
+    results.reset_dimensions()
+    computed = enumerate(results.iter_rows(), 1)  # type: ignore[misc]
+    lines, width, calculated = [], 0, False
     for number, row in enumerate(_rows(formulas), 1):
-        if any(map(_is_formula, row)):
-            values = next(found for n, found in computed if n == number)
-            if all(
-                value is None for value, cell in zip(values, row, strict=False) if _is_formula(cell)
-            ):
-                raise InputError(
-                    f"Row {number} has a formula that was never calculated. Open the workbook in a "
-                    "spreadsheet program, and save it again."
-                )
-            row = values
-        width = max(width, len(row))
-        line = "\t".join(map(_text, row)) + "\t" * (width - len(row)) if row else ""
-        allowance.spend(len(line) + 1)
-        yield line
+        texts = list(map(_text, row))
+        if places := [i for i, cell in enumerate(row) if _is_formula(cell)]:
+            cells = next(found for n, found in computed if n == number)  # parsed only this far
+            texts = [_text(cell.value) for cell in cells]
+            for i in places:
+                if cells[i].value is None and cells[i].data_type != "str":  # which "" has
+                    texts[i] = UNCALCULATED
+                elif stale and cells[i].value == 0:
+                    texts[i] = _STALE_ZERO
+                else:
+                    calculated |= cells[i].value is not None
+        width = max(width, len(texts))
+        lines.append("\t".join(texts) + "\t" * (width - len(texts)) if texts else "")
+        allowance.spend(len(lines[-1]) + 1)
+    if calculated and (doubtful := [n for n, line in enumerate(lines, 1) if _STALE_ZERO in line]):
+        warn(
+            f"Row {doubtful[0]} has a formula that was read as 0, but may never have been "
+            "calculated. Recalculate the workbook in a spreadsheet program, and save it again."
+        )
+    return [line.replace(_STALE_ZERO, "0" if calculated else UNCALCULATED) for line in lines]
 
 
 def _is_formula(cell: object) -> bool:

@@ -1,4 +1,4 @@
-"""The JSON, form, .npy and .npz codecs."""
+"""The JSON, form, .npy and .npz bodies."""
 
 import io
 import json
@@ -15,6 +15,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import allocators
 from allocators import InputError
 from allocators._internal import TooLargeError
+from allocators._wire import npy
 from service._bodies import json_arrays, json_text, npz, request_body
 from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
 from service._bodies.reply_body import reply_type
@@ -341,3 +342,43 @@ def test_a_large_form():
 )
 def test_accept(accept, media):
     assert reply_type(accept) == media
+
+
+SPELLERS = {
+    JSON: lambda fields: (json.dumps({k: v.tolist() for k, v in fields.items()}), JSON),
+    FORM: lambda fields: (urlencode({k: v.tolist() for k, v in fields.items()}), FORM),
+    NPZ: lambda fields: (npz_bytes(**fields), NPZ),
+}
+
+
+@pytest.mark.parametrize("media", SPELLERS)
+@pytest.mark.parametrize("gains", [LARGE[:2], LARGE], ids=["short", "long"])
+def test_names_ignore_case_underscores_and_hyphens(media, gains):
+    for name, budget in (("GammaDb", "totalPower"), ("GAMMA-DB", "Total_Power")):
+        found = read(*SPELLERS[media]({name: gains, budget: np.array(3)}))
+        np.testing.assert_array_equal(found.pop("gamma_db"), gains)
+        assert found == {"total_power": 3}
+    for second in (gains, np.array(1)):
+        with pytest.raises(InputError, match="'gamma' is given twice, the second time as 'Gamma'"):
+            read(*SPELLERS[media]({"gamma": gains, "Gamma": second}))
+
+
+def test_names_in_a_query_ignore_them_too():
+    assert read("3,4", CSV, b"Unit=dB&maxPower=2").keys() == {"gamma_db", "max_power"}
+
+
+def test_empty_arrays_are_left_to_the_library():
+    fields = {"gamma": np.empty((0, 4)), "power": np.empty(0), "constellation": np.empty(0, "U4")}
+    for body in (npz_bytes(**fields), npz_bytes(np.savez_compressed, **fields)):
+        assert [a.shape for a in read(body, NPZ).values()] == [(0, 4), (0,), (0,)]
+    assert read(npy_bytes(fields["gamma"]), NPY)["gamma"].shape == (0, 4)
+    assert np.load(io.BytesIO(b"".join(npy.write(fields["gamma"])))).shape == (0, 4)
+    with pytest.raises(InputError, match="which no gains have"):
+        read(declaring((2**62, 0, 2**62))[:-16], NPY)
+
+
+def test_strings_come_last_in_an_npz_reply():
+    body = b"".join(npz.write(allocators.long_term([1, 2, 3, 4], rate=1), ["A doubt."]))
+    is_text = [array.dtype.kind == "U" for array in np.load(io.BytesIO(body)).values()]
+    assert is_text == sorted(is_text)
+    assert sum(is_text) == 3

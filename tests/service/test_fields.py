@@ -87,7 +87,9 @@ def test_the_requests_use_every_field():
 def test_the_documented_reply_has_the_results_fields():
     for name in ("Allocation", "Threshold"):
         fields = dataclasses.fields(getattr(allocators, name))
-        assert getattr(replies, name).model_fields.keys() == {field.name for field in fields}
+        assert getattr(replies, name).model_fields.keys() - {"warnings"} == {
+            field.name for field in fields
+        }
 
 
 def test_the_manual_lists_every_field():

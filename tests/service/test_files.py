@@ -54,7 +54,7 @@ def test_several_variables_need_a_name(tmp_path, name, save):
 @pytest.mark.parametrize(
     "content",
     [
-        b"\x89HDF\r\n\x1a\n\0",
+        b"Octave-1-L\0",
         b"# Created by Octave\n# name: g\n# type: matrix\n 1 2\n",
     ],
 )

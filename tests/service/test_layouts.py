@@ -13,6 +13,7 @@ from service._bodies import request_body
 
 G = np.array([[1.2, 0.4, 2.1], [0.3, 0.9, 1.1], [0.5, 0.7, 0.2], [1.7, 0.1, 0.6]])
 TIMES = [0.51, 0.73, 0.74, 1.9]
+pytestmark = pytest.mark.filterwarnings("error::allocators.FadepowerWarning")
 H = np.sqrt(G) * np.exp(1j * np.arange(1, 13).reshape(4, 3))
 
 
@@ -209,7 +210,7 @@ def test_long_form():
     packets, tones = np.divmod(np.arange(12), 3)
     for text in (
         table("packet,subcarrier,gain", packets, tones, G.ravel()),
-        table("SNR,freq,t", G.ravel(), 2412 + 5 * tones, packets / 7),
+        table("power,freq,t", G.ravel(), 2412 + 5 * tones, packets / 7),
         table("packet,gain", packets, G.ravel()),
         table("frame,tone,Q,I", packets, tones, H.imag.ravel(), H.real.ravel()),
         table("tone,mag,phase", tones, abs(H).ravel(), np.angle(H).ravel()),

@@ -4,25 +4,28 @@ import io
 import sys
 import zipfile
 import zlib
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 from allocators import InputError
 from allocators._internal import FIELDS, shown, take_gains
 from allocators._wire import npy
 from service._bodies import json_arrays, json_text, npz, request_body
-from service._files import gains, matlab, text, unpacking, variables, workbook
+from service._files import gains, hdf5, matlab, text, unpacking, variables, workbook
 from service._files.csv.csv_text import Text
 from service._files.reading import GAIN_FIELDS, Reading
+from service._files.spelling import field_named
 from service._files.unpacking import Allowance
 from service._files.variables import Named, Variable
 from service._types import Array, Fields, Numbers, Progress
 
 Content: TypeAlias = Text | Named | Fields  # lines of cells, an array, or a whole request
 
-_OTHER_MATS = (b"Octave-1", b"\x89HDF")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -33,6 +36,7 @@ class Source:
     path: Path
     variable: str | None = None
     reading: Reading = field(default_factory=Reading)
+    wanted: Collection[str] = tuple(FIELDS)  # in an .npz, text under any other name is a label
 
 
 def read_fields(source: Source, progress: Progress | None = None) -> Fields:
@@ -45,12 +49,14 @@ def read_fields(source: Source, progress: Progress | None = None) -> Fields:
     reading.refuse_table_options()
     if reading.unit is not None:
         raise InputError("unit means nothing for a whole request. Name its field gamma_db.")
+    gains.doubt_request({**reading.request, **found})
     return found
 
 
 def read_gains(source: Source, progress: Progress | None = None) -> Array:
     """Return the gains of a trace, in which every block is used."""
-    fields = read_fields(replace(source, reading=replace(source.reading, trace=True)), progress)
+    reading = replace(source.reading, trace=True)
+    fields = read_fields(replace(source, reading=reading, wanted=GAIN_FIELDS), progress)
     found = take_gains(fields)
     if fields:
         raise InputError(f"{source.path} holds more than gains: {shown(min(fields))}. Remove it.")
@@ -67,21 +73,25 @@ def content(source: Source, progress: Progress | None = None, kinds: str = "iufc
         return matlab.read(data, source.variable, allowance, flags="b" in kinds)
     if data.startswith(npz.MAGIC):
         return _from_archive(data, source, allowance, kinds)
+    if data.startswith(hdf5.MAGIC):
+        return hdf5.read(data, source.variable, allowance, kinds)
     if source.variable is not None:
-        raise InputError("variable means nothing but for .mat, .npz and .xlsx. Leave it out.")
+        raise InputError("variable means nothing but for .mat, .npz, .xlsx and HDF5. Leave it out.")
     if data.startswith(_OLD_WORKBOOK):
         raise InputError("The file is an old or a locked workbook. Save it as .xlsx or CSV.")
     octave_text = b"\n# name: " in data[:512] and b"\n# type: " in data[:512]
-    if octave_text or data.startswith(_OTHER_MATS):
-        raise InputError("The file is plain HDF5, or in Octave's format. Save it with `save -v7`.")
+    if octave_text or data.startswith(b"Octave-1"):
+        raise InputError("The file is in Octave's format. Save it with `save -v7`.")
     if data.startswith(npy.MAGIC) or source.path.suffix == ".npy":
         return Named(npy.read(data, kinds=kinds))
     if not request_body.is_json(data):
         return Text(text.lines(data, text.encoding_of(data), progress))
     document = "".join(text.decoded(data, text.encoding_of(data))).strip().encode()
+    # An option's file holds no resources, and the library knows which of its entries count.
+    nulls = "resources" in source.reading.request or "b" in kinds
     if document.startswith(b"{"):
-        return json_text.read(document)
-    return Named(json_arrays.whole(document, kinds))
+        return json_text.read(document, nulls=nulls)
+    return Named(json_arrays.whole(document, kinds, nulls=nulls))
 
 
 def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str) -> Content:
@@ -89,7 +99,9 @@ def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str)
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             allowance.spend(sum(member.file_size for member in archive.infolist()))
             if workbook.MEMBER in archive.namelist():
-                return workbook.read(data, source.variable, allowance)
+                return workbook.read(
+                    data, archive.read(workbook.MEMBER), source.variable, allowance
+                )
             held = [
                 name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")
             ]
@@ -97,9 +109,11 @@ def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str)
                 raise InputError(
                     "The archive is neither .npz nor .xlsx. Unpack it, or save as CSV."
                 )
-            whole = set(held) <= FIELDS.keys() and not set(held).isdisjoint(GAIN_FIELDS)
+            spelt = {field_named(name, FIELDS) for name in held}
+            whole = spelt <= FIELDS.keys() and not spelt.isdisjoint(GAIN_FIELDS)
             if whole and source.variable is None and source.reading.unit is None:
-                return npz.read(data)
+                fields = npz.read(data).items()
+                return {k: v for k, v in fields if k in source.wanted or not _is_label(v)}
             found = {}
             for name in held:
                 with archive.open(f"{name}.npy") as member:
@@ -114,3 +128,7 @@ def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str)
 
 def _member(archive: zipfile.ZipFile, name: str, kinds: str) -> Numbers:
     return npy.read(archive.read(f"{name}.npy"), kinds=kinds)
+
+
+def _is_label(value: object) -> bool:
+    return np.asarray(value).dtype.kind == "U"

@@ -12,11 +12,14 @@ from service._cli.inputs import files
 from service._files import names
 from service._files.csv import columns, dialect, notation
 from service._files.csv.csv_text import Advice, Table, Text
+from service._files.spelling import folded
 from service._files.variables import Named
 from service._types import Numbers
 
-_FILE_NAME = re.compile(r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|json|xlsx|gz)", re.IGNORECASE)
-_WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx)):(.+)", re.IGNORECASE)
+_FILE_NAME = re.compile(
+    r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|h5|hdf5?|json|xlsx|gz)", re.IGNORECASE
+)
+_WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx|h5|hdf5?)):(.+)", re.IGNORECASE)
 _ADVICE = Advice("Give every entry a value.", "Keep only the values, under a header if you like.")
 _NAMES_HEADER = re.compile(r"constellation|modulation|^name$", re.IGNORECASE)
 _TRUTHS = re.compile(r"(?<![\w.])(?:(true)|false)(?![\w.])", re.IGNORECASE)
@@ -69,7 +72,7 @@ def _numbers(name: str, text: Text) -> Numbers:
         )
     table = Table(text, header=False)  # a first row of 0, 1, 2 is values, such as MCS indices
     header = table.heading.names
-    own = [i for i, label in enumerate(header) if names.words(label) == names.words(name)]
+    own = [i for i, label in enumerate(header) if folded(names.words(label)) == folded(name)]
     kept = own or list(range(table.heading.indexed, table.width))
     labels = [header[i] for i in kept] if table.heading.sure else []
     if len(set(names.natures(labels))) > 1:

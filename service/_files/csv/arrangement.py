@@ -7,16 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import shown
+from allocators._internal import shown, warn
 from service._files import names
 from service._files.csv import columns
-from service._files.csv.csv_text import Grid
 from service._files.names import Nature, Role
-from service._types import Array, Numbers
-
-_ROWS_SEEN = 64  # for telling a column by its values
-_LARGE = 1e5
-_LONG_RUN = 8  # so many equal steps are no accident, even among small whole numbers
+from service._files.reading import Reading
+from service._types import Numbers
 
 
 def refuse_mixed(header: list[str], natures: list[Nature], kept: list[int]) -> None:
@@ -57,73 +53,6 @@ def _promise(nature: Nature) -> tuple[bool, ...]:
     return numbered or plain or part or named, part, numbered, bool(nature.quantity), plain
 
 
-def refuse_counting(grid: Grid, named: bool) -> None:
-    """Raise if the first column could be an index that has no name."""
-    first = grid.values[:, 0]
-    if (
-        grid.values.shape[1] < 2
-        or len(first) < (2 if named else 3)
-        or first[0] not in (0, int(named))
-    ):
-        return
-    if np.array_equal(first, np.arange(len(first)) + first[0]):
-        raise InputError(
-            "The first column counts the rows, which is ambiguous. Set index=true if it labels the "
-            "rows, or index=false if it is gains."
-        )
-
-
-def refuse_scales(grid: Grid) -> None:
-    """Raise if a column's values show it to be times, frequencies or a count."""
-    values = grid.values[:_ROWS_SEEN]
-    if min(values.shape) < 2 or (len(values) < 4 and values.real.max() < _LARGE):
-        return
-    with np.errstate(all="ignore"):
-        scales = _is_scale(values.real) & ~values.imag.any(axis=0)
-    if scales.any():
-        odd = grid.columns[int(scales.argmax())]
-        rest = [c for c, scale in zip(grid.columns, scales, strict=True) if not scale]
-        raise InputError(
-            f"Column {odd + 1} rises like a time, a frequency or a count, unlike the others. If it "
-            f"is one, set {columns.spelled(rest)}, and add axis=0 if it is a frequency or a tone "
-            f"and each column a codeword. If it is gains, set {columns.spelled(grid.columns)}."
-        )
-
-
-def refuse_scale_above(grid: Grid) -> None:
-    """Raise if the first row's values show it to be the frequencies or tones of the columns."""
-    values = grid.values[:_ROWS_SEEN, :_ROWS_SEEN].real
-    if min(values.shape) < 2 or not values[0, 0] < values[0, 1]:
-        return
-    with np.errstate(all="ignore"):
-        telling = values.shape[1] > _LONG_RUN or values[0, 0] > 100 * np.abs(values[1:]).max()
-        if telling and _is_scale(values.T)[0]:
-            raise InputError(
-                f"Row {grid.lines[0]} rises like frequencies or tones, unlike the others. Set "
-                "header=true if it is a header, or header=false if it is gains."
-            )
-
-
-def _is_scale(values: Array) -> NDArray[np.bool_]:
-    """Return which columns rise in equal steps beside uneven ones, or rise and dwarf the rest."""
-    steps = np.diff(values, axis=0)
-    whole = (values == values.round()).all(axis=0)
-    step = steps[0]
-    equal = np.abs(steps - step) <= 1e-6 * np.abs(step)
-    # A count may start again, or skip a tone.
-    allowed = equal | (whole & ((values[1:] == values[0]) | (steps == 2 * step)))
-    run = equal.sum(axis=0)
-    even = allowed.all(axis=0) & (step > 0) & (run >= 3) & (2 * run > len(steps))
-    telling = (run >= _LONG_RUN) | (whole & ~whole.all()) | (np.arange(len(step)) == 0)
-    uneven = ~even & ~equal.all(axis=0)
-    scales: NDArray[np.bool_] = even & telling & (2 * uneven.sum() >= max((~even).sum(), 1))
-    large = (values[0] >= _LARGE) & (steps >= 0).all(axis=0) & (values[-1] < 2 * values[0])
-    if not large.all():
-        rest = np.abs(values[:, ~large]).max()
-        scales |= large & (values[-1] > values[0]) & (values[0] > 1e4 * rest)
-    return scales
-
-
 def label_columns(natures: list[Nature], kept: list[int]) -> dict[Role, list[int]]:
     """Return the columns, beside the gains, that say which tone or codeword a row belongs to."""
     taken = {natures[i].role for i in kept if i < len(natures)}
@@ -148,28 +77,33 @@ def joined(values: Numbers, header: list[str]) -> Numbers:
 
 
 def codewords(
-    values: Numbers, labels: Mapping[Role, NDArray[np.intp]], request: Mapping[str, object]
+    values: Numbers, labels: Mapping[Role, NDArray[np.intp]], reading: Reading
 ) -> Numbers:
     """Return the gains with one codeword a row, where the labels show one block a row.
 
     `labels` numbers each row's tone, and its time or counter, in the order of first appearance.
     """
-    count, width = values.shape
+    (count, width), request = values.shape, reading.request
     blocks = np.asarray(request.get("blocks", 0)).ravel().tolist()
     tones, groups = (int(labels[r].max()) + 1 if r in labels else 0 for r in (Role.TONE, Role.ROW))
     if blocks == [width]:
         return values
     if width > 1:
+        doubt = None
         if 1 < tones < count:
-            raise InputError(
+            doubt = (
                 "The tones repeat, so each row is one block of several channels. Choose one "
                 f"channel with columns, or set blocks={width} if each row is a codeword."
             )
-        if tones > 1 and "axis" not in request:
-            raise InputError(
+        elif tones > 1 and "axis" not in request:
+            doubt = (
                 "Each row has a frequency or tone of its own. Set axis=0 if each column is a "
                 "codeword, or axis=1 if each row is."
             )
+        if doubt and not reading.index:
+            raise InputError(doubt)
+        if doubt:  # index=true says that the tones merely label the rows
+            warn(doubt)
         return values
     if blocks == [count] or "axis" in request or not (tones > 1 or 1 < groups < count):
         return values

@@ -26,6 +26,7 @@ _MOST_NOTES = 1000  # titles, or comments, that are kept
 _MOST_COLUMNS = 2 * MAX_BLOCKS + 64  # I and Q of each block, and labels
 _BATCH_CELLS = 4096
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=.?"?[\s,;]*', re.IGNORECASE)
+_ROW_NAME = re.compile(r"""\s*(["'])\d+\1[^"']+""")
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std|stdev)\W*",
     re.IGNORECASE,
@@ -84,13 +85,18 @@ class Table:
             raise _no_numbers()
         first = filled[self.heading.skip]
         self._start, self._first_row = first[0], self._split(first)
-        self._model_rows = [self._split(line) for line in filled[self.heading.skip :][-2:]]
+        self.first_lines = [line for _, line in filled[self.heading.skip :]]  # of numbers
+        self._model_rows = [dialect.split(line, self._separator) for line in self.first_lines[-2:]]
         self.width = max(len(self._first_row), len(self.heading.names))
         self._lines = itertools.chain((line for line in sample if line >= first), rest)
 
     def comments(self, *, leading: bool = True) -> list[str]:
         """Return the comments so far, with or without those that the heading was found in."""
         return [line for _, line in self._comments[0 if leading else self._leading :]]
+
+    def quotes_only_its_first_column(self) -> bool:
+        """Return whether each row starts with a whole number that was saved as text."""
+        return self.width > 1 and all(map(_ROW_NAME.fullmatch, self.first_lines))
 
     def numbers(
         self,
@@ -123,6 +129,11 @@ class Table:
 
     def _remedy(self, advice: Advice, row: Row, column: int) -> str:
         number, found = row
+        if found[column] == notation.UNCALCULATED:
+            return (
+                "Its formula was never calculated. Open the workbook in a spreadsheet program, "
+                "recalculate it, and save it again."
+            )
         if notation.is_gap(found[column]):
             return advice.gap
         below = [cell for model in self._model_rows for cell in model[column : column + 1]]

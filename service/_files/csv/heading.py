@@ -168,7 +168,13 @@ def _is_header(parts: list[str], body: list[list[str]]) -> bool:
     natures = names.natures(parts)
     if any(nature.family or nature.role is Role.PART for nature in natures) or not parts[0]:
         return True
-    if any(map(_PROSE.search, parts)):
+    line = " ".join(parts[:100])
+    counts = len(parts) > 2 and sum(map(str.isdigit, parts)) == 1  # as in "a 30 tone log"
+    if (
+        counts
+        or any(map(_PROSE.search, parts))
+        or not line.startswith(names.without_settings(line))
+    ):
         return False
     return any(
         nature.role is Role.OTHER or _is_orderly([row[i] for row in body if i < len(row)])

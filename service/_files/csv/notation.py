@@ -2,6 +2,7 @@
 
 import re
 
+UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no result
 _UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(
