@@ -41,3 +41,18 @@ def program(name):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+def bitwise_information(points, labels, snr):
+    """BICM's information by its definition, summed over a grid of the noise."""
+    centres = np.sqrt(snr / np.mean(np.abs(points) ** 2)) * np.asarray(points)
+    axis = np.linspace(-6, 6, 81)
+    noise = (axis[:, None] + 1j * axis).ravel()
+    weights = np.exp(-(np.abs(noise) ** 2))
+    bits = np.asarray(labels) >> np.arange(len(points).bit_length() - 1)[:, None] & 1
+    lost = 0
+    for sent, centre in enumerate(centres):
+        likelihoods = np.exp(-(np.abs(centre + noise - centres[:, None]) ** 2))
+        agreeing = (bits == bits[:, [sent]]) @ likelihoods
+        lost += np.log2(likelihoods.sum(axis=0) / agreeing).sum(axis=0) @ weights
+    return len(bits) - lost / weights.sum() / len(points)

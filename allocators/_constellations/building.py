@@ -12,20 +12,18 @@ from numpy.typing import ArrayLike
 from allocators._constellations import approximation, builtin, catalog, grids, quadrature
 from allocators._constellations.builtin import Signal
 from allocators._constellations.constellation import Constellation, Tabulated, write
-from allocators._constellations.separation import as_two_pams
-from allocators._constellations.slope import Slope, halved, sample_snrs
+from allocators._constellations.points import normalised
+from allocators._constellations.slope import FallingSlope, Slope, falling, halved, sample_snrs
 from allocators._errors import InputError
 from allocators._kernels import cubics
-from allocators._request import arrays, checks
+from allocators._request import checks
 from allocators._storage import table_files
 from allocators._types import Array, Directory, Progress
+from allocators._warnings import warn
 
-MAX_POINTS = 512
-_MAX_LEVELS = 128  # on each axis of a square QAM
-_CLOSEST = 1e-3
 _ROUGH = 1e-7  # a panel's error, relative to ln MMSE
 _MOST_HALVINGS = 6
-_RAREST = 1e-12  # a rarer point adds under 5e-11 bit, and is left out
+_LEAST_LN_SLOPE = math.log(1e-3)
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,7 @@ def build_constellation(
     points: ArrayLike | None = None,
     *,
     probabilities: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
     tables: Directory = None,
     progress: Progress | None = None,
 ) -> BuiltConstellation:
@@ -51,18 +50,21 @@ def build_constellation(
         name: The name for requests to use. Without `points`, a built-in one to recompute.
         points: Complex or real points, or an n x 2 array of I and Q, at any scale.
         probabilities: One for each point, summing to 1. Equal if left out.
+        labels: For a name that ends in -bicm: each point's bits, as "0110" or as an integer.
         tables: The directory to store in.
         progress: Called with the steps done and the steps in all.
     """
     if points is None:
         spellings = {k: v for k, v in builtin.SPELLINGS.items() if v != builtin.GAUSSIAN}
-        if probabilities is not None:
-            raise InputError("probabilities needs points. Give both.")
+        for field, given in (("probabilities", probabilities), ("labels", labels)):
+            if given is not None:
+                raise InputError(f"{field} needs points. Give both.")
         name = checks.choice("name", name, spellings)
         signal, scale = builtin.signal(name), 1.0
     else:
         name = _own_name(name, tables)
-        signal, scale = _normalised(points, probabilities)
+        signal, scale = normalised(points, probabilities, labels)
+        _check_suffix(name, signal)
     table = tabulate(name, signal, progress)
     return BuiltConstellation(table, write(table, table_files.user_directory(tables)), scale)
 
@@ -78,70 +80,29 @@ def _own_name(given: str, tables: Directory) -> str:
         return name
 
 
-def _normalised(points: object, probabilities: object) -> tuple[Signal, float]:
-    given = np.atleast_1d(arrays.numbers("points", points))
-    checks.require("points", given, np.abs(given) < 1e150, "points must be finite")
-    if given.ndim == 2 and given.shape[1] == 2 and given.dtype.kind != "c":
-        given = given[:, 0] + 1j * given[:, 1]
-    if given.ndim != 1 or not 2 <= len(given) <= _MAX_LEVELS**2:
-        raise _too_many(f"points has shape {given.shape}")
-    weights = _probabilities(probabilities, len(given))
-    plane = np.column_stack([given.real, given.imag]).astype(float)
-    energy = weights @ (plane**2).sum(axis=1)
-    scale = 1 / math.sqrt(energy) if energy else 1.0
-    plane *= scale
-    if pam := as_two_pams(plane[weights > 0], weights[weights > 0]):
-        pam = _without_rare(pam)
-        levels = pam.points[:, 0]
-        if 2 <= len(levels) <= _MAX_LEVELS and np.diff(levels).min() >= _CLOSEST:
-            return pam, scale
-    used = np.flatnonzero(weights >= _RAREST)
-    if len(used) > MAX_POINTS:
-        raise _too_many(f"points has {len(used)} points that are not such a QAM")
-    distance = np.sqrt(quadrature.squared_distances(plane[used])) + np.eye(len(used))
-    if distance.min() < _CLOSEST:
-        i, j = used[list(np.unravel_index(distance.argmin(), distance.shape))]
+def _check_suffix(name: str, signal: Signal) -> None:
+    if signal.bicm and not builtin.says_bicm(name):
         raise InputError(
-            f"points[{i}] and points[{j}] are duplicates, or closer than {_CLOSEST:g} at unit "
-            "energy. Keep one, and give it the probability of both."
+            f"labels build a BICM curve, whose name must end in -bicm. Name it {name}-bicm, or "
+            "leave labels out."
         )
-    return _without_rare(Signal(plane, weights)), scale
-
-
-def _too_many(found: str) -> InputError:
-    return InputError(
-        f"Give 2 to {MAX_POINTS} points, as complex numbers or rows of I and Q, or a square QAM of "
-        f"up to {_MAX_LEVELS**2} whose I and Q are independent, with the same levels and "
-        f"probabilities (written to six significant digits or more); {found}."
-    )
-
-
-def _without_rare(signal: Signal) -> Signal:
-    kept = signal.probabilities >= _RAREST
-    weights = signal.probabilities[kept]
-    return signal._replace(points=signal.points[kept], probabilities=weights / weights.sum())
-
-
-def _probabilities(probabilities: object, count: int) -> Array:
-    if probabilities is None:
-        return np.full(count, 1 / count)
-    weights = arrays.reals("probabilities", probabilities)
-    if weights.shape != (count,):
-        raise InputError(f"probabilities has {weights.size} entries. Give one a point: {count}.")
-    checks.require(
-        "probabilities", weights, (weights >= 0) & (weights < 1), "must be from 0 to under 1"
-    )
-    if abs(weights.sum() - 1) > 1e-3 or np.count_nonzero(weights >= 2 * _RAREST) < 2:
-        raise InputError(
-            f"probabilities sum to {weights.sum():g}, but must sum to 1 over two or more points. "
-            "Divide them by their sum."
+    if builtin.says_bicm(name) and not signal.bicm and len(signal.points) > 2:
+        warn(
+            f"{name} has no labels, so it gets the curve of joint decoding, which needs less power "
+            "than BICM. Give labels (in a file, a column headed bits), or a name without -bicm."
         )
-    return np.asarray(weights / weights.sum())
 
 
 def tabulate(name: str, signal: Signal, progress: Progress | None = None) -> Tabulated:
     decay = quadrature.decay(signal.points)
+    if signal.bicm and quadrature.ln_slope(signal, 0) < _LEAST_LN_SLOPE:
+        raise InputError(
+            f"The information of {name} is not concave: under these labels its slope starts from "
+            "almost 0, so no level sets its powers. Use labels that are nearer to Gray's."
+        )
     snr, ln_mmse = _sampled(signal, decay, progress)
+    true = Slope(snr, ln_mmse, decay)
+    slope = falling(true) if signal.bicm else true
     bits = float(-signal.copies * signal.probabilities @ np.log2(signal.probabilities))
     bits = float(round(bits)) if abs(bits - round(bits)) < 1e-13 else bits
     table = Tabulated(
@@ -153,12 +114,18 @@ def tabulate(name: str, signal: Signal, progress: Progress | None = None) -> Tab
             "copies": signal.copies,
             "bicm": signal.bicm,
             "decay": decay,
-            "resolution": verify(name, Slope(snr, ln_mmse, decay), bits),
+            "resolution": verify(name, true, slope, bits),
             "approximation": None,
             "snr": snr,
             "ln_mmse": ln_mmse,
         }
     )
+    if isinstance(slope, FallingSlope):
+        warn(
+            f"The information of {name} is not concave, or barely so, below "
+            f"{10 * math.log10(slope.exact_from):.1f} dB. It is exact at every SNR, but powers "
+            "that put a block below that may miss the optimum. Labels nearer to Gray's avoid it."
+        )
     table.approximation = (
         approximation.PAPER_QPSK
         if name in ("qpsk", "qpsk-bicm")
@@ -184,7 +151,7 @@ def _sampled(signal: Signal, decay: float, progress: Progress | None) -> tuple[A
     return snr, ln_mmse
 
 
-def verify(name: str, slope: Slope, bits: float) -> int:
+def verify(name: str, true: Slope, slope: Slope, bits: float) -> int:
     """Refuse a curve that the searches could not rely on; return the resolution it needs."""
     snr = cubics.nodes(grids.COARSEST)
     rising = slope.steepness(snr) <= 0
@@ -193,12 +160,12 @@ def verify(name: str, slope: Slope, bits: float) -> int:
             f"The information of {name} is not concave: its slope rises at SNR "
             f"{snr[rising][0]:.3g}, so no level gives the optimum. Use other points or labels."
         )
-    area = grids.cell_areas(slope, snr, slope.depth(snr))[1].sum()
+    area = grids.cell_areas(true, snr, true.depth(snr))[1].sum()
     if (
         slope.errors.max() < _ROUGH and abs(area - bits) < 5e-9
     ):  # the MMSE must integrate to the entropy
         for resolution in range(grids.COARSEST, grids.FINEST + 1):
-            table = grids.resample(slope, bits, resolution).snr
+            table = grids.resample(true, slope, bits, resolution).snr
             if grids.inversion_error(slope, table, resolution) < 3e-8:
                 return resolution
     raise InputError(

@@ -1,11 +1,12 @@
 """The names and points of the built-in constellations."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from allocators._types import Array
+from allocators._types import Array, Rows
 
 GAUSSIAN = "gaussian"
 _CODED = ("bpsk", "qpsk", "8psk", "16psk", "16qam", "64qam", "256qam", "1024qam", "4096qam")
@@ -29,13 +30,30 @@ def _spellings() -> dict[str, str]:
 SPELLINGS = _spellings()
 
 
+def says_bicm(name: str) -> bool:
+    """Names ignore case, spaces, hyphens and underscores."""
+    return name.lower().rstrip(" _-").endswith("bicm")
+
+
 class Signal(NamedTuple):
     """An input of unit energy: `copies` independent uses of `points`, which share the energy."""
 
     points: Array  # n x 1 or n x 2
     probabilities: Array
     copies: int = 1
-    bicm: bool = False  # the points are in Gray order and are decoded bit by bit
+    bicm: bool = False  # decoded bit by bit; the points are then in the Gray order of their labels
+
+    def labelled(self, labels: Rows) -> "Signal":
+        """Return this input of equally likely points, decoded bit by bit."""
+        index = np.arange(len(labels))
+        return self._replace(points=self.points[labels.argsort()[index ^ index >> 1]], bicm=True)
+
+
+@functools.cache
+def gray_bits(count: int) -> Array:
+    """Return the labels of `count` points in Gray order, with one point a row."""
+    index = np.arange(count)
+    return ((index ^ index >> 1)[:, None] >> np.arange(count.bit_length() - 1) & 1).astype(float)
 
 
 def signal(name: str) -> Signal:

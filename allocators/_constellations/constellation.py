@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from allocators._constellations.approximation import Approximation
 from allocators._constellations.builtin import GAUSSIAN
 from allocators._constellations.grids import Grids, resample
-from allocators._constellations.slope import Slope
+from allocators._constellations.slope import Slope, falling
 from allocators._errors import InputError
 from allocators._kernels import cubics
 from allocators._request import arrays, checks
@@ -100,8 +100,12 @@ class Tabulated(Constellation):
         )
 
     @functools.cached_property
+    def _falling(self) -> Slope:
+        return falling(self._slope) if self._content["bicm"] else self._slope
+
+    @functools.cached_property
     def _grids(self) -> Grids:
-        return resample(self._slope, self.bits, self._resolution)
+        return resample(self._slope, self._falling, self.bits, self._resolution)
 
     @functools.cached_property
     def _nodes(self) -> Array:

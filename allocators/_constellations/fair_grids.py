@@ -63,7 +63,7 @@ def _level(constellation: Constellation, fairness: float, ln_snr: Array) -> tupl
     if isinstance(constellation, Tabulated):
         tables, x = constellation._grids, constellation._nodes
         depth, steepness = cubics.evaluate_with_slope(tables.depth, x, snr)
-        depth -= constellation._slope.ln_at_zero
+        depth -= constellation._falling.ln_at_zero
         bits, _, slope = grids.bits_and_gap(tables.information, constellation.bits, x, snr)
     else:
         depth, steepness = np.log1p(snr), 1 / (1 + snr)

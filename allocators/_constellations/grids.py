@@ -23,7 +23,8 @@ class Grids(NamedTuple):
     inverse: Array  # the SNR against the odds I / (H - I)
 
 
-def resample(slope: Slope, entropy: float, bits: int) -> Grids:
+def resample(true: Slope, slope: Slope, entropy: float, bits: int) -> Grids:
+    """Return the information from the `true` slope, and the levels from one that falls."""
     x = cubics.nodes(bits)
     depth, steepness = slope.depth(x), slope.steepness(x)
     snr = np.where(x < depth[-1], np.interp(x, depth, x), x / slope.decay)
@@ -35,7 +36,7 @@ def resample(slope: Slope, entropy: float, bits: int) -> Grids:
             break
     else:
         raise ConvergenceError("The MMSE curve could not be inverted. Build the table again.")
-    information = _information(slope, entropy, x, depth)
+    information = _information(true, entropy, x, depth if true is slope else true.depth(x))
     return Grids(
         cubics.hermite(x, snr, 1 / rise),
         cubics.hermite(x, depth, steepness),

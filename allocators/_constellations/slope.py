@@ -4,9 +4,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
+from allocators._kernels import cubics
 from allocators._types import Array
 
 _POSITIONS = chebyshev.chebpts2(21)
+_LIFT_RESOLUTION = 8
 _LAST_EXPONENT = 2.0**22  # of d^2 snr / 4; the asymptote is then good to 1e-13 of ln MMSE
 
 
@@ -60,3 +62,37 @@ class Slope:
         low, high = self._edges[panel], self._edges[panel + 1]
         position = 2 * (np.minimum(snr, high) - low) / (high - low) - 1
         return np.asarray(chebyshev.chebval(position, series[:, panel], tensor=False))
+
+
+class FallingSlope(Slope):
+    """What sets the powers where the true slope does not fall, as with some labels under BICM.
+
+    Only a falling slope gives each level one SNR. This one is the true slope from `exact_from` on,
+    and is raised below it. The information is always the true slope's integral.
+    """
+
+    def __init__(self, true: Slope, snr: Array, lift: Array) -> None:
+        total = np.append(0, np.cumsum(np.diff(snr) * (lift[:-1] + lift[1:]) / 2))
+        self._true, self._nodes, self._lift = true, snr, cubics.hermite(snr, total, lift)
+        self.decay, self.errors = true.decay, true.errors
+        self.ln_at_zero = true.ln_at_zero + float(total[-1])
+        self.exact_from = float(snr[np.flatnonzero(lift)[-1] + 1])
+
+    def depth(self, snr: Array) -> Array:
+        return self._true.depth(snr) + cubics.evaluate(self._lift, self._nodes, snr)
+
+    def steepness(self, snr: Array) -> Array:
+        lift = cubics.evaluate_with_slope(self._lift, self._nodes, snr)[1]
+        return self._true.steepness(snr) + lift
+
+
+def falling(slope: Slope) -> Slope:
+    """Return `slope` itself if it falls at least a tenth as fast as a Gaussian input's."""
+    snr = cubics.nodes(_LIFT_RESOLUTION)
+    least = 0.1 / (1 + snr)
+    shortfall = 1 - slope.steepness(snr) / least
+    if shortfall.max() <= 0:
+        return slope
+    # max(shortfall, 0) with its corner rounded, which cubic tables could not follow.
+    lift = np.where(shortfall > 0.5, shortfall, np.maximum(shortfall + 0.5, 0) ** 2 / 2)
+    return FallingSlope(slope, snr, least * lift)

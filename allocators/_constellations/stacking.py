@@ -42,7 +42,8 @@ def _stack(wanted: Wanted) -> Stack:
         if wanted.approximate and c.approximation:
             own.append(grids.closed_form(c.approximation, x))
         parts.append(own)
-        traits.append((index * len(x), c.bits, c.mmse(0.0), knee))
+        first_slope = np.exp(c._falling.ln_at_zero) if isinstance(c, Tabulated) else 1.0
+        traits.append((index * len(x), c.bits, first_slope, knee))
     stacked = cubics.stacked([table for kind in zip(*parts, strict=True) for table in kind])
     return Stack(stacked.reshape(len(parts[0]), -1), resolution, np.array(traits))
 
@@ -54,7 +55,9 @@ def _grids(constellation: Constellation, resolution: int) -> grids.Grids:
         return grids.Grids(unused, cubics.hermite(x, np.log1p(x), 1 / (1 + x)), unused, unused)
     if constellation._resolution == resolution:
         return constellation._grids
-    return grids.resample(constellation._slope, constellation.bits, resolution)
+    return grids.resample(
+        constellation._slope, constellation._falling, constellation.bits, resolution
+    )
 
 
 _of_one = functools.lru_cache(maxsize=48)(_stack)

@@ -152,5 +152,6 @@ def test_refusals(name, points, weights, message, tables):
 
 def test_a_curve_that_is_not_concave_is_refused():
     snr = slope.sample_snrs(0.1, 0.5)
+    bump = slope.Slope(snr, np.log1p(2 * snr) - 0.5 * snr, 0.5)
     with pytest.raises(InputError, match="not concave"):
-        building.verify("bump", slope.Slope(snr, np.log1p(2 * snr) - 0.5 * snr, 0.5), 2)
+        building.verify("bump", bump, bump, 2)
