@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from allocators._constellations.constellation import Constellation
     from allocators._errors import ConvergenceError, FadepowerError, InputError, MissingTableError
     from allocators._questions.calls import long_term, max_rate, min_power, short_term
+    from allocators._receivers.measured.building import BuiltCode, build_code
+    from allocators._receivers.measured.listing import Code, Mcs, codes
     from allocators._results import Allocation, Threshold
     from allocators._splits.design import Tangent, beta_r, d_beta, singleton_bound, tangent
     from allocators._thresholds.calibration import calibrate
@@ -24,20 +26,25 @@ if TYPE_CHECKING:
 __all__ = [
     "Allocation",
     "Approximation",
+    "BuiltCode",
     "BuiltConstellation",
+    "Code",
     "Constellation",
     "ConvergenceError",
     "FadepowerError",
     "FadepowerWarning",
     "InputError",
+    "Mcs",
     "MissingTableError",
     "OutageCurve",
     "Tangent",
     "Threshold",
     "ThresholdTable",
     "beta_r",
+    "build_code",
     "build_constellation",
     "calibrate",
+    "codes",
     "constellation",
     "constellations",
     "d_beta",
@@ -60,6 +67,8 @@ _HOMES = {
     "_constellations.constellation": ("Constellation",),
     "_splits.design": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
     "_errors": ("ConvergenceError", "FadepowerError", "InputError", "MissingTableError"),
+    "_receivers.measured.listing": ("Code", "Mcs", "codes"),
+    "_receivers.measured.building": ("BuiltCode", "build_code"),
     "_results": ("Allocation", "Threshold"),
     "_thresholds.calibration": ("calibrate",),
     "_thresholds.store": ("threshold_table", "threshold_tables"),

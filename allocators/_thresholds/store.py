@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from allocators._constellations import catalog
 from allocators._errors import FadepowerError, InputError, MissingTableError
+from allocators._receivers.measured import store as measured
 from allocators._request import checks
 from allocators._splits import schemes
 from allocators._storage import table_files
@@ -62,8 +63,8 @@ def threshold_tables(*, tables: Directory = None) -> list[ThresholdTable]:
 
 
 def problems(tables: Directory) -> dict[Path, str]:
-    """Return the reason for each table file, of either kind, that is not used."""
-    found = catalog.problems(tables)
+    """Return the reason for each table file, of any kind, that is not used."""
+    found = catalog.problems(tables) | measured.problems(tables)
     for folder in _folders(tables):
         found |= folder.problems()
         found |= {t.path: why for t in folder.tables() if (why := _staleness(t, tables))}

@@ -82,6 +82,12 @@ def add_routes(router: APIRouter, tables: Directory) -> None:
             ln_mmse=found.ln_mmse(snr).tolist(),
         )
 
+    @get("codes")
+    def list_codes() -> replies.Codes:
+        """The built-in codes, and those built from the user's curves, each with its MCSs."""
+        found = {"codes": allocators.codes(tables=tables)}
+        return replies.Codes.model_validate(found, from_attributes=True)
+
     @get("thresholds")
     def list_thresholds() -> replies.ThresholdTables:
         """The threshold tables that long-term requests can use, and the files that they cannot."""

@@ -96,6 +96,25 @@ class InformationCurve(Constellation):
     ln_mmse: list[float] = Field(description="Stays exact where mmse underflows to 0.")
 
 
+class Mcs(BaseModel):
+    mcs: int
+    mcs_table: int | None = Field(description="Null but for nr-ldpc.")
+    constellation: str
+    code_rate: float
+    rate: float = Field(description="In bits a channel use.")
+    snr_db: list[float] = Field(description="A measured curve's points; its ends are the range.")
+    bler: list[float] = Field(description="At each snr_db.")
+
+
+class Code(BaseModel):
+    name: str
+    mcs: list[Mcs]
+
+
+class Codes(BaseModel):
+    codes: list[Code]
+
+
 class ThresholdTable(BaseModel):
     constellation: str
     blocks: int

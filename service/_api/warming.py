@@ -21,9 +21,10 @@ def warm_up(tables: Directory = None) -> None:
     allocators.max_rate([1.0], resources=1000, tables=tables)
     thresholds = allocators.threshold_tables(tables=tables)
     _log.info(
-        "Loaded %d constellations and %d threshold tables (%d files not used) in %.2f s; "
-        "watching %r",
+        "Loaded %d constellations, %d codes and %d threshold tables (%d files not used) in "
+        "%.2f s; watching %r",
         len(constellations),
+        len(allocators.codes(tables=tables)),
         len(thresholds),
         len(table_problems(tables)),
         time.perf_counter() - started,

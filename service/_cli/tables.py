@@ -1,6 +1,7 @@
 """`fadepower tables`."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -10,18 +11,24 @@ import allocators
 from allocators import InputError
 from allocators._internal import TABULATED, table_problems, title, user_directory
 from service._cli import progress
-from service._cli.flags import Tables, Variable
+from service._cli.flags import Tables, Variable, telling_doubts
+from service._cli.inputs import curves as curve_files
 from service._cli.inputs import points as point_files
+from service._files.spelling import folded
+from service._types import Directory
 
-app = typer.Typer(help="List tables, and build I_X and MMSE tables.", no_args_is_help=True)
+app = typer.Typer(help="List tables, and build constellations and codes.", no_args_is_help=True)
 
 
 @app.command("list")
 def list_tables(tables: Tables = None) -> None:
-    """List the constellations, the threshold tables, and the files that cannot be used."""
+    """List constellations, codes, threshold tables, and the files that cannot be used."""
     print(f"Directory: {user_directory(tables)}\n\nConstellations")
     for constellation in allocators.constellations(tables=tables):
         print(f"  {constellation.name:<16} {constellation.bits:g} bits")
+    print("\nCodes")
+    for code in allocators.codes(tables=tables):
+        print(f"  {code.name:<16} {len(code.mcs)} MCSs" if code.mcs else f"  {code.name}")
     print("\nThreshold tables")
     for table in allocators.threshold_tables(tables=tables):
         print(f"  {title(table)}")
@@ -34,33 +41,56 @@ def list_tables(tables: Tables = None) -> None:
 @app.command()
 def build(
     name: Annotated[
-        str | None, typer.Option(help="The name for --points, or one built-in to recompute.")
+        str | None, typer.Option(help="The new name, or one built-in constellation.")
     ] = None,
     points: Annotated[
         Path | None,
-        typer.Option(help="One point a row: complex, or I and Q; and perhaps its probability."),
+        typer.Option(help="One point a row: complex, or I and Q; perhaps its probability or bits."),
     ] = None,
     probabilities: Annotated[
         Path | None, typer.Option(help="A file with one probability for each point.")
     ] = None,
+    curves: Annotated[
+        Path | None,
+        typer.Option(help="One measured point a row: mcs, constellation, code_rate, snr_db, bler."),
+    ] = None,
     variable: Variable = None,
     tables: Tables = None,
 ) -> None:
-    """Build the table of your own constellation; without --points, recompute the built-in ones."""
-    if points is None:
-        if probabilities or variable:
-            raise InputError("--probabilities and --variable go with --points. Give that too.")
-        for built_in in [name] if name else TABULATED:
-            with progress.shown(f"Building {built_in}") as report:
-                built = allocators.build_constellation(built_in, tables=tables, progress=report)
-            print(f"Wrote {built.path}", flush=True)
-        return
-    if name is None:
-        raise InputError("--points needs --name, the name that requests will use.")
-    plane, weights = point_files.read(points, probabilities, variable)
+    """Build your own constellation or code; with no file, recompute the built-in constellations."""
+    if probabilities and not points:
+        raise InputError("--probabilities goes with --points. Give that too.")
+    if points and curves:
+        raise InputError("--points and --curves each build a table. Give one at a time.")
+    source = points or curves
+    if source is None:
+        if variable:
+            raise InputError("--variable goes with --points or --curves. Give that too.")
+        _built_in([name] if name else TABULATED, tables)
+    elif name is None:
+        flag = "--points" if points else "--curves"
+        raise InputError(f"{flag} needs --name, the name that requests will use.")
+    elif points:
+        _constellation(name, source, probabilities, variable, tables)
+    else:
+        _code(name, source, variable, tables)
+
+
+def _built_in(names: Iterable[str], tables: Directory) -> None:
+    for name in names:
+        with progress.shown(f"Building {name}") as report:
+            built = allocators.build_constellation(name, tables=tables, progress=report)
+        print(f"Wrote {built.path}", flush=True)
+
+
+def _constellation(
+    name: str, path: Path, probabilities: Path | None, variable: str | None, tables: Directory
+) -> None:
+    labelled = folded(name).endswith("bicm")
+    plane, weights, labels = point_files.read(path, probabilities, variable, labelled=labelled)
     with progress.shown(f"Building {name}") as report:
         built = allocators.build_constellation(
-            name, plane, probabilities=weights, tables=tables, progress=report
+            name, plane, probabilities=weights, labels=labels, tables=tables, progress=report
         )
     constellation = built.constellation
     print(f"{constellation.name}: {len(plane)} points, {constellation.bits:.6g} bits")
@@ -69,3 +99,19 @@ def build(
         f"{built.scale:.6g} ({20 * math.log10(built.scale):+.2f} dB)."
     )
     print(f"Wrote {built.path}")
+
+
+def _code(name: str, path: Path, variable: str | None, tables: Directory) -> None:
+    with telling_doubts() as told:
+        columns = curve_files.read(path, variable)._asdict()
+        built = allocators.build_code(name, **columns, tables=tables)
+    print(f"{built.code.name}: {len(built.code.mcs)} MCSs")
+    for mcs in built.code.mcs:
+        ends = (f"{mcs.bler[end]:.3g} at {mcs.snr_db[end]:g} dB" for end in (0, -1))
+        print(
+            f"  MCS {mcs.mcs}: {mcs.constellation}, code rate {mcs.code_rate:.4g}, BLER "
+            + " to ".join(dict.fromkeys(ends))
+        )
+    print(
+        *(change for change in built.changes if change not in told), f"Wrote {built.path}", sep="\n"
+    )

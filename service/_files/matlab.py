@@ -1,9 +1,10 @@
 """Read one array from a MATLAB file of any version from 5 to 7.3, inside structs and cells too.
 
 Both formats become one tree: a struct is a dict, a cell or struct array is a list, data is a
-`Variable`, and text is None.
+`Variable`, and text is None unless it is asked for.
 """
 
+import contextlib
 import io
 import struct
 import warnings
@@ -35,14 +36,35 @@ def is_mat(data: bytes) -> bool:
     return data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI")
 
 
-def read(data: bytes, variable: str | None, allowance: Allowance, *, flags: bool = False) -> Named:
-    """Return the array at `variable`, such as `a.b`. With `flags`, a logical array counts too."""
+def read(data: bytes, variable: str | None, allowance: Allowance, kinds: str = "iufc") -> Named:
+    """Return the array at `variable`, such as `a.b`, if its type is one of NumPy's `kinds`."""
+    with _opened(data, allowance, kinds) as tree:
+        return _chosen(tree, variable)
+
+
+def everything(data: bytes, allowance: Allowance) -> object:
+    """Return all numbers and text, as arrays in dicts and lists."""
+
+    def loaded(tree: Tree) -> object:
+        if isinstance(tree, dict):
+            return {name: loaded(branch) for name, branch in tree.items()}
+        if isinstance(tree, list):
+            return list(map(loaded, tree))
+        return None if tree is None or tree.shape is None else tree.load()
+
+    with _opened(data, allowance, "iufcU") as tree:
+        return loaded(tree)
+
+
+@contextlib.contextmanager
+def _opened(data: bytes, allowance: Allowance, kinds: str) -> Iterator[Tree]:
     try:
         if data[124:_HEADER] not in _VERSION_73:
-            return _chosen(_Version5(flags).tree(data, allowance), variable)
+            yield _Version5(kinds).tree(data, allowance)
+            return
         h5py = unpacking.library("h5py", "A .mat of version 7.3", "save it with `save -v7`")
         with h5py.File(io.BytesIO(data)) as file:
-            return _chosen(_Version73(file, allowance, flags).tree(file), variable)
+            yield _Version73(file, allowance, kinds).tree(file)
     except (FadepowerError, MemoryError):
         raise
     except Exception as error:  # both libraries raise errors of many kinds
@@ -99,8 +121,8 @@ def _unreadable() -> Numbers:
 
 
 class _Version5:
-    def __init__(self, flags: bool) -> None:
-        self._kinds = "biufc" if flags else "iufc"
+    def __init__(self, kinds: str) -> None:
+        self._kinds = kinds
 
     def tree(self, data: bytes, allowance: Allowance) -> Tree:
         from scipy.io import loadmat
@@ -145,9 +167,10 @@ def _is_text_object(value: object) -> bool:
 class _Version73:
     """An HDF5 file, whose axes are MATLAB's in reverse. Arrays are read only once chosen."""
 
-    def __init__(self, file: "File", allowance: Allowance, flags: bool) -> None:
+    def __init__(self, file: "File", allowance: Allowance, kinds: str) -> None:
         self._file, self._allowance = file, allowance
-        self._classes = (*_NUMBERS, "logical") if flags else _NUMBERS
+        self._classes = (*_NUMBERS, "logical") if "b" in kinds else _NUMBERS
+        self._texts = "U" in kinds
 
     def tree(self, node: "Group | Dataset") -> Tree:
         kind = node.attrs.get("MATLAB_class", "")
@@ -163,6 +186,9 @@ class _Version73:
             return [self.tree(self._file[reference]) for reference in self._load(node).ravel("F")]
         elif kind.startswith(self._classes):
             return Variable(node.shape[::-1], lambda: self._load(node, kind == "logical"))
+        elif kind == "char" and self._texts:
+            rows = np.array([row.tobytes().decode("utf-16-le") for row in self._load(node)])
+            return Variable(rows.shape, lambda: rows)
         return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)
 
     def _load(self, node: "Dataset", logical: bool = False) -> Numbers:

@@ -237,7 +237,7 @@ def test_outputs(tmp_path):
 )
 def test_point_files(tmp_path, text, expected, weights):
     (tmp_path / "p.csv").write_text(text)
-    found, probabilities = points.read(tmp_path / "p.csv", None, None)
+    found, probabilities, _ = points.read(tmp_path / "p.csv", None, None)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
     np.testing.assert_equal(probabilities, weights)
 

@@ -65,12 +65,27 @@ def read_gains(source: Source, progress: Progress | None = None) -> Array:
 
 def content(source: Source, progress: Progress | None = None, kinds: str = "iufc") -> Content:
     """Return what a file holds. An array's type must be one of NumPy's `kinds`."""
+    return parsed(*opened(source), source, progress, kinds)
+
+
+def opened(source: Source) -> tuple[bytes, Allowance]:
+    """Return a file's bytes, out of their gzip, and what they may still unpack to."""
     data = sys.stdin.buffer.read() if str(source.path) == "-" else source.path.read_bytes()
     allowance = Allowance(len(data))
     if data.startswith(unpacking.GZIP):
         data = unpacking.gunzipped(data, allowance)
+    return data, allowance
+
+
+def parsed(
+    data: bytes,
+    allowance: Allowance,
+    source: Source,
+    progress: Progress | None = None,
+    kinds: str = "iufc",
+) -> Content:
     if matlab.is_mat(data):
-        return matlab.read(data, source.variable, allowance, flags="b" in kinds)
+        return matlab.read(data, source.variable, allowance, kinds)
     if data.startswith(npz.MAGIC):
         return _from_archive(data, source, allowance, kinds)
     if data.startswith(hdf5.MAGIC):

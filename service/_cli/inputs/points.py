@@ -1,20 +1,25 @@
-"""Read a constellation's points, and their probabilities, from files."""
+"""Read a constellation's points, with their probabilities and labels, from files."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import shown
+from allocators._internal import shown, warn
 from service._cli.inputs import files
 from service._files import names
 from service._files.csv import columns
 from service._files.csv.csv_text import Advice, Table, Text
+from service._types import Numbers
 
-Points = tuple[NDArray[Any], NDArray[Any] | None]
+
+class Points(NamedTuple):
+    points: Numbers
+    probabilities: Numbers | None = None
+    labels: Numbers | None = None
+
 
 # What a column holds, by the words of its name. The first that fits counts.
 _MEANINGS = {
@@ -25,32 +30,43 @@ _MEANINGS = {
         "I": r"\b(?:re|reel|reelle)\b|real|\bin ?phase|^[ix]$|^[ix] (?!\d|i$)|\bi$",
         "phase": r"phase|angle|winkel|\b(?:ang|arg|phi|theta|deg|degrees?|rad|radians?)\b",
         "radius": r"magnitud|amplitud|radius|betrag|\b(?:r|rho|mag|amp|abs|modulus)\b",
-        "label": r"^$|unnamed|index|label|gray|\b(?:bits?|idx|id|no|nr|n|k|code|ring|name)\b",
+        "label": r"^$|unnamed|index|label|gray|binary|mapping"
+        r"|\b(?:bits?|idx|id|no|nr|n|k|code|ring|name)\b",
     }.items()
 }
-_ADVICE = Advice("Give every point its numbers.", "Head a column of labels with the word label.")
+# Among the columns that are no coordinates, those of a point's bits; the first that fits counts.
+_BITS = (re.compile(r"\bbits?\b|binary"), re.compile(r"label|gray|mapping|\bcode\b"))
+_ADVICE = Advice(
+    "Give every point its numbers.",
+    "Head a column of names with the word name, and write a label as 0110 or as an integer.",
+)
+_IN_PI = re.compile(r"(\b2 )?(?:\bx?pi\b|π)")  # as in phi/pi, or phase (x pi rad)
+_RANGE = re.compile(r"(?:\bto|\.\.|[,-])\W*2?\W?(?:pi|π)|(?:pi|π) ?/ ?\d", re.IGNORECASE)
 _LAYOUT = (
     "Give one point a row, under a header that names its columns: I and Q, or magnitude and "
-    "phase_deg, or x for a real or complex number; p for a probability; label for anything else."
+    "phase_deg, or x for a real or complex number; p for a probability; bits for a label; name "
+    "for anything else."
 )
 
 
-def read(path: Path, probabilities: Path | None, variable: str | None) -> Points:
-    """Return the points, and their probabilities if either file gives them."""
+def read(
+    path: Path, probabilities: Path | None, variable: str | None, *, labelled: bool = False
+) -> Points:
+    """Return the points, their probabilities if either file has them, and if `labelled`, labels."""
     found = _content(path, variable)
-    points, weights = _from_table(found) if isinstance(found, Table) else _by_position(found)
+    held = _from_table(found, labelled) if isinstance(found, Table) else _by_position(found)
     if probabilities is not None:
-        if weights is not None:
+        if held.probabilities is not None:
             raise InputError(f"{path} has probabilities already. Leave --probabilities out.")
         listed = _content(probabilities, None)
         if isinstance(listed, Table):
             meant = [i for i, name in enumerate(listed.heading.names) if _meaning(name) == "p"]
             listed = listed.numbers(meant or _unlabelled(listed), _ADVICE).values
-        weights = listed.ravel()
-    return points, weights
+        return held._replace(probabilities=listed.ravel())
+    return held
 
 
-def _content(path: Path, variable: str | None) -> Table | NDArray[Any]:
+def _content(path: Path, variable: str | None) -> Table | Numbers:
     found = files.content(files.Source(path, variable))
     if isinstance(found, dict):
         raise InputError(f"{path} holds a request's fields, but must be an array of numbers.")
@@ -68,12 +84,14 @@ def _unlabelled(table: Table) -> list[int]:
     return list(range(table.heading.indexed, table.width))
 
 
-def _from_table(table: Table) -> Points:
+def _from_table(table: Table, labelled: bool) -> Points:
     header = table.heading.names
     meanings = list(map(_meaning, header))
+    bits = _place_of_bits(header, meanings) if labelled and table.width > 1 else None
     if table.width == 1 or not set(meanings) - {None, "label"}:
         kept = [i for i in _unlabelled(table) if not header or meanings[i] != "label"]
-        return _by_position(table.numbers(kept or [0], _ADVICE).values)
+        values, labels = _numbers(table, kept or [0], bits)
+        return _by_position(values)._replace(labels=labels)
     if table.heading.indexed and not {"I", "radius"}.isdisjoint(meanings):
         meanings[0] = "label"
     if meanings.count(None) == 1 and {"I", "Q", "radius"}.isdisjoint(meanings):
@@ -83,7 +101,7 @@ def _from_table(table: Table) -> Points:
     form = set(place) - {"p"}
     if len(place) < len(kept) or form not in ({"I"}, {"radius"}, {"I", "Q"}, {"radius", "phase"}):
         raise InputError(f"The header, {columns.listed(header)}, leaves a doubt. {_LAYOUT}")
-    values = table.numbers(kept, _ADVICE).values
+    values, labels = _numbers(table, kept, bits)
     held = {meanings[i]: _plain(column) for i, column in zip(kept, values.T, strict=True)}
     points = held["I"] if "I" in held else held["radius"]
     if "Q" in held:
@@ -92,37 +110,75 @@ def _from_table(table: Table) -> Points:
         points = 10 ** (points / 20)
     if "phase" in held:
         points = points * np.exp(1j * _radians(header[place["phase"]], held["phase"]))
-    return points, held.get("p")
+    return Points(points, held.get("p"), labels)
 
 
-def _radians(name: str, angles: NDArray[Any]) -> NDArray[Any]:
+def _place_of_bits(header: list[str], meanings: list[str | None]) -> int | None:
+    for pattern in _BITS:
+        places = [i for i, name in enumerate(header) if pattern.search(names.words(name))]
+        if places := [i for i in places if meanings[i] == "label"]:
+            if len(places) > 1:
+                rivals = columns.listed([header[i] for i in places])
+                raise InputError(f"{rivals} could each be the labels. Give one column, bits.")
+            return places[0]
+    return None
+
+
+def _numbers(table: Table, kept: list[int], bits: int | None) -> tuple[Numbers, Numbers | None]:
+    if bits is None:
+        return table.numbers(kept, _ADVICE).values, None
+    values = table.numbers([*kept, bits], _ADVICE).values
+    return values[:, :-1], _plain(values[:, -1])
+
+
+def _radians(name: str, angles: Numbers) -> Numbers:
+    in_pi = _IN_PI.search(names.words(name))
+    if in_pi and not _RANGE.search(name):
+        return np.asarray(angles * np.pi * (2 if in_pi[1] else 1))
     if re.search("deg|grad|°", name, re.IGNORECASE):
         return np.asarray(angles * (np.pi / 180))
     if "rad" not in name.lower():
         raise InputError(
-            f"The points are in polar form, but {shown(name)} has no unit. Head it phase_deg or "
-            "phase_rad."
+            f"The points are in polar form, but {shown(name)} has no unit. Head it phase_deg, "
+            "phase_rad or, for multiples of pi, phase/pi."
         )
     return angles
 
 
-def _by_position(values: NDArray[Any]) -> Points:
+def _by_position(values: Numbers) -> Points:
     """Return points that have no header: a number, or I and Q, and then perhaps a probability."""
     values = np.squeeze(values)
     if values.ndim < 2:
-        return values.ravel(), None
+        return Points(values.ravel())
     point_width = 1 if values.dtype.kind == "c" else 2
+    if values.ndim == 2 and _is_numbered(values, point_width):
+        return _by_position(values[:, 1:])
     if values.ndim > 2 or values.shape[1] > point_width + 1:
         raise InputError(f"The points have shape {values.shape}. {_LAYOUT}")
     last = _plain(values[:, -1])
     if point_width == 1:
-        return values[:, 0], last
+        return Points(values[:, 0], last)
     if values.shape[1] == 2 and last.min() > 0 and abs(last.sum() - 1) <= 1e-3:
         raise InputError(
             f"The second column sums to 1, so it could be Q or probabilities. {_LAYOUT}"
         )
-    return values[:, 0] + 1j * values[:, 1], last if values.shape[1] == 3 else None
+    return Points(values[:, 0] + 1j * values[:, 1], last if values.shape[1] == 3 else None)
 
 
-def _plain(column: NDArray[Any]) -> NDArray[Any]:
+def _is_numbered(values: Numbers, point_width: int) -> bool:
+    """Return whether the first column only counts the rows, and cannot be a coordinate."""
+    count, width = values.shape
+    first, last = values[:, 0], values[:, -1]
+    in_binary = [int(f"{index:b}") for index in range(count)]
+    counts = any(set(first) == set(way) for way in (range(count), range(1, count + 1), in_binary))
+    if not counts or width <= point_width:
+        return False
+    if width > point_width + 1 or (last.real < 0).any() or abs(last.sum() - 1) > 1e-3:
+        return True
+    if point_width == 2 and count > 2 and values[:, 1].any():
+        warn(f"The first column counts the rows, but was read as I. {_LAYOUT}")
+    return False
+
+
+def _plain(column: Numbers) -> Numbers:
     return column if column.imag.any() else column.real
