@@ -30,7 +30,7 @@ _MEANINGS = {
         "I": r"\b(?:re|reel|reelle)\b|real|\bin ?phase|^[ix]$|^[ix] (?!\d|i$)|\bi$",
         "phase": r"phase|angle|winkel|\b(?:ang|arg|phi|theta|deg|degrees?|rad|radians?)\b",
         "radius": r"magnitud|amplitud|radius|betrag|\b(?:r|rho|mag|amp|abs|modulus)\b",
-        "label": r"^$|unnamed|index|label|gray|binary|mapping"
+        "label": r"^$|unnamed|index|label|gray|binary|mapping|remark|comment|note"
         r"|\b(?:bits?|idx|id|no|nr|n|k|code|ring|name)\b",
     }.items()
 }
