@@ -1,6 +1,6 @@
 """Decode thousands of codes along their waterfalls, and store the counts that the fit uses.
 
-Each code is drawn from its own number, so a campaign that is stopped goes on where it was.
+Each code is drawn from its own number.
 """
 
 import math
@@ -8,24 +8,23 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import orjson
-from scipy.special import ndtri
 
 from allocators import constellation, min_power
-from allocators._receivers.ldpc import FEWEST_BITS, FEWEST_CODED_BITS, HIGHEST_RATE, LOWEST_RATES
-from allocators._receivers.mcs import TABLES
-from allocators._receivers.segments import segment
+from allocators._receivers.nr.mcs import TABLES
+from allocators._receivers.nr.waterfall import FEWEST_BITS, HIGHEST_RATE
 from allocators._storage import table_files
-from decoding.link import Code, Link
+from allocators._types import Array
+from decoding.codes import Code, draw_grant
+from decoding.link import Link
+from decoding.walk import Counts, journalled, walk
 
 RUNS = Path("tables/codes/nr-ldpc-runs.json")
-FORMAT = ("decoding-runs", 1)
+FORMAT = ("decoding-runs", 2)  # version 1 had no payload at the end of a row
 
-_JOURNAL = Path("build/ldpc-runs.jsonl")
-_CODES = 5000
-_SURVEY = 730  # the first codes, whose tails are all followed
-_ERRORS = 40  # at which a level has been measured well enough
-_LAST_ERRORS = 8  # that the lowest error rate of a code is chosen to give
+# Codes of any rate come first, and then real grants. Each part ends at this number.
+_SURVEY, _ANY_RATE, _GRANTS, _TAILS = 730, 5000, 7000, 7240
+_LOWEST_RATES = {2: 0.029, 4: 0.2, 6: 0.3, 8: 0.45, 10: 0.6}
+_HIGHEST_MCS_RATE = 0.93
 _DEEP_WORDS = 100_000
 # Code blocks of long transport blocks, whose error rates must be known far down, and if they fade.
 _DEEP = {
@@ -44,15 +43,12 @@ class Run(NamedTuple):
 
     code: Code
     faded: bool
-    counts: list[tuple[float, int, int]]  # the level (see `ldpc.level`), words lost, words sent
+    counts: Counts
 
 
 def read_runs() -> list[Run]:
-    return [_run(row) for row in table_files.read_table(RUNS, *FORMAT)["runs"]]
-
-
-def _run(row: list[Any]) -> Run:
-    return Run(Code(*row[:3]), row[3], row[4])
+    rows = table_files.read_table(RUNS, *FORMAT)["runs"]
+    return [Run(Code(*row[:3], *row[5:]), row[3], row[4]) for row in rows]
 
 
 def _fading_blocks(channel_uses: int) -> int:
@@ -65,86 +61,86 @@ def draw(rng: np.random.Generator, faded: bool) -> Code:
     listed = sorted({rate for table in TABLES.values() for order, rate in table if order == bits})
     rate = rng.choice(listed) / 1024
     if rng.random() < 0.5:
-        rate = round(rng.uniform(LOWEST_RATES[bits], HIGHEST_RATE), 4)
+        rate = round(rng.uniform(_LOWEST_RATES[bits], _HIGHEST_MCS_RATE), 4)
     longest = 3840 if rate <= 0.25 else 8448
-    shortest = max(FEWEST_BITS, FEWEST_CODED_BITS * rate) if rng.random() < 0.9 else longest / 2
+    shortest = max(FEWEST_BITS, 96 * rate) if rng.random() < 0.9 else longest / 2
     size = shortest * (longest / shortest) ** rng.random()
     uses = math.ceil(size / rate / bits)
     uses += -uses % _fading_blocks(uses) if faded else 0
-    whole = segment(rate, bits * uses).number == 1
-    return Code(bits, float(rate), uses) if whole else draw(rng, faded)
+    code = Code(bits, float(rate), uses)
+    return code if code.code_blocks.count == 1 else draw(rng, faded)
 
 
-def _measure(code: Code, faded: bool, words: int, rng: np.random.Generator) -> Run:
-    """Find the top of the waterfall, and walk down it until about `words` words are spent."""
-    link, curve = Link(code, int(rng.integers(2**32))), constellation(code.constellation)
-    rate, length = code.code_rate, code.bits_per_symbol * code.channel_uses
-    level = math.sqrt(-math.log(1 - rate - 0.22 * (rate * (1 - rate)) ** 0.85))
-    width = (0.35 + level) / math.sqrt(length)  # a first guess at what one deviation takes
-    counts: list[tuple[float, int, int]] = []
-    aim, descending = 0.0, False
-    while words > 0 and len(counts) < 14:
-        level = round(min(max(level, 0.02), 4), 4)
-        information = -code.bits_per_symbol * math.expm1(-(level**2))
-        snr = np.full((1, 1), curve.snr_for(information))
-        if faded:
-            gains = rng.exponential(size=(256, _fading_blocks(code.channel_uses)))
-            snr = gains * min_power(gains, constellation=curve.name, rate=information).powers
-        most = min(words, 2 * _ERRORS / math.erfc(aim / math.sqrt(2)))
-        lost = sent = 0
-        while lost < _ERRORS and sent < most:
-            count = link.whole_batches(max(16, sent // 4))
-            lost += int(link.lost(snr[rng.integers(len(snr), size=count)]).sum())
-            sent += count
-        counts.append((level, lost, sent))
-        words -= sent
-        reached = -float(ndtri((lost + 0.4) / (sent + 0.8)))
-        descending |= -1 < reached < 0.8
-        deepest = -float(ndtri(min(_LAST_ERRORS / max(words, 1), 0.1)))
-        aim = min(max(reached, 0) + 0.9, deepest) if descending else 0
-        aim = deepest if aim > deepest - 0.6 else aim
-        level += width * (aim - reached)
-    return Run(code, faded, counts)
-
-
-def _job(number: int) -> Run:
-    rng, faded = np.random.default_rng(number), number % 2 == 1
-    if number in _DEEP:
-        return _measure(*_DEEP[number], _DEEP_WORDS, rng)
+def _any_rate(number: int, faded: bool, rng: np.random.Generator) -> tuple[Code, float]:
+    """Return a code, and how many words to spend on it."""
     if 0 <= number - _FIRST_FLOOR < len(_FLOORS):
         bits, rate = _FLOORS[number - _FIRST_FLOOR]
         size = rng.uniform(0.85, 1) * (8448 if rate > 256 else 3840)
-        code = Code(bits, rate / 1024, int(size * 1024 / rate / bits) // 16 * 16)
-        return _measure(code, faded, _FLOOR_WORDS, rng)
+        return Code(bits, rate / 1024, int(size * 1024 / rate / bits) // 16 * 16), _FLOOR_WORDS
     code = draw(rng, faded)
     # After the survey, time goes where the surfaces vary fastest: to the tails of short codes of
     # high rate, and to the place of long codes' waterfalls.
     quirky = number > _FIRST_FLOOR or (number >= _SURVEY and number % 5 == 0)
     while quirky and not _is_quirky(code):
         code = draw(rng, faded)
-    length = code.bits_per_symbol * code.channel_uses
-    words = 1.6e5 / math.sqrt(length)
+    words = 1.6e5 / math.sqrt(code.coded_bits)
     if number < _SURVEY:
         words *= 8 if number % 37 == 0 else 1
     elif not _is_quirky(code):
-        words = max(min(words, 2e6 / length), 250)
-    return _measure(code, faded, int(words), rng)
+        words = max(min(words, 2e6 / code.coded_bits), 250)
+    return code, words
 
 
 def _is_quirky(code: Code) -> bool:
-    return code.code_rate > 0.75 and code.bits_per_symbol * code.channel_uses < 600
+    return code.code_rate > 0.75 and code.coded_bits < 600
+
+
+def _granted(number: int, rng: np.random.Generator) -> tuple[Code, float]:
+    """Return a code that rounding and CRCs make, and how many words to spend on it."""
+    while True:
+        grant = draw_grant(rng, 24)
+        # Reference signals take some of a grant's channel uses.
+        uses = grant.code.channel_uses - grant.resource_blocks * int(rng.choice([0, 0, 4, 6, 8]))
+        code = Code.of_mcs(grant.mcs_table, grant.mcs, max(uses, 24)).one_code_block()
+        if number >= _GRANTS:
+            wanted = code.true_rate > (0.88 if number % 3 else 0.7) and code.coded_bits < 5000
+        elif number % 8 == 0:  # rates that only `tbs` or `rate` can ask for
+            code = Code(code.bits_per_symbol, round(rng.uniform(0.92, HIGHEST_RATE), 4), uses)
+            wanted = code.code_blocks.count == 1
+        elif number % 8 == 1:  # so are such short payloads
+            code = draw(rng, False)._replace(channel_uses=int(rng.integers(24, 48)))
+            wanted = code.bits_per_symbol == 2 and code.code_blocks.bits >= FEWEST_BITS
+        elif number % 8 < 4:
+            wanted = code.true_rate > 0.9
+        else:
+            wanted = code.coded_bits < (150 if number % 8 < 6 else 5000)
+        if wanted and code.decodable:
+            break
+    if number >= _GRANTS:
+        return code, min(6e7 / code.coded_bits, 200_000)
+    return code, max(min(3e6 / code.coded_bits, 12_000), 500)
+
+
+def _job(number: int) -> list[Any]:
+    rng, faded = np.random.default_rng(number), number % 2 == 1 and number < _ANY_RATE
+    words: float = _DEEP_WORDS
+    if number in _DEEP:
+        code, faded = _DEEP[number]
+    else:
+        code, words = _any_rate(number, faded, rng) if number < _ANY_RATE else _granted(number, rng)
+
+    def snr_at(information: float) -> Array:
+        if not faded:
+            return np.full((1, 1), constellation(code.constellation).snr_for(information))
+        gains = rng.exponential(size=(256, _fading_blocks(code.channel_uses)))
+        return gains * min_power(gains, constellation=code.constellation, rate=information).powers
+
+    counts = walk(code, Link(code, int(rng.integers(2**32))), snr_at, int(words))
+    return [*code[:3], faded, counts, code.tbs]
 
 
 def main() -> None:
-    _JOURNAL.parent.mkdir(exist_ok=True)
-    _JOURNAL.touch()
-    rows = [orjson.loads(line) for line in _JOURNAL.read_bytes().splitlines()]
-    for number in range(len(rows), _CODES):
-        code, faded, counts = _job(number)
-        rows.append([*code, faded, counts])
-        with _JOURNAL.open("ab") as journal:
-            journal.write(orjson.dumps(rows[-1], option=orjson.OPT_APPEND_NEWLINE))
-        print(f"{number + 1} of {_CODES} codes", end="\r", flush=True)
+    rows = journalled("ldpc-runs", _TAILS, _job)
     table_files.write_table(RUNS, *FORMAT, {"command": "make ldpc", "runs": rows})
 
 

@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._receivers.segments import LIFTINGS, Segments
+from allocators._receivers.nr.transport_block import CodeBlocks
 
 Singles: TypeAlias = NDArray[np.float32]
 
@@ -43,10 +43,10 @@ def _base_graph(graph: int) -> NDArray[np.int64]:
 class Decoder:
     """The decoder of one code block of `coded_bits`, rate-matched with redundancy version 0."""
 
-    def __init__(self, segments: Segments, coded_bits: int) -> None:
-        self._bits, self._z = int(segments.bits), int(LIFTINGS[segments.lifting])
-        z, systematic = self._z, 22 if segments.graph == 1 else 10
-        edges = _base_graph(int(segments.graph))
+    def __init__(self, code_blocks: CodeBlocks, coded_bits: int) -> None:
+        self._bits, self._z = int(code_blocks.bits), int(code_blocks.lifting_size)
+        z, systematic = self._z, 22 if code_blocks.graph == 1 else 10
+        edges = _base_graph(code_blocks.graph)
         buffer = np.r_[2 * z : self._bits, systematic * z : (edges[:, 1].max() + 1) * z]
         self._sent = buffer[:coded_bits]
         self._fillers = slice(self._bits, systematic * z)

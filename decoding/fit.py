@@ -4,49 +4,36 @@ The fit maximises the binomial likelihood under a Gaussian prior that keeps each
 size of each prior is estimated from the counts too, by MacKay's rule.
 """
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.special import ndtr, ndtri
 
-from allocators._receivers import ldpc, surfaces
-from allocators._receivers.segments import LIFTINGS, segment
-from allocators._receivers.surfaces import GROUPS, Term
+from allocators._receivers.nr import surfaces, waterfall
+from allocators._receivers.nr.surfaces import AXES, GROUPS
+from allocators._receivers.nr.waterfall import ANCHOR_DEVIATIONS
 from allocators._storage import table_files
 from allocators._types import Array
 from decoding.campaign import Run, read_runs
 
-_RATES = [0.029, 0.12, 0.2, 0.27, 0.33, 0.42, 0.5, 0.58, 0.67, 0.75, 0.82, 0.87, 0.9, 0.93]
+
+class Term(NamedTuple):
+    group: str
+    knots: dict[str, list[float]]  # of its two axes
+
+
+_LIFTINGS = sorted(a << j for a in range(2, 16) for j in range(8) if a % 2 or a == 2)[:51]
+_RATES = [0.029, 0.12, 0.2, 0.27, 0.33, 0.42, 0.5, 0.58, 0.67, 0.75, 0.82, 0.87, 0.9, 0.93, 0.95]
 _FEW_RATES = [0.1, 0.33, 0.5, 0.67, 0.82, 0.89, 0.93]
 _SHORTNESS = [round(bits**-0.5, 4) for bits in (8448, 2000, 600, 200, 80, 28, 11)]
 _FEW_SHORTNESS = [_SHORTNESS[0], _SHORTNESS[3], _SHORTNESS[-1]]
-_REDUNDANCY = [
-    0.5,
-    0.65,
-    0.8,
-    0.9,
-    1,
-    1.1,
-    1.3,
-    1.5,
-    1.75,
-    2,
-    2.5,
-    3,
-    4,
-    5,
-    6,
-    8,
-    11,
-    15,
-    22,
-    32,
-    44,
-]
-_FEW_REDUNDANCY = [0.5, 0.65, 0.8, 0.9, 1, 1.15, 1.4, 1.7, 2, 3, 8, 30]
+_SCARCE = [0.3, 0.5, 0.65, 0.8, 0.9, 1]
+_REDUNDANCY = [*_SCARCE, 1.1, 1.3, 1.5, 1.75, 2, 2.5, 3, 4, 5, 6, 8, 11, 15, 22, 32, 44]
+_FEW_REDUNDANCY = [*_SCARCE, 1.15, 1.4, 1.7, 2, 3, 8, 30]
 _TERMS = (
     Term("graph", {"rate": _RATES, "shortness": _SHORTNESS}),
     Term("graph", {"redundancy": _REDUNDANCY, "information": [4, 6, 7, 8, 9, 10, 19, 20.5, 22]}),
@@ -64,9 +51,9 @@ _MARGIN = np.array([[0], [0.03], [0.25]])
 class _Points(NamedTuple):
     """The counts of all runs, one level an entry, with the code of each."""
 
-    bits: Array
-    rate: Array
-    uses: Array
+    groups: NDArray[np.intp]  # a row for each of GROUPS
+    axes: Array  # a row for each of AXES
+    coded_bits: Array
     faded: NDArray[np.bool_]
     level: Array
     lost: Array
@@ -74,13 +61,13 @@ class _Points(NamedTuple):
 
 
 def _points(runs: list[Run]) -> _Points:
-    rows = np.array([(*run.code, run.faded, *count) for run in runs for count in run.counts])
-    # The top of a waterfall is of no use to anyone, and codes that never decode are refused.
-    coded = rows[:, 0] * rows[:, 2]
-    spare = surfaces.properties(rows[:, 0], segment(rows[:, 1], coded), coded).axes["redundancy"]
-    kept = (rows[:, -2] < 0.8 * rows[:, -1]) & (spare >= ldpc.LEAST_REDUNDANCY)
-    bits, rate, uses, faded, level, lost, sent = rows[kept].T
-    return _Points(bits, rate, uses, faded > 0, level, lost, sent)
+    rows = []
+    for code, faded, counts in runs:
+        groups, axes = surfaces.properties(code.bits_per_symbol, code.code_blocks, code.coded_bits)
+        # The top of a waterfall is of no use to anyone.
+        kept = [count for count in counts if count[1] < 0.8 * count[2] and code.decodable]
+        rows += [(groups, axes, code.coded_bits, faded, *count) for count in kept]
+    return _Points._make(np.array(column).T for column in zip(*rows, strict=True))
 
 
 def _size(term: Term) -> int:
@@ -88,12 +75,18 @@ def _size(term: Term) -> int:
     return GROUPS[term.group] * rows * columns
 
 
-def _weights(term: Term, codes: surfaces.Properties) -> sparse.csr_array:
-    """Return the matrix that takes a term's grid to its value for each code."""
-    indices, weights = map(np.array, zip(*term.corners(codes), strict=True))
-    rows = np.broadcast_to(np.arange(indices.shape[1]), indices.shape)
-    entries = (weights.ravel(), (rows.ravel(), indices.ravel()))
-    return sparse.csr_array(entries, shape=(indices.shape[1], _size(term)))
+def _weights(term: Term, data: _Points) -> sparse.csr_array:
+    """Return the matrix that takes a term's grid to its value at each point."""
+    first, shares = data.groups[list(GROUPS).index(term.group)], []
+    for axis, knots in term.knots.items():
+        place = np.interp(data.axes[AXES.index(axis)], knots, np.arange(len(knots)))
+        cell = np.minimum(place.astype(np.intp), len(knots) - 2)
+        first = first * len(knots) + cell
+        shares.append([1 - (place - cell), place - cell])
+    weights = np.einsum("ip,jp->ijp", *shares).ravel()
+    columns = (first + np.array([0, 1, len(knots), len(knots) + 1])[:, None]).ravel()
+    entries = (weights, (np.tile(np.arange(len(first)), 4), columns))
+    return sparse.csr_array(entries, shape=(len(first), _size(term)))
 
 
 def _covariance(term: Term, output: int) -> Array:
@@ -114,25 +107,29 @@ def _covariance(term: Term, output: int) -> Array:
 
     across = np.eye(GROUPS[term.group])
     if term.group == "lifting":  # the quirks of a lifting size fade as it grows
-        across /= np.repeat(LIFTINGS, 2) ** (0.5 if output else 1.5)
+        across /= np.repeat(_LIFTINGS, 2) ** (0.5 if output else 1.5)
     elif term.group == "order":  # the two base graphs of a modulation are alike
         across += np.kron(np.eye(len(across) // 2), np.ones((2, 2)))
     rows, columns = map(along, term.knots, term.knots.values())
     return np.kron(across, np.kron(rows, columns))
 
 
-def _linearise(data: _Points, shape: Array, rate: Array, rough: bool) -> tuple[Array, Array, Array]:
+# The library's formula is written for one code, and works on arrays of them too.
+_scaled = cast("Callable[[Array, Array, Array], tuple[Array, Array, Array]]", waterfall.scaled)
+
+
+def _linearise(data: _Points, shape: Array, rough: bool) -> tuple[Array, Array, Array]:
     """Return each point's residual in z, its weight, and the slopes of z in the three numbers."""
     seen = (data.lost + 0.4) / (data.sent + 0.8)
 
     def deviations(shape: Array) -> Array:
-        anchor, width, bend = ldpc.scaled(shape, rate, data.bits * data.uses)
+        anchor, width, bend = _scaled(shape, data.axes[AXES.index("rate")], data.coded_bits)
         if rough:  # a first approach in the level, where nothing saturates
-            beyond = -ndtri(seen) - ldpc.ANCHOR_DEVIATIONS
+            beyond = -ndtri(seen) - ANCHOR_DEVIATIONS
             miss = data.level - anchor - width * np.expm1(bend * beyond) / bend
-            return np.asarray(miss * np.sqrt(data.bits * data.uses) / (0.35 + data.level))
-        curve = ldpc.Waterfall(data.bits, anchor, width, bend, np.ones(1), np.ones(1, bool))
-        return np.clip(curve.deviations(data.level), -2, 5)
+            return np.asarray(miss * np.sqrt(data.coded_bits) / (0.35 + data.level))
+        stretched = np.maximum(1 + (data.level - anchor) * bend / width, 1e-300)
+        return np.asarray(np.clip(np.log(stretched) / bend + ANCHOR_DEVIATIONS, -2, 5))
 
     z = deviations(shape)
     slopes = np.array([deviations(shape + 1e-6 * step[:, None]) - z for step in np.eye(3)]) / 1e-6
@@ -145,9 +142,7 @@ def _linearise(data: _Points, shape: Array, rate: Array, rough: bool) -> tuple[A
 def fit(runs: list[Run]) -> list[Array]:
     """Return each term's grids, one row for each of the three numbers."""
     data = _points(runs)
-    coded = data.bits * data.uses
-    codes = surfaces.properties(data.bits, segment(data.rate, coded), coded)
-    weights = [_weights(term, codes) for term in _TERMS]
+    weights = [_weights(term, data) for term in _TERMS]
     weights[-1] = sparse.csr_array(weights[-1] * data.faded[:, None])
     # Only grid points that some code touches are unknowns; the prior gives the others.
     used = [np.flatnonzero(matrix.sum(axis=0)) for matrix in weights]
@@ -160,7 +155,7 @@ def fit(runs: list[Run]) -> list[Array]:
     values, stiffness = np.zeros(ends[-1]), np.repeat([1e4, 300, 100], len(_TERMS))
     for iteration in range(_ITERATIONS):
         shape = values.reshape(3, -1) @ design.T
-        residual, weight, slopes = _linearise(data, shape, codes.axes["rate"], iteration < 4)
+        residual, weight, slopes = _linearise(data, shape, iteration < 4)
         slopes[1 + iteration // 2 :] = 0  # anchors first, then widths too, and bends last
         jacobian = sparse.hstack([design * slope[:, None] for slope in slopes], "csr")
         prior = linalg.block_diag(*(s * p for s, p in zip(stiffness, inverses, strict=True)))
@@ -181,21 +176,14 @@ def fit(runs: list[Run]) -> list[Array]:
 
 
 def write(grids: list[Array]) -> None:
-    """Store one model for flat and faded channels, with its margin.
-
-    Where fading costs information, all of the cost is counted. Where it saves some, long codes
-    are granted a quarter, since their waterfalls are so steep that they would overshoot by far.
-    """
-    fading = np.zeros_like(grids[-1])
-    longest = np.arange(fading.shape[1]) % len(_FEW_SHORTNESS) == 0
-    fading[0] = np.maximum(grids[-1][0], longest * grids[-1][0] / 4)
-    shipped = [grids[0] + _MARGIN, *grids[1:-1], fading]
+    """Store the model of a flat channel, with its margin. `unevenness.py` counts fading's cost."""
+    shipped = [grids[0] + _MARGIN, *grids[1:-1]]
     terms = [
         {"group": term.group, "knots": term.knots, "values": values.round(4).tolist()}
-        for term, values in zip(_TERMS, shipped, strict=True)
+        for term, values in zip(_TERMS[:-1], shipped, strict=True)
     ]
     content = {"command": "make ldpc", "terms": terms}
-    table_files.write_table(Path("tables", surfaces.FILE), *surfaces.FORMAT, content)
+    table_files.write_table(Path("tables", waterfall.FILE), *surfaces.FORMAT, content)
 
 
 def main() -> None:

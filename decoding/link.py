@@ -2,88 +2,70 @@
 
 import functools
 import math
-from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._receivers.choices import NR_CONSTELLATIONS
-from allocators._receivers.mcs import TABLES
-from allocators._receivers.segments import segment
 from allocators._types import Array
+from decoding.codes import Code
 from decoding.decoder import SURE, Decoder, Singles
-
-Spread: TypeAlias = Literal["random", "cyclic", "contiguous"]
 
 _BATCH = 1 << 17  # coded bits that are worked on at once
 _LIKELIHOODS = 1 << 16  # that fit the cache
 
 
-class Code(NamedTuple):
-    """A modulation, a code rate, and the length of the transport block."""
-
-    bits_per_symbol: int
-    code_rate: float
-    channel_uses: int
-
-    @classmethod
-    def of_mcs(cls, table: int, mcs: int, channel_uses: int) -> "Code":
-        bits, rate = TABLES[table][mcs]
-        return cls(bits, rate / 1024, channel_uses)
-
-    @property
-    def constellation(self) -> str:
-        return NR_CONSTELLATIONS[self.bits_per_symbol]
-
-
 class Link:
     """Sends transport blocks of one code, and tells which of them are lost.
 
-    `spread` says how the symbols of a transport block are dealt to its fading blocks: in a
-    pseudo-random order that gives each code block its share of every fading block, in turn, or
-    one fading block after another.
+    `symbols` is the request's field: the blocks are filled in their order, that many times over.
+    With 0, each code block gets its share of every block, in a pseudo-random order.
     """
 
-    def __init__(self, code: Code, seed: int, spread: Spread = "random") -> None:
-        self._code, self._spread = code, spread
+    def __init__(self, code: Code, seed: int, symbols: int = 0, layers: int = 1) -> None:
+        self._code, self._symbols = code, symbols
         self._rng = np.random.Generator(np.random.SFC64(seed))
-        segments = segment(code.code_rate, code.bits_per_symbol * code.channel_uses)
-        self._segments = int(segments.number)
-        self._symbols = code.channel_uses // self._segments  # of the shortest code block
-        self._decoder = Decoder(segments, self._symbols * code.bits_per_symbol)
-        lanes = self._decoder.lanes
-        self._batch = max(_BATCH // (self._symbols * code.bits_per_symbol) // lanes, 1) * lanes
+        # TS 38.212, 5.4.2.1: the last code blocks get one more channel use on every layer.
+        count = int(code.code_blocks.count)
+        least, longer = divmod(code.channel_uses // layers, count)
+        self._lengths = layers * (least + (np.arange(count) >= count - longer))
+        self._decoders = {
+            length: Decoder(code.code_blocks, length * code.bits_per_symbol)
+            for length in set(self._lengths.tolist())
+        }
+        self._lanes = self._decoders[layers * least].lanes
 
     def whole_batches(self, words: int) -> int:
         """Round `words` up to a number that leaves none of the decoder's lanes idle."""
-        return -(-words // self._decoder.lanes) * self._decoder.lanes
+        return -(-words // self._lanes) * self._lanes
 
     def lost(self, snr: Array) -> NDArray[np.bool_]:
-        """Send one transport block for each row of received SNRs, which has one a fading block."""
-        words = np.arange(len(snr) * self._segments)
+        """Send one transport block for each row of received SNRs, which has one for each block."""
         amplitude = np.sqrt(snr).astype(np.float32)
-        lost = []
-        for batch in np.split(words, words[self._batch :: self._batch]):
-            rows, places = np.divmod(batch, self._segments)
-            received = amplitude[rows, self._blocks(places, snr.shape[1])]
-            lost.append(self._decoder.fails(self._ratios(received)))
-        return np.asarray(np.concatenate(lost).reshape(len(snr), -1).any(axis=1))
+        lost = np.zeros(len(snr), bool)
+        for place, length in enumerate(self._lengths.tolist()):
+            step = max(_BATCH // (length * self._code.bits_per_symbol) // self._lanes, 1)
+            step *= self._lanes
+            pending = np.flatnonzero(~lost)
+            for first in range(0, len(pending), step):
+                rows = pending[first : first + step]
+                received = amplitude[rows, self._blocks(place, snr.shape[1])[:, None]]
+                lost[rows] = self._decoders[length].fails(self._ratios(received, length))
+        return lost
 
-    def _blocks(self, places: NDArray[np.int64], count: int) -> NDArray[np.int64]:
-        """Return the fading block of each symbol of these code blocks, one code block a column."""
-        if count == 1:
-            return np.zeros((1, len(places)), np.int64)
-        total = self._segments * self._symbols
-        if self._spread == "random":
-            order = self._rng.permutation(self._symbols)[:, None]
-            return (order * self._segments + places) * count // total
-        symbols = places * self._symbols + np.arange(self._symbols)[:, None]
-        return symbols % count if self._spread == "cyclic" else symbols * count // total
+    def _blocks(self, place: int, blocks: int) -> NDArray[np.int64]:
+        """Return the block of each channel use of one code block."""
+        length = int(self._lengths[place])
+        if blocks == 1:
+            return np.zeros(1, np.int64)
+        if not self._symbols:
+            return self._rng.permutation(length) * blocks // length
+        uses = np.arange(length) + int(self._lengths[:place].sum())
+        return uses * self._symbols * blocks // self._code.channel_uses % blocks
 
-    def _ratios(self, amplitude: Singles) -> Singles:
+    def _ratios(self, amplitude: Singles, length: int) -> Singles:
         """Return the ratios of the coded bits, in the order in which they left the encoder."""
         depth = self._code.bits_per_symbol // 2
-        shape = (2, self._symbols, amplitude.shape[1])
+        shape = (2, length, amplitude.shape[1])
         gain = np.broadcast_to(amplitude, shape).ravel()
         noise = self._noise(gain.size // 2)
         sent = self._rng.integers(1 << depth, size=gain.size, dtype=np.uint8)

@@ -30,10 +30,16 @@ class Properties(NamedTuple):
 
 
 @inlined
+def order_of(bits: float) -> int:
+    """Return the place of the nearest modulation, from 0 for QPSK to 4 for 1024-QAM."""
+    return int(min(max(bits - 1, 0.0), 9.0) / 2)
+
+
+@inlined
 def properties(bits: float, code_blocks: CodeBlocks, coded_bits: float) -> Properties:
     """Describe a code block of `coded_bits`, sent with `bits` a symbol."""
     graph, size, z = code_blocks.graph - 1, code_blocks.bits, code_blocks.lifting_size
-    order = int(min(max(bits - 1, 0.0), 9.0) / 2)
+    order = order_of(bits)
     return Properties(
         (graph, 2 * order + graph, 2 * code_blocks.lifting + graph),
         # The last two count columns of the base graph: those that hold information bits, and how

@@ -16,15 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators._kernels.compiling import inlined
-from allocators._receivers.nr.surfaces import properties, read_model, shape_of
+from allocators._receivers.nr.surfaces import order_of, properties, read_model, shape_of
 from allocators._receivers.nr.transport_block import CodeBlocks
 from allocators._types import Array
 
 FILE = "codes/nr-ldpc.json"
 HIGHEST_RATE = 0.95  # above it, TS 38.214 lets a receiver skip decoding
-# With fewer parity bits than this, in columns of the base graph, some codes fail without any noise:
-# the decoder cannot recover the two columns that are never sent.
-LEAST_REDUNDANCY = 0.5
+# With fewer parity bits than this, a code fails without any noise: the decoder cannot recover the
+# two columns that are never sent. It was found for each lifting size up to 40, and then is half a
+# column, which only `tbs` can undercut.
+_FEWEST_PARITY_BITS = np.array(
+    [2, 2, 3, 3, 4, 4, 4, 5, 5, 6, 6, 6, 5, 5, 7, 8, 6, 11, 8, 10, 10, 10, 15, 14, 16], float
+)
 
 # What was measured.
 LOWEST_RATES = (0.027, 0.19, 0.29, 0.44, 0.59)  # from QPSK to 1024-QAM
@@ -32,12 +35,17 @@ FEWEST_BITS = 11
 FEWEST_CODED_BITS = 48
 _LOWEST_TARGET, _HIGHEST_TARGET = 0.001, 0.5
 _LOWEST_CODE_BLOCK_BLER = 5e-5
+_CAUTION = 0.25  # the most that u is raised by, for a rate or a size below those
 
 KNOTS = 28
 ANCHOR_DEVIATIONS = 1.2815515655446004  # z0
 _ANCHOR_KNOT, _STEP = 15, 0.3  # in deviations
 _DEVIATIONS = ANCHOR_DEVIATIONS + _STEP * (np.arange(KNOTS) - _ANCHOR_KNOT)
 _LOSSES = np.log([-math.log1p(-math.erfc(z / math.sqrt(2)) / 2) for z in _DEVIATIONS])
+# A codeword of weight d gives an error floor that falls as (1 - x)^d. From an error rate of 0.001
+# down, a curve falls no faster than that, with a d that grows by this much for each parity bit.
+_FLOOR_WEIGHTS = 1 / np.array([40, 40, 40, 80, 80, 400])
+_FIRST_FLOOR_KNOT = KNOTS - 1 - len(_FLOOR_WEIGHTS)
 
 
 class Waterfall(NamedTuple):
@@ -52,13 +60,18 @@ def fitted_model() -> Array:
 
 @inlined
 def fitted_waterfall(model: Array, bits: float, code_blocks: CodeBlocks, uses: float) -> Waterfall:
-    """Return the curve of a typical code of this rate and length, corrected by the model."""
     coded_bits = max(bits * uses / code_blocks.count, code_blocks.bits / HIGHEST_RATE)
-    place, spread, bend = shape_of(model, properties(bits, code_blocks, coded_bits))
-    limit = math.sqrt(-math.log1p(-code_blocks.bits / coded_bits))
-    width = (0.35 + limit) / math.sqrt(coded_bits)
-    anchor = limit * (1.1 + place) + ANCHOR_DEVIATIONS * width
-    return Waterfall(anchor, width * math.exp(spread), 0.1 * math.exp(bend))
+    shape = shape_of(model, properties(bits, code_blocks, coded_bits))
+    return scaled(shape, code_blocks.bits / coded_bits, coded_bits)
+
+
+@inlined
+def scaled(shape: tuple[float, float, float], code_rate: float, coded_bits: float) -> Waterfall:
+    """Return the curve of a typical code of this rate and length, corrected by a fitted shape."""
+    limit = np.sqrt(-np.log1p(-code_rate))
+    width = (0.35 + limit) / np.sqrt(coded_bits)
+    anchor = limit * (1.1 + shape[0]) + ANCHOR_DEVIATIONS * width
+    return Waterfall(anchor, width * np.exp(shape[1]), 0.1 * np.exp(shape[2]))
 
 
 @inlined
@@ -71,20 +84,30 @@ def trace_waterfall(
     goes on straight beyond them.
     """
     anchor, width, bend = fitted_waterfall(model, bits, code_blocks, uses)
+    rate = min(code_blocks.bits * code_blocks.count / (bits * uses), HIGHEST_RATE)
+    parity = code_blocks.bits / rate - code_blocks.bits
+    caution = 1 + _CAUTION * max(1 - rate / LOWEST_RATES[order_of(bits)], 0.0)
+    caution += _CAUTION * max(1 - code_blocks.bits / FEWEST_BITS, 0.0)
     growth = math.exp(bend * _STEP)
-    reach = width / bend * math.exp(-bend * _STEP * _ANCHOR_KNOT)
+    reach = caution * width / bend * math.exp(-bend * _STEP * _ANCHOR_KNOT)
+    level = caution * (anchor - width / bend) + reach
     for knot in range(KNOTS):
-        levels[knot] = anchor - width / bend + reach
-        losses[knot] = _LOSSES[knot]
-        reach *= growth
+        levels[knot], losses[knot] = level, _LOSSES[knot]
+        step = reach * (growth - 1)
+        if _FIRST_FLOOR_KNOT <= knot < KNOTS - 1:
+            weight = (1.5 + parity * _FLOOR_WEIGHTS[knot - _FIRST_FLOOR_KNOT]) / rate
+            step = max(step, (_LOSSES[knot] - _LOSSES[knot + 1]) / (2 * weight * level))
+        level, reach = level + step, reach * growth
 
 
 @inlined
 def is_decodable(bits: float, code_blocks: CodeBlocks, uses: float) -> bool:
     """Return whether enough power gets the transport block through."""
     coded_bits = bits * uses / code_blocks.count
-    redundancy = (coded_bits - code_blocks.bits) / code_blocks.lifting_size
-    return code_blocks.bits <= HIGHEST_RATE * coded_bits and redundancy >= LEAST_REDUNDANCY
+    fewest = code_blocks.lifting_size / 2
+    if code_blocks.lifting < len(_FEWEST_PARITY_BITS):
+        fewest = _FEWEST_PARITY_BITS[code_blocks.lifting]
+    return bool(code_blocks.bits <= min(HIGHEST_RATE * coded_bits, coded_bits - fewest))
 
 
 @inlined
@@ -93,10 +116,15 @@ def is_measured(bits: float, code_blocks: CodeBlocks, uses: float, target_bler: 
     if not (2 <= bits <= 10 and bits == 2 * int(bits / 2)):
         return False
     coded_bits = bits * uses / code_blocks.count
+    rate = code_blocks.bits / max(coded_bits, 1.0)
+    # Only `tbs` can take a base graph far from the rates that it is chosen for.
+    usual = rate > 0.24 if code_blocks.graph == 1 else rate < 0.76 or code_blocks.bits <= 308
     lowest_target = max(_LOWEST_TARGET, _LOWEST_CODE_BLOCK_BLER * code_blocks.count)
     return (
         is_decodable(bits, code_blocks, uses)
-        and code_blocks.bits >= max(FEWEST_BITS, LOWEST_RATES[int(bits / 2) - 1] * coded_bits)
+        and usual
+        and rate >= LOWEST_RATES[order_of(bits)]
+        and code_blocks.bits >= FEWEST_BITS
         and coded_bits >= FEWEST_CODED_BITS
         and lowest_target <= target_bler <= _HIGHEST_TARGET
     )
