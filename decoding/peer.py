@@ -1,70 +1,72 @@
-"""Check the fast decoder against Sionna's encoder, mapper, demapper and decoder.
+"""Check the fast link, and min-power's answers, against Sionna's transport-block chain.
 
-Sionna sends random bits, and both decoders get its LLRs, so they should lose the same words. The
-whole fast link, with its own noise and demapper, then runs at the same SNR.
+Sionna encodes random payloads, with their CRCs and scrambling, and decodes whole slots. The fast
+link then sends the same slots, with its own noise and demapper.
 """
-
-import math
 
 import numpy as np
 import torch
 from sionna.phy import config
 from sionna.phy.channel import AWGN
-from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import BinarySource, Demapper, Mapper
+from sionna.phy.nr import TBDecoder, TBEncoder
 
-from allocators import constellation
-from allocators._receivers.ldpc import waterfall
-from allocators._receivers.segments import segment
+from allocators._types import Array
 from decoding import records
-from decoding.decoder import Decoder
-from decoding.link import Code, Link
+from decoding.decoder import ITERATIONS
+from decoding.trials import Trial
+from decoding.validation import link_of
 
-_CODES = (
-    Code(2, 0.21, 60),
-    Code(2, 308 / 1024, 960),
-    Code(2, 0.9, 48),
-    Code(4, 0.5, 300),
-    Code(4, 0.75, 128),
-    Code(6, 438 / 1024, 1600),
-    Code(6, 948 / 1024, 48),
-    Code(8, 682.5 / 1024, 96),
-    Code(10, 805.5 / 1024, 24),
-    Code(10, 948 / 1024, 240),
+_TRIALS = (
+    Trial(1, 3, 1, 2, 1, "C", 1000),
+    Trial(3, 9, 6, 7, 1, "B", 100),
+    Trial(1, 5, 4, 12, 1, "A", 30),
+    Trial(1, 27, 4, 12, 1, "C", 300),
+    Trial(4, 24, 2, 9, 1, "C", 300, scheme="uniform"),
+    Trial(1, 12, 8, 4, 4, "B", 300),
+    Trial(1, 16, 24, 12, 1, "C", 300, group_size=12),
+    Trial(2, 21, 20, 5, 2, "C", 1000),
+    Trial(1, 27, 52, 12, 1, "A", 30, group_size=48),
+    Trial(1, 22, 273, 3, 1, "C", 300),
 )
-_BATCH = 50
+_BATCH = 100_000  # coded bits
+_REPEATS = 5  # of each slot on the fast link
 
 
-def _compare(code: Code) -> records.Row:
-    bits, length = code.bits_per_symbol, code.bits_per_symbol * code.channel_uses
-    segments = segment(code.code_rate, length)
-    snr = constellation(code.constellation).snr_for(float(waterfall(*code).information_for(0.1)))
-    encoder = LDPC5GEncoder(int(segments.bits), length, bits, bg=f"bg{segments.graph}")
-    theirs, ours = LDPC5GDecoder(encoder, num_iter=20), Decoder(segments, length)
+def _lost_by_sionna(trial: Trial, snr: Array) -> int:
+    code, bits = trial.grant.code, trial.grant.code.bits_per_symbol
+    encoder = TBEncoder(
+        code.tbs, code.coded_bits, code.code_rate, bits, trial.layers, channel_type="PDSCH"
+    )
+    decoder = TBDecoder(encoder, ITERATIONS)
     mapper, demapper = Mapper("qam", bits), Demapper("app", "qam", bits)
-    verdicts = []
-    for _ in range(math.ceil(600 / math.sqrt(length))):
-        message = BinarySource()([_BATCH, encoder.k])
-        word = encoder(message)
-        llrs = demapper(AWGN()(mapper(word), 1 / snr), torch.tensor(1 / snr))
-        ratios = (llrs * (2 * word - 1)).clamp(-20, 20).exp()[:, encoder.out_int_inv]
-        verdicts.append([(theirs(llrs) != message).any(1).numpy(), ours.fails(ratios.numpy().T)])
-    sionna, decoder = np.concatenate(verdicts, axis=1)
+    lost = 0
+    for rows in np.array_split(snr, min(len(snr) * code.coded_bits // _BATCH + 1, len(snr))):
+        noise = torch.tensor(1 / np.tile(np.maximum(rows, 1e-9), trial.symbols)).float()
+        payload = BinarySource()([len(rows), code.tbs])
+        decoded, passed = decoder(demapper(AWGN()(mapper(encoder(payload)), noise), noise))
+        lost += int(((decoded != payload).any(1) | ~passed.reshape(-1)).sum())
+    return lost
+
+
+def _compare(trial: Trial) -> records.Row:
+    sent = int(np.clip(1e6 / trial.grant.code.coded_bits, 60, 1000))
+    gains, link = trial.gains(sent), link_of(trial)
+    snr = gains * trial.ask(gains).powers
     return {
-        **code._asdict(),
-        "snr": snr,
-        "sent": len(sionna),
-        "lost_by_sionna": sionna.sum(),
-        "lost_by_decoder": decoder.sum(),
-        "verdicts_that_differ": (sionna != decoder).sum(),
-        "lost_by_link": Link(code, 0).lost(np.full((len(sionna), 1), snr)).sum(),
+        **trial._asdict(),
+        "power_db": round(trial.power_db(), 4),
+        "sent": sent,
+        "lost": _lost_by_sionna(trial, snr),
+        "lost_by_fast_link": sum(link.lost(snr).sum() for _ in range(_REPEATS)) / _REPEATS,
     }
 
 
 def main() -> None:
     config.seed = 0
     torch.set_num_threads(1)
-    records.keep("sionna", map(_compare, _CODES))
+    with torch.no_grad():
+        records.keep("sionna", map(_compare, _TRIALS))
 
 
 if __name__ == "__main__":

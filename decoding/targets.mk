@@ -6,11 +6,14 @@ PEERS_PYTHON := OMP_NUM_THREADS=1 .venv-peers/bin/python
 link: .venv-peers/.installed
 	$(PEERS_PYTHON) -m examples.real_link
 
-# Delete build/ldpc-runs.jsonl to start the campaign afresh; otherwise it goes on where it was.
+# Delete build/ldpc-*.jsonl to start the campaigns afresh; otherwise they go on where they were.
 ldpc: .venv-peers/.installed
 	$(PEERS_PYTHON) -m decoding.campaign
 	$(PEERS_PYTHON) -m decoding.fit
+	$(PEERS_PYTHON) -m decoding.uneven
+	$(PEERS_PYTHON) -m decoding.fit_unevenness
 	$(PEERS_PYTHON) -m decoding.validation
+	$(PEERS_PYTHON) -m decoding.peer
 
 ldpc-check: .venv-peers/.installed
 	$(PEERS_PYTHON) -m decoding.peer

@@ -1,102 +1,150 @@
-"""Decode min-power's answers, with codes and channels that the fit has not seen.
-
-`flat` and `fading` are what the model promises. `limits` is what happens where its conditions do
-not hold.
-"""
+"""Decode min-power's answers, for grants and channels that no fit has seen."""
 
 import argparse
 import itertools
 import math
-import zlib
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 import fadepower
-from allocators._receivers.ldpc import waterfall
-from allocators._types import Array
 from decoding import records
 from decoding.campaign import draw, read_runs
-from decoding.link import Code, Link, Spread
+from decoding.codes import Code, Grant, draw_grant
+from decoding.link import Link
+from decoding.trials import Trial
+from decoding.walk import shortfall_db
 
-# MCS table, MCS and channel uses.
-_SINGLE = (
-    (3, 2, 960),
-    (1, 0, 48),
-    (1, 4, 480),
-    (1, 9, 1440),
-    (1, 16, 144),
-    (1, 17, 1200),
-    (1, 28, 48),
-    (1, 28, 288),
-    (2, 20, 480),
-    (2, 27, 96),
-    (4, 23, 240),
-    (4, 26, 48),
+# The corners of what can be granted, and slots that a model of the mean information alone fails.
+_CORNERS = (
+    Trial(1, 0, 1, 2, 1, "A", 30),
+    Trial(3, 0, 1, 2, 1, "C", 1000),
+    Trial(4, 23, 1, 2, 1, "C", 300),
+    Trial(1, 5, 4, 12, 1, "A", 30),
+    Trial(1, 27, 4, 12, 1, "C", 300),
+    Trial(1, 16, 24, 12, 1, "C", 300, group_size=12),
+    Trial(1, 27, 52, 12, 1, "A", 30),
+    Trial(1, 22, 106, 12, 1, "C", 300, group_size=48),
+    Trial(1, 5, 273, 12, 1, "C", 300),
+    Trial(1, 5, 273, 12, 1, "A", 30),
+    Trial(3, 0, 273, 13, 1, "B", 100),
+    Trial(1, 9, 273, 2, 1, "A", 30),
+    Trial(1, 27, 273, 12, 1, "C", 300),
+    Trial(2, 21, 273, 12, 2, "C", 300),
+    Trial(4, 24, 273, 13, 4, "C", 1000, group_size=12),
 )
-_SEGMENTED = ((1, 2, 14_400), (1, 22, 4800))
-_FULL_SLOT = 273 * 12 * 13 * 4  # resource blocks, subcarriers, OFDM symbols and layers
-_SYMBOLS = 12  # OFDM symbols that share a subcarrier's gain
-_TAPS = 8
-_OFFSET_DB = 0.1
-_GAINS = 1 << 20  # in one request
+_DRAWN, _SINGLE = 85, 150
+_CHANNELS = 300  # of a trial, which are sent in turn
 
 
-class Trial(NamedTuple):
-    mcs_table: int
-    mcs: int
-    channel_uses: int
-    channel: str  # rayleigh, ofdm, or dead: equal gains, but for `dead` blocks of gain 0
-    blocks: int
-    target_bler: float
-    sent: int
-    spread: Spread = "random"
-    scheme: str = "optimal"
-    dead: int = 0
-    gap_db: float = 0
-
-
-def _gains(trial: Trial, rows: int, rng: np.random.Generator) -> Array:
-    if trial.channel == "rayleigh":
-        return rng.exponential(size=(rows, trial.blocks))
-    if trial.channel == "dead":
-        return np.tile(np.arange(trial.blocks) >= trial.dead, (rows, 1)).astype(float)
-    delays = np.arange(_TAPS)
-    profile = np.exp(-delays / 2) / np.exp(-delays / 2).sum()
-    taps = rng.normal(size=(rows, _TAPS, 2)) @ [1, 1j] * np.sqrt(profile / 2)
-    phases = np.exp(-2j * np.pi * np.outer(delays, np.arange(trial.blocks)) / trial.blocks)
-    return np.asarray(np.abs(taps @ phases) ** 2)
-
-
-def _decode(trial: Trial) -> records.Row:
-    seed = zlib.crc32(repr(trial).encode())
-    rng, link = np.random.default_rng(seed), Link(Code.of_mcs(*trial[:3]), seed, trial.spread)
-    lost, step = 0, _GAINS // trial.blocks
-    for first in range(0, trial.sent, step):
-        gains = _gains(trial, min(step, trial.sent - first), rng)
-        answer = fadepower.min_power(
-            gains,
-            scheme=trial.scheme,
-            mcs=trial.mcs,
-            mcs_table=trial.mcs_table,
-            resources=trial.channel_uses // trial.blocks,
-            target_bler=trial.target_bler,
-            gap_db=trial.gap_db,
+def _drawn(seed: int) -> Iterator[Trial]:
+    rng = np.random.default_rng([2, seed])
+    while True:
+        yield Trial(
+            *draw_grant(rng),
+            channel=str(rng.choice(list("ABC"))),
+            parameter=int(rng.choice([30, 100, 300, 1000])),
+            group_size=int(rng.choice([1, 12, 48], p=[0.5, 0.25, 0.25])),
+            scheme=str(rng.choice(["optimal", "uniform", "waterfilling"], p=[0.6, 0.25, 0.15])),
         )
-        lost += int(link.lost(gains * answer.powers).sum())
-    information = round(float(np.mean(answer.mutual_information)), 7)
-    return {**trial._asdict(), "information": information, "lost": lost}
+
+
+def link_of(trial: Trial) -> Link:
+    symbols = 0 if trial.interleaved else trial.symbols
+    return Link(trial.grant.code, trial.seed, symbols, trial.layers)
+
+
+def _words(trial: Trial, bits: float, fewest: int, most: int) -> int:
+    return int(np.clip(bits / trial.grant.code.coded_bits, fewest, most))
+
+
+def _decode(trial: Trial, sent: int = 0) -> records.Row:
+    expected = _words(trial, 6e7 * trial.target_bler, 15 if trial.target_bler > 0.05 else 8, 100)
+    sent = sent or round(expected / trial.target_bler)
+    gains = trial.gains(min(sent, _words(trial, 4e7, 50, _CHANNELS)))
+    answer, link = trial.ask(gains), link_of(trial)
+    snr, step = gains * answer.powers, max(len(gains), _words(trial, 2e6, 1, 20_000))
+    lost = sum(
+        link.lost(snr.take(range(first, min(first + step, sent)), axis=0, mode="wrap")).sum()
+        for first in range(0, sent, step)
+    )
+    return {
+        **trial._asdict(),
+        "power_db": round(trial.power_db(), 4),
+        "flagged": round(1 - np.mean(answer.bler_resolved), 3),
+        "sent": sent,
+        "lost": lost,
+    }
+
+
+def _slots() -> Iterator[records.Row]:
+    for target in (0.1, 0.01):
+        for trial in (*_CORNERS, *itertools.islice(_drawn(0), _DRAWN)):
+            yield _decode(trial._replace(target_bler=target))
+
+
+def _single() -> Iterator[records.Row]:
+    """Find the power that one channel really needs."""
+    for trial in itertools.islice(_drawn(1), _SINGLE):
+        gains = trial.gains(1)
+        answer, words = trial.ask(gains), _words(trial, 3e6, 120, 6000)
+        short = shortfall_db(trial.grant.code, link_of(trial), gains * answer.powers, words)
+        yield {
+            **trial._asdict(),
+            "flagged": int(not answer.bler_resolved[0]),
+            "needed_db": round(10 * math.log10(answer.mean_power[0]) + short, 3),
+        }
+
+
+def _fades() -> Iterator[records.Row]:
+    for (table, mcs), (blocks, symbols) in itertools.product(
+        ((1, 4), (1, 10), (1, 13), (1, 17), (1, 18), (1, 22), (2, 20)), ((4, 12), (20, 6), (51, 12))
+    ):
+        grant = Grant(table, mcs, blocks, symbols)
+        spare = 0.92 - grant.code.true_rate  # about the most that may be dead
+        pair = Trial(*grant, "pair", 0.01)
+        yield _decode(pair._replace(interleaved=True))
+        yield _decode(pair._replace(interleaved=True, scheme="uniform"))
+        yield _decode(pair)
+        for channel, share in itertools.product(("scattered", "band", "dead"), (0.4, 0.8)):
+            scheme = "uniform" if share < 0.5 else "optimal"
+            yield _decode(Trial(*grant, channel, round(share * spare, 3), scheme=scheme))
+
+
+def _tails() -> Iterator[records.Row]:
+    """Decode far down the waterfalls of short codes of high rate, and of interleaved ones."""
+    for grant in (
+        Grant(2, 27, 1, 10),
+        Grant(4, 26, 1, 8),
+        Grant(2, 27, 1, 8),
+        Grant(1, 28, 1, 6),
+        Grant(1, 28, 2, 11),
+        Grant(2, 25, 1, 4),
+        Grant(1, 24, 1, 3),
+        Grant(1, 16, 1, 12),
+        Grant(1, 9, 1, 2),
+        Grant(1, 2, 2, 7),
+    ):
+        flat = Trial(*grant, "pair", 1, 0.001, interleaved=True)
+        yield _decode(flat, 40_000)
+        yield _decode(flat._replace(channel="rayleigh", parameter=4), 40_000)
+        yield _decode(flat._replace(target_bler=1e-5), 500_000)
 
 
 def _flat() -> Iterator[records.Row]:
-    """Decode new codes on a flat channel, a little below and above the SNR for a BLER of 0.1."""
+    """Decode codes of any rate on a flat channel, around the SNR for a BLER of 0.1."""
     rng, fitted = np.random.default_rng(2**32), {run.code for run in read_runs()}
     drawn = (draw(rng, False) for _ in itertools.count())
-    new = (code for code in drawn if code not in fitted and waterfall(*code).covers(0.1))
-    segmented = (*_SEGMENTED, (1, 12, 9000), (2, 27, 2400), (4, 24, 5000))
-    for code in (*itertools.islice(new, 95), *(Code.of_mcs(*case) for case in segmented)):
-        bits, rate, uses = code
+    new = (code for code in drawn if code not in fitted and code.decodable)
+    segmented = (
+        Code(2, 193 / 1024, 14_400),
+        Code(6, 666 / 1024, 4800),
+        Code(4, 434 / 1024, 9000),
+        Code(8, 948 / 1024, 2400),
+        Code(10, 853 / 1024, 5000),
+    )
+    for code in (*itertools.islice(new, 95), *segmented):
+        bits, rate, uses = code[:3]
         answer = fadepower.min_power(
             [1.0],
             constellation=code.constellation,
@@ -104,63 +152,23 @@ def _flat() -> Iterator[records.Row]:
             code="nr-ldpc",
             resources=uses,
         )
-        link, sent = Link(code, uses), max(3_000_000 // (bits * uses), 800)
-        snr_db = round(10 * math.log10(answer.powers[0]), 3)
-        below, above = (
-            link.lost(np.full((sent, 1), 10 ** ((snr_db + offset) / 10))).sum()
-            for offset in (-_OFFSET_DB, _OFFSET_DB)
-        )
-        yield {
-            **code._asdict(),
-            "snr_db": snr_db,
-            "offset_db": _OFFSET_DB,
-            "sent": sent,
-            "lost_below": below,
-            "lost_above": above,
-        }
-
-
-def _fading() -> Iterator[Trial]:
-    for case in (*_SINGLE, *_SEGMENTED):
-        ofdm, share = ("ofdm", max(case[2] // _SYMBOLS, 12)), 1 if case in _SINGLE else 2
-        for blocks in (2, 4, 16, 48):
-            yield Trial(*case, "rayleigh", blocks, 0.1, 1000)
-        yield Trial(*case, *ofdm, 0.1, 1000)
-        for scheme in ("uniform", "waterfilling"):
-            yield Trial(*case, "rayleigh", 4, 0.1, 1000, scheme=scheme)
-        for channel in (("rayleigh", 2), ("rayleigh", 48), ofdm):
-            yield Trial(*case, *channel, 0.01, 5000 // share)
-        for channel in (("rayleigh", 4), ofdm)[share - 1 :]:
-            yield Trial(*case, *channel, 0.001, 30_000 // share)
-    for table, mcs in ((1, 28), (2, 21), (4, 24)):
-        yield Trial(table, mcs, _FULL_SLOT, "ofdm", 39, 0.1, 250)
-        yield Trial(table, mcs, _FULL_SLOT, "rayleigh", 4, 0.01, 1000)
-
-
-def _limits() -> Iterator[Trial]:
-    spreads: tuple[Spread, ...] = ("cyclic", "contiguous")
-    cases = ((1, 4, 480), (1, 16, 144), (1, 17, 1200), (1, 28, 288), (1, 22, 4800))
-    for case, spread in itertools.product(cases, spreads):
-        yield Trial(*case, "rayleigh", 4, 0.1, 600, spread)
-        yield Trial(*case, "ofdm", case[2] // _SYMBOLS, 0.1, 600, spread)
-    yield Trial(2, 21, _FULL_SLOT, "ofdm", 273 * 12, 0.1, 50, "cyclic")
-    for case in (*cases[:3], (2, 20, 480)):
-        spare = 48 * (0.92 - Code.of_mcs(*case).code_rate)  # about the most that may be dead
-        for share, gap_db in ((0.45, 0), (0.9, 0), (0.9, 0.5)):
-            yield Trial(*case, "dead", 48, 0.1, 600, dead=round(spare * share), gap_db=gap_db)
+        snr, words = answer.powers[None], max(3_000_000 // code.coded_bits, 400)
+        short = shortfall_db(code, Link(code, uses), snr, words)
+        yield {**code._asdict(), "needed_db": round(10 * math.log10(snr.item()) + short, 3)}
 
 
 def main() -> None:
     studies = {
-        "flat": _flat(),
-        "fading": map(_decode, _fading()),
-        "limits": map(_decode, _limits()),
+        "flat": _flat,
+        "slots": _slots,
+        "single": _single,
+        "fades": _fades,
+        "tails": _tails,
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=studies)
-    only = parser.parse_args().only
-    for name in [only] if only else studies:
-        records.keep(name, studies[name])
+    parser.add_argument("--only", choices=studies, nargs="+", default=list(studies))
+    for name in parser.parse_args().only:
+        records.keep(name, studies[name]())
 
 
 if __name__ == "__main__":

@@ -1,151 +1,182 @@
-"""Send NR LDPC codewords over fading blocks, with powers from the service, and decode them.
+"""Send whole NR slots over fading channels, with powers from the service, and decode them.
 
 `make link` sets up the decoder and runs this. It starts a service of its own on loopback.
 """
 
 import argparse
-import math
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
+import torch
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
+from scipy.optimize import brentq
+from sionna.sys import PHYAbstraction
 
 import fadepower
+from allocators._types import Array
 from benchmarks.servers import serving
-from decoding.link import Code, Link
+from decoding.channels import tdl_gains
+from decoding.codes import Grant
+from decoding.link import Link
+from decoding.walk import shortfall_db
 
-Array: TypeAlias = NDArray[np.float64]
-
-MCS, BLOCKS, USES = 16, 4, 36  # 16-QAM at code rate 0.64, with 36 channel uses in each block
-CODE: dict[str, Any] = {"mcs": MCS, "resources": USES}
-SCHEMES = ("uniform", "waterfilling", "truncated", "refined", "optimal", "long-term")
-POWERS_DB = np.arange(7.5, 28, 1.5)
-LOSS = 0.01  # at which the schemes are compared
-LONG_TERM_TARGET = 0.003  # the decoder's part of that loss; the rest is codewords held back
-LOOP_TARGET, LOOP_STEP_DB = 0.1, 0.2
-CORRELATIONS = (1, 0.99, 0.95, 0.9)
-
-
-def new_link() -> Link:
-    return Link(Code.of_mcs(1, MCS, BLOCKS * USES), seed=1)
+SYMBOLS, PROFILE, SPREAD_NS = 12, "C", 300
+NARROW, WIDE = 4, 273  # resource blocks
+MCSS = (5, 16, 27)  # of table 1: QPSK, 16-QAM and 64-QAM
+SCHEMES = ("uniform", "waterfilling", "optimal")
+BUDGETS_DB = (0, 5, 10, 15, 20, 25)
+LOSS = 0.1
+SLOTS = {NARROW: 2000, WIDE: 120}
+SINGLE_CHANNELS = 8  # of each grant, on which the predictions are compared
 
 
-def fading(codewords: int, correlation: float) -> tuple[Array, Array]:
-    """Return Rayleigh gains, and the transmitter's estimates of them."""
-    h, error = np.random.default_rng(2).normal(size=(2, codewords, BLOCKS, 2)) @ [1, 1j]
-    estimate = correlation * h + math.sqrt(1 - correlation**2) * error
-    return np.abs(h) ** 2 / 2, np.abs(estimate) ** 2 / 2
+class Goodput(NamedTuple):
+    bits: float  # of payload that arrive, for each channel use
+    lost: float  # the share of the slots that were sent
 
 
-def losses(client: fadepower.Client, scheme: str, gains: Array, estimates: Array) -> Array:
-    """Return the share of codewords that is lost at each budget, until it is well below LOSS."""
-    link, shares = new_link(), []
-    for power in 10 ** (POWERS_DB / 10):
-        if scheme == "long-term":
-            reply = client.long_term(
-                estimates, power=power, credit=0, target_bler=LONG_TERM_TARGET, **CODE
-            )
-        else:
-            reply = client.short_term(estimates, power=power, scheme=scheme, **CODE)
-        shares.append(link.lost(gains * reply.powers).mean())
-        if shares[-1] < LOSS / 2:
-            break
-    return np.array(shares)
+def channels(grant: Grant, slots: int) -> Array:
+    return tdl_gains(grant, PROFILE, SPREAD_NS, slots, np.random.default_rng(1))
 
 
-def power_needed(shares: Array) -> float:
-    """Return the budget in dB at which the loss falls to LOSS, or NaN if it does not."""
-    depth = -np.log(np.maximum(shares, 1e-9))
-    return float(np.interp(-math.log(LOSS), depth, POWERS_DB[: len(shares)], np.nan, np.nan))
+def min_power(client: fadepower.Client, grant: Grant, gains: Array, scheme: str) -> Array:
+    reply = client.min_power(gains, mcs=grant.mcs, symbols=SYMBOLS, target_bler=LOSS, scheme=scheme)
+    return np.asarray(reply.powers)
 
 
-def outer_loop(client: fadepower.Client, gains: Array, estimates: Array) -> tuple[Array, Array]:
-    """Move gap_db on each ACK and NACK. Return each codeword's gap, and whether it was lost."""
-    link, gap_db, history = new_link(), 0.0, []
-    for gain, estimate in zip(gains, estimates, strict=True):
-        reply = client.min_power(estimate, target_bler=LOOP_TARGET, gap_db=gap_db, **CODE)
-        lost = link.lost((gain * reply.powers)[None])[0]
-        history.append((gap_db, lost))
-        # The steps cancel only when the share of NACKs is the target.
-        gap_db += LOOP_STEP_DB * (lost - LOOP_TARGET)
-    gaps, nacks = np.array(history).T
-    return gaps, nacks
+def power_needed_db(client: fadepower.Client, grant: Grant, scheme: str) -> float:
+    """Return the mean in dB of min-power's answers, shifted until LOSS of the slots are lost."""
+    gains = channels(grant, SLOTS[grant.resource_blocks])
+    powers = min_power(client, grant, gains, scheme)
+    shift = shortfall_db(grant.code, Link(grant.code, 1, SYMBOLS), gains * powers, len(gains))
+    return float(np.mean(10 * np.log10(powers.mean(axis=1))) + shift)
 
 
-def compare_schemes(client: fadepower.Client, codewords: int) -> dict[str, Array]:
-    print(f"Real BLER of MCS {MCS} on {BLOCKS} Rayleigh blocks, {codewords:,} codewords a point")
-    print(f"{'mean SNR, dB':<14}{f'for {LOSS}':>9}" + "".join(f"{db:8.1f}" for db in POWERS_DB))
-    curves = {}
-    for scheme in SCHEMES:
-        shares = curves[scheme] = losses(client, scheme, *fading(codewords, 1))
-        cells = "".join(f"{share:8.4f}" for share in shares)
-        print(f"{scheme:<14}{power_needed(shares):9.2f}{cells}", flush=True)
-    for scheme in ("optimal", "long-term"):
-        uniform, waterfilling = (
-            power_needed(curves[other]) - power_needed(curves[scheme]) for other in SCHEMES[:2]
+def goodput(client: fadepower.Client, width: int, scheme: str, budget_db: float) -> Goodput:
+    gains = channels(Grant(1, 0, width, SYMBOLS), SLOTS[width] // 2)
+    reply = client.max_rate(
+        gains, power_db=budget_db, symbols=SYMBOLS, target_bler=LOSS, scheme=scheme
+    )
+    sent, arrived = ~reply.outage, np.zeros(len(gains), bool)
+    for mcs in np.unique(reply.mcs[sent]):
+        rows = sent & (reply.mcs == mcs)
+        link = Link(Grant(1, int(mcs), width, SYMBOLS).code, 2, SYMBOLS)
+        arrived[rows] = ~link.lost((gains * reply.powers)[rows])
+    bits = np.mean(reply.tbs * arrived) / (gains.shape[1] * SYMBOLS)
+    return Goodput(float(bits), 1 - arrived.sum() / sent.sum())
+
+
+def sionna_shortfall_db(abstraction: PHYAbstraction, mcs: int, snr: Array) -> float:
+    """Return by how much one slot's SNRs must rise for Sionna to predict LOSS."""
+
+    def excess(offset_db: float) -> float:
+        sinr = torch.tensor(np.tile(snr * 10 ** (offset_db / 10), (SYMBOLS, 1))).float()
+        outputs = abstraction(torch.tensor([mcs]), sinr=sinr[..., None, None], mcs_category=1)
+        return min(float(outputs[3]), 1) - LOSS
+
+    return float(brentq(excess, -5, 5, xtol=0.005))
+
+
+def prediction_errors_db(
+    client: fadepower.Client, abstraction: PHYAbstraction, grant: Grant
+) -> Array:
+    """Return our predicted SNR and Sionna's, less the real one, by channel under uniform power."""
+    gains, link = channels(grant, SINGLE_CHANNELS), Link(grant.code, 3, SYMBOLS)
+    errors = []
+    for snr in gains * min_power(client, grant, gains, "uniform"):
+        real = shortfall_db(grant.code, link, snr[None], SLOTS[grant.resource_blocks] // 2)
+        errors.append((-real, sionna_shortfall_db(abstraction, grant.mcs, snr) - real))
+    return np.array(errors)
+
+
+def compare_powers(client: fadepower.Client, grants: list[Grant]) -> Array:
+    print(f"Power in dB at which {LOSS:.0%} of the slots are lost, and what optimal saves")
+    print("resource blocks  MCS  uniform  waterfilling  optimal  on uniform  on waterfilling")
+    savings = []
+    for grant in grants:
+        uniform, filled, optimal = (power_needed_db(client, grant, name) for name in SCHEMES)
+        savings.append((uniform - optimal, filled - optimal))
+        print(
+            f"{grant.resource_blocks:15}{grant.mcs:5}{uniform:9.2f}{filled:14.2f}{optimal:9.2f}"
+            f"{uniform - optimal:12.2f}{filled - optimal:17.2f}",
+            flush=True,
         )
-        print(f"{scheme} saves {uniform:.2f} dB on uniform, {waterfilling:.2f} dB on waterfilling")
+    return np.array(savings)
+
+
+def compare_goodputs(client: fadepower.Client) -> dict[tuple[int, str], list[Goodput]]:
+    print("\nMax-rate's goodput in bits a channel use, and (the share of slots that is lost)")
+    print(f"{'mean SNR, dB':<18}" + "".join(f"{budget:13}" for budget in BUDGETS_DB))
+    curves = {}
+    for width in (NARROW, WIDE):
+        for scheme in SCHEMES:
+            curve = curves[width, scheme] = [goodput(client, width, scheme, b) for b in BUDGETS_DB]
+            cells = "".join(f"{bits:6.2f} ({lost:.2f})" for bits, lost in curve)
+            print(f"{width:4} {scheme:<13}{cells}", flush=True)
     return curves
 
 
-def stale_estimates(
-    client: fadepower.Client, codewords: int, steps: int, uniform_db: float
-) -> dict[float, tuple[Array, Array]]:
-    print(f"\nStale estimates: min-power aims at {LOOP_TARGET}, and {steps:,} ACKs move gap_db")
-    print("correlation  BLER, no loop  BLER, loop  settled gap_db  dB that optimal saves")
-    loops = {}
-    for correlation in CORRELATIONS:
-        gains, estimates = fading(codewords, correlation)
-        reply = client.min_power(estimates, target_bler=LOOP_TARGET, **CODE)
-        open_loop = new_link().lost(gains * reply.powers).mean()
-        gaps, nacks = loops[correlation] = outer_loop(client, *fading(steps, correlation))
-        saved = uniform_db - power_needed(losses(client, "optimal", gains, estimates))
-        settled = slice(steps // 5, None)
-        print(
-            f"{correlation:11.2f}{open_loop:15.3f}{nacks[settled].mean():12.3f}"
-            f"{gaps[settled].mean():16.2f}{saved:23.2f}",
-            flush=True,
-        )
-    return loops
+def compare_predictions(client: fadepower.Client, grants: list[Grant]) -> Array:
+    print(f"\nError in dB rms of the SNR that is predicted to lose {LOSS:.0%}, on single channels")
+    print("resource blocks  MCS  Fadepower  Sionna's PHYAbstraction")
+    abstraction, errors = PHYAbstraction(), []
+    for grant in grants:
+        errors.append(prediction_errors_db(client, abstraction, grant))
+        ours, theirs = np.sqrt(np.mean(errors[-1] ** 2, axis=0))
+        print(f"{grant.resource_blocks:15}{grant.mcs:5}{ours:11.2f}{theirs:25.2f}", flush=True)
+    ours, theirs = np.sqrt(np.mean(np.square(errors), axis=(0, 1)))
+    print(f"{'all':>20}{ours:11.2f}{theirs:25.2f}")
+    return np.array(errors)
 
 
-def plot(curves: dict[str, Array], gaps: Array, nacks: Array, path: Path) -> None:
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    axes = figure.subplot_mosaic([["schemes", "gap"], ["schemes", "bler"]], width_ratios=[3, 2])
-    for (scheme, shares), marker in zip(curves.items(), "sv+xoD", strict=True):
-        axes["schemes"].semilogy(POWERS_DB[: len(shares)], shares, marker=marker, label=scheme)
-    axes["schemes"].set(
-        title=f"NR LDPC, MCS {MCS}, on {BLOCKS} Rayleigh blocks",
-        xlabel="Power budget (mean SNR, dB)",
-        ylabel="Codewords lost",
+def plot(
+    grants: list[Grant],
+    savings: Array,
+    goodputs: dict[tuple[int, str], list[Goodput]],
+    errors: Array,
+) -> Figure:
+    figure = Figure(figsize=(13, 4), layout="constrained")
+    saved, carried, predicted = figure.subplots(1, 3)
+    places = np.arange(len(grants))
+    labels = [f"{grant.resource_blocks} RB\nMCS {grant.mcs}" for grant in grants]
+    for side, name in enumerate(SCHEMES[:2]):
+        saved.bar(places + 0.4 * side - 0.2, savings[:, side], 0.4, label=f"against {name}")
+    saved.set(title=f"Power that optimal saves at {LOSS:.0%} real loss", ylabel="dB")
+    for scheme in SCHEMES:
+        bits = [point.bits for point in goodputs[WIDE, scheme]]
+        carried.plot(BUDGETS_DB, bits, marker="o", label=scheme)
+    carried.set(
+        title=f"Max-rate's goodput on {WIDE} resource blocks",
+        xlabel="Mean SNR, dB",
+        ylabel="Bits a channel use",
     )
-    axes["schemes"].legend()
-    axes["gap"].plot(gaps)
-    axes["gap"].set(title="Outer loop, estimates correlated 0.95", ylabel="gap_db")
-    axes["bler"].plot(np.cumsum(nacks) / np.arange(1, len(nacks) + 1), label="so far")
-    axes["bler"].axhline(LOOP_TARGET, color="black", linestyle=":", label="target")
-    axes["bler"].set(xlabel="Codeword", ylabel="Codewords lost", ylim=(0, 0.5))
-    axes["bler"].legend()
-    for panel in axes.values():
+    for side, (name, colour) in enumerate((("Fadepower", "C2"), ("Sionna PHYAbstraction", "C3"))):
+        across = np.repeat(places + 0.3 * side - 0.15, errors.shape[1])
+        predicted.plot(across, errors[..., side].ravel(), ".", color=colour, label=name)
+    predicted.set(title="Predicted less real SNR, on single channels", ylabel="dB")
+    for panel in (saved, predicted):
+        panel.set_xticks(places, labels)
+    for panel in (saved, carried, predicted):
+        panel.set_axisbelow(True)
         panel.grid(alpha=0.3)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
-    print(f"\nThe picture is {path}")
+        panel.legend()
+    return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--codewords", type=int, default=40_000, help="for each point")
-    parser.add_argument("--steps", type=int, default=3000, help="of each outer loop")
     parser.add_argument("--picture", type=Path, default=Path("figures/real-link.png"))
-    options = parser.parse_args()
+    picture = parser.parse_args().picture
+    torch.set_num_threads(1)
+    grants = [Grant(1, mcs, width, SYMBOLS) for width in (NARROW, WIDE) for mcs in MCSS]
     with serving() as server, fadepower.Client(server.url) as client:
-        curves = compare_schemes(client, options.codewords)
-        uniform_db = power_needed(curves["uniform"])
-        loops = stale_estimates(client, options.codewords, options.steps, uniform_db)
-    plot(curves, *loops[0.95], options.picture)
+        savings = compare_powers(client, grants)
+        goodputs = compare_goodputs(client)
+        errors = compare_predictions(client, grants)
+    picture.parent.mkdir(parents=True, exist_ok=True)
+    plot(grants, savings, goodputs, errors).savefig(picture, dpi=100)
+    print(f"\nThe picture is {picture}")
 
 
 if __name__ == "__main__":

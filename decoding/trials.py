@@ -1,0 +1,75 @@
+"""A grant on a channel, as a request. The tests ask it again, to hold the model to the counts."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+import fadepower
+from allocators._types import Array
+from decoding.channels import tdl_gains
+from decoding.codes import Grant
+
+_FADE = 1e-3  # the gain of a faded subcarrier
+_RECORDED = 2  # slots, whose power is stored with the counts
+
+
+class Trial(NamedTuple):
+    """`channel` and `parameter` are one of these:
+
+    - A, B or C, a tapped delay line, and its delay spread in ns;
+    - rayleigh, and the number of independent blocks;
+    - pair, for gains of 1 and `parameter` in turn;
+    - scattered, band or dead, and the share of the subcarriers that are 30 dB down, singly or
+      side by side, or side by side with a gain of 0.
+    """
+
+    mcs_table: int
+    mcs: int
+    resource_blocks: int
+    symbols: int
+    layers: int
+    channel: str
+    parameter: float
+    target_bler: float = 0.1
+    group_size: int = 1
+    scheme: str = "optimal"
+    interleaved: bool = False
+
+    @property
+    def grant(self) -> Grant:
+        return Grant(*self[:5])
+
+    @property
+    def seed(self) -> int:
+        return zlib.crc32(repr((*self[:6], float(self.parameter), self.target_bler)).encode())
+
+    def gains(self, slots: int) -> Array:
+        """Return the gains of the first slots. The last four channels are the same in all."""
+        rng, blocks = np.random.default_rng(self.seed), self.grant.blocks
+        if self.channel in ("A", "B", "C"):
+            return tdl_gains(self.grant, self.channel, self.parameter, slots, rng)
+        if self.channel == "rayleigh":
+            return rng.exponential(size=(slots, int(self.parameter)))
+        if self.channel == "pair":
+            return np.tile([1, self.parameter], (slots, 1 if self.interleaved else blocks // 2))
+        weak = np.arange(blocks) < self.parameter * blocks
+        scattered = self.channel == "scattered"
+        weak = rng.permutation(weak) if scattered else np.roll(weak, rng.integers(blocks))
+        return np.tile(np.where(weak, 0 if self.channel == "dead" else _FADE, 1.0), (slots, 1))
+
+    def ask(self, gains: Array) -> fadepower.Allocation:
+        return fadepower.min_power(
+            gains,
+            mcs_table=self.mcs_table,
+            mcs=self.mcs,
+            symbols=0 if self.interleaved else self.symbols,
+            resources=self.grant.code.channel_uses // gains.shape[1],
+            group_size=self.group_size,
+            scheme=self.scheme,
+            target_bler=self.target_bler,
+        )
+
+    def power_db(self) -> float:
+        """Return the power that the current model asks for, over the first few slots."""
+        return float(np.mean(10 * np.log10(self.ask(self.gains(_RECORDED)).mean_power)))
