@@ -53,7 +53,7 @@ def draw_case(number: int) -> Case:
     if interleaved:
         gains = np.sort(band)[np.arange(code.channel_uses) * len(band) // code.channel_uses]
     else:
-        first = code.channel_uses * int(rng.integers(grant.code.code_blocks.count))
+        first = code.channel_uses * int(rng.integers(int(grant.code.code_blocks.count)))
         gains = band.take(range(first, first + code.channel_uses), mode="wrap")
     # Even a dead block is 60 dB down, so that any information can be reached at some power.
     gains = np.maximum(gains / max(gains.max(), 1e-9), 1e-6)
@@ -67,7 +67,7 @@ def _band(kind: str, grant: Grant, rng: np.random.Generator) -> Array:
         spread_ns = 30 * (1000 / 30) ** rng.random()
         return np.asarray(tdl_gains(grant, rng.choice(list("ABC")), spread_ns, 1, rng)[0])
     if kind == "rayleigh":
-        return rng.exponential(size=rng.choice([2, 3, 4, 8, 16]))
+        return rng.exponential(size=int(rng.choice([2, 3, 4, 8, 16])))
     if kind == "layers":
         return np.resize(np.sort(10 ** -rng.uniform(0, 2.5, grant.layers))[::-1], grant.blocks)
     weak = 10 ** -rng.uniform(0.5, 4)

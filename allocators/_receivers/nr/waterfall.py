@@ -30,9 +30,11 @@ _FEWEST_PARITY_BITS = np.array(
 )
 
 # What was measured.
-LOWEST_RATES = (0.027, 0.19, 0.29, 0.44, 0.59)  # from QPSK to 1024-QAM
+_LOWEST_RATES = (0.027, 0.19, 0.29, 0.44, 0.59)  # from QPSK to 1024-QAM
+# Only `tbs` can take a base graph this far from the rates that it is chosen for.
+_LOWEST_OF_GRAPH_1, _HIGHEST_OF_GRAPH_2 = 0.24, 0.76
 FEWEST_BITS = 11
-FEWEST_CODED_BITS = 48
+_FEWEST_CODED_BITS = 48
 _LOWEST_TARGET, _HIGHEST_TARGET = 0.001, 0.5
 _LOWEST_CODE_BLOCK_BLER = 5e-5
 _CAUTION = 0.25  # the most that u is raised by, for a rate or a size below those
@@ -42,9 +44,12 @@ ANCHOR_DEVIATIONS = 1.2815515655446004  # z0
 _ANCHOR_KNOT, _STEP = 15, 0.3  # in deviations
 _DEVIATIONS = ANCHOR_DEVIATIONS + _STEP * (np.arange(KNOTS) - _ANCHOR_KNOT)
 _LOSSES = np.log([-math.log1p(-math.erfc(z / math.sqrt(2)) / 2) for z in _DEVIATIONS])
-# A codeword of weight d gives an error floor that falls as (1 - x)^d. From an error rate of 0.001
-# down, a curve falls no faster than that, with a d that grows by this much for each parity bit.
-_FLOOR_WEIGHTS = 1 / np.array([40, 40, 40, 80, 80, 400])
+# A codeword of weight d gives an error floor that falls as (1 - x)^d. From an error rate of 0.003
+# down, a curve falls no faster than that. Each of its last pieces has a least d, and a rise in d
+# for each parity bit. Codes with few of those get less of the rise: some have words of weight 2.
+_FLOOR_WEIGHTS = np.array([2.2, 1, 1, 1, 1, 1, 1])
+_FLOOR_RISES = 1 / np.array([25, 40, 40, 40, 80, 80, 400])
+_FEW_PARITY_BITS = 250
 _FIRST_FLOOR_KNOT = KNOTS - 1 - len(_FLOOR_WEIGHTS)
 
 
@@ -86,7 +91,8 @@ def trace_waterfall(
     anchor, width, bend = fitted_waterfall(model, bits, code_blocks, uses)
     rate = min(code_blocks.bits * code_blocks.count / (bits * uses), HIGHEST_RATE)
     parity = code_blocks.bits / rate - code_blocks.bits
-    caution = 1 + _CAUTION * max(1 - rate / LOWEST_RATES[order_of(bits)], 0.0)
+    parity *= min(parity / _FEW_PARITY_BITS, 1.0)
+    caution = 1 + _CAUTION * max(1 - rate / _lowest_rate(bits, code_blocks), 0.0)
     caution += _CAUTION * max(1 - code_blocks.bits / FEWEST_BITS, 0.0)
     growth = math.exp(bend * _STEP)
     reach = caution * width / bend * math.exp(-bend * _STEP * _ANCHOR_KNOT)
@@ -95,7 +101,8 @@ def trace_waterfall(
         levels[knot], losses[knot] = level, _LOSSES[knot]
         step = reach * (growth - 1)
         if _FIRST_FLOOR_KNOT <= knot < KNOTS - 1:
-            weight = (1.5 + parity * _FLOOR_WEIGHTS[knot - _FIRST_FLOOR_KNOT]) / rate
+            piece = knot - _FIRST_FLOOR_KNOT
+            weight = (_FLOOR_WEIGHTS[piece] + parity * _FLOOR_RISES[piece]) / rate
             step = max(step, (_LOSSES[knot] - _LOSSES[knot + 1]) / (2 * weight * level))
         level, reach = level + step, reach * growth
 
@@ -117,14 +124,17 @@ def is_measured(bits: float, code_blocks: CodeBlocks, uses: float, target_bler: 
         return False
     coded_bits = bits * uses / code_blocks.count
     rate = code_blocks.bits / max(coded_bits, 1.0)
-    # Only `tbs` can take a base graph far from the rates that it is chosen for.
-    usual = rate > 0.24 if code_blocks.graph == 1 else rate < 0.76 or code_blocks.bits <= 308
     lowest_target = max(_LOWEST_TARGET, _LOWEST_CODE_BLOCK_BLER * code_blocks.count)
     return (
         is_decodable(bits, code_blocks, uses)
-        and usual
-        and rate >= LOWEST_RATES[order_of(bits)]
+        and rate >= _lowest_rate(bits, code_blocks)
+        and (code_blocks.graph == 1 or code_blocks.bits <= 308 or rate < _HIGHEST_OF_GRAPH_2)
         and code_blocks.bits >= FEWEST_BITS
-        and coded_bits >= FEWEST_CODED_BITS
+        and coded_bits >= _FEWEST_CODED_BITS
         and lowest_target <= target_bler <= _HIGHEST_TARGET
     )
+
+
+@inlined
+def _lowest_rate(bits: float, code_blocks: CodeBlocks) -> float:
+    return max(_LOWEST_RATES[order_of(bits)], _LOWEST_OF_GRAPH_1 * (code_blocks.graph == 1))
