@@ -46,8 +46,9 @@ _DEVIATIONS = ANCHOR_DEVIATIONS + _STEP * (np.arange(KNOTS) - _ANCHOR_KNOT)
 _LOSSES = np.log([-math.log1p(-math.erfc(z / math.sqrt(2)) / 2) for z in _DEVIATIONS])
 # A codeword of weight d gives an error floor that falls as (1 - x)^d. From an error rate of 0.003
 # down, a curve falls no faster than that. Each of its last pieces has a least d, and a rise in d
-# for each parity bit. Codes with few of those get less of the rise: some have words of weight 2.
-_FLOOR_WEIGHTS = np.array([2.2, 1, 1, 1, 1, 1, 1])
+# for each parity bit. Codes with few of those get less of the rise, since some have words of
+# weight 2, and codes of low rate get more of both.
+_FLOOR_WEIGHTS = np.array([1.1, 0.9, 0.9, 0.9, 0.9, 0.9, 0.9])
 _FLOOR_RISES = 1 / np.array([25, 40, 40, 40, 80, 80, 400])
 _FEW_PARITY_BITS = 250
 _FIRST_FLOOR_KNOT = KNOTS - 1 - len(_FLOOR_WEIGHTS)
@@ -102,7 +103,7 @@ def trace_waterfall(
         step = reach * (growth - 1)
         if _FIRST_FLOOR_KNOT <= knot < KNOTS - 1:
             piece = knot - _FIRST_FLOOR_KNOT
-            weight = (_FLOOR_WEIGHTS[piece] + parity * _FLOOR_RISES[piece]) / rate
+            weight = (_FLOOR_WEIGHTS[piece] + parity * _FLOOR_RISES[piece]) / (rate * rate)
             step = max(step, (_LOSSES[knot] - _LOSSES[knot + 1]) / (2 * weight * level))
         level, reach = level + step, reach * growth
 
