@@ -13,7 +13,11 @@ if TYPE_CHECKING:
     from allocators._constellations.catalog import constellation, constellations
     from allocators._constellations.constellation import Constellation
     from allocators._errors import ConvergenceError, FadepowerError, InputError, MissingTableError
-    from allocators._questions.calls import long_term, max_rate, min_power, short_term
+    from allocators._questions.evaluate import evaluate
+    from allocators._questions.long_term import long_term
+    from allocators._questions.max_rate import max_rate
+    from allocators._questions.min_power import min_power
+    from allocators._questions.short_term import short_term
     from allocators._receivers.measured.building import BuiltCode, build_code
     from allocators._receivers.measured.listing import Code, Mcs, codes
     from allocators._results import Allocation, Threshold
@@ -48,6 +52,7 @@ __all__ = [
     "constellation",
     "constellations",
     "d_beta",
+    "evaluate",
     "long_term",
     "max_rate",
     "min_power",
@@ -60,7 +65,11 @@ __all__ = [
 
 # Names load on first use, so that a program that only makes a client never imports numba.
 _HOMES = {
-    "_questions.calls": ("long_term", "max_rate", "min_power", "short_term"),
+    "_questions.evaluate": ("evaluate",),
+    "_questions.long_term": ("long_term",),
+    "_questions.max_rate": ("max_rate",),
+    "_questions.min_power": ("min_power",),
+    "_questions.short_term": ("short_term",),
     "_constellations.approximation": ("Approximation",),
     "_constellations.building": ("BuiltConstellation", "build_constellation"),
     "_constellations.catalog": ("constellation", "constellations"),

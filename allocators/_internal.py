@@ -2,7 +2,7 @@
 
 from allocators._constellations.builtin import TABULATED
 from allocators._errors import TooLargeError
-from allocators._questions.asking import answer
+from allocators._questions.answering import answer
 from allocators._request.checks import MAX_BLOCKS, shown
 from allocators._request.fields import FIELDS, TABLE_FIELDS, Field, Kind, Per, Question
 from allocators._request.gains import take_gains

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = NDArray[np.intp]
+Shape: TypeAlias = tuple[int, ...]
 Directory: TypeAlias = str | PathLike[str] | None
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the steps done and the steps in all."""
-Values: TypeAlias = Any
-"""One number for all, a vector with an entry a row, or a matrix by row and block."""

@@ -13,13 +13,18 @@ from allocators import Allocation, InputError
 from allocators._request.checks import shown
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains
+from allocators._request.keywords import (
+    LongTermOptions,
+    MaxRateOptions,
+    MinPowerOptions,
+    ShortTermOptions,
+)
 from allocators._request.limits import MAX_GAINS
 from allocators._types import Array
 from fadepower import _messages
 from fadepower._errors import ServiceError
 from fadepower._http import Response
 from fadepower._messages import Option
-from fadepower._options import LongTermOptions, MaxRateOptions, MinPowerOptions, ShortTermOptions
 from fadepower._pieces import Batch
 from fadepower._transport import Transport
 

@@ -56,13 +56,13 @@ def plain(name: str, value: object) -> Option:
 def _names(name: str, value: object) -> str | NDArray[np.str_]:
     names = entries.names(name, value) if FIELDS[name].per is not Per.REQUEST else None
     distinct = names.distinct if names else (checks.unwrapped(value),)
-    for which, entry in enumerate(distinct):
+    for entry in distinct:
         if not isinstance(entry, str):
-            place = names.place(which) if names else ""
+            place = names.subscripts()[entry] if names else ""
             raise InputError(f"{name}{place} is {checks.shown(entry)}, but must be a name.")
-    if names is None or type(names.index) is not np.ndarray:
+    if names is None or not names.places.ndim:
         return str(distinct[0])
-    return np.array(distinct).take(names.index)
+    return np.array(distinct).take(names.places)
 
 
 def size(gains: Array, options: Mapping[str, Option]) -> int:

@@ -10,12 +10,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocators import Allocation, InputError, Threshold
-from allocators._request import checks
-from allocators._request.fields import FIELDS, Question
+from allocators._request import checks, entries
+from allocators._request.fields import FIELDS, Per, Question
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, make_request
+from allocators._request.structure import packed_name
 from allocators._types import Array
 from allocators._wire.seeds import MAX_SEED, seed_from_row
 from fadepower._messages import plain, size
@@ -38,19 +40,30 @@ class Batch:
         self._layout = layout = request.layout
         self._gains = layout.rows_of(np.asarray(gains)).reshape(*layout.codewords, layout.blocks)
         self._credit = _Credit(request) if "credit" in fields else None
-        self._common = {name: plain(name, value) for name, value in request.settings.items()}
+        self._names = (
+            entries.names("constellation", fields["constellation"])
+            if "constellation" in fields
+            else None
+        )
+        settings = {k: v for k, v in fields.items() if FIELDS[k].per is Per.REQUEST}
+        self._common = {name: plain(name, value) for name, value in settings.items()}
         self._common["blocks"] = layout.blocks
-        self._by_row: dict[str, Any] = {}
-        values = {name: value for name, value in request.values.items() if name in FIELDS}
-        if request.names:
-            plain("constellation", fields["constellation"])  # refuses what is no name
-            spelt = np.array(request.names.distinct)
-            values["constellation"] = spelt.take(values["constellation"])
-        for name, value in values.items():
-            if np.ndim(value) and len(value) > 1:
-                self._by_row[name] = value.reshape(layout.codewords + value.shape[1:])
-            else:  # a flat list has one entry for each block
-                self._common[name] = value.ravel() if np.size(value) > 1 else np.ravel(value).item()
+        self._by_row: dict[str, NDArray[np.generic]] = {}
+        structure = request.structure
+        for entry in filter(None, (structure.resources, *structure.inputs)):
+            name = entry.field.form_of or entry.name
+            value: NDArray[np.generic] = request[packed_name(name)]
+            if self._names and name == "constellation":
+                plain(name, fields[name])  # refuses what is no name
+                value = np.array(self._names.distinct).take(value.astype(np.intp))
+            by_block = entry.field.per is Per.BLOCK
+            if len(value) > 1:
+                self._by_row[name] = value.reshape(layout.codewords + value.shape[1:] * by_block)
+            elif value.size > 1:  # as a row, which no number of codewords makes ambiguous
+                self._common[name] = value if layout.codewords else value.ravel()
+            else:
+                self._common[name] = value.item()
+        self._by_row.pop("credit", None)
         self._row = 0
         self._shapes: list[tuple[int, ...]] = []
         self._results: list[Allocation] = []
@@ -87,7 +100,7 @@ class Batch:
         self._row += math.prod(self._shapes[-1])
         if self._credit:
             self._credit.settle(piece.place, result.credit)
-        if self._request.names:
+        if self._names:
             asked, first = np.unique(piece.options["constellation"], return_index=True)
             echoed = np.array(result.constellation, object).ravel()[first]
             self._spellings.update(zip(asked.tolist(), echoed, strict=True))
@@ -110,9 +123,9 @@ class Batch:
             own["threshold"] = Threshold(**self._fields(thresholds, {}))
         if self._credit:
             own["credit"] = self._credit.left()
-        if names := self._request.names:  # they come back in the shape that they were given in
+        if names := self._names:  # they come back in the shape that they were given in
             spelt = [self._spellings[str(name)] for name in names.distinct]
-            own["constellation"] = np.take(spelt, names.index).tolist()
+            own["constellation"] = np.take(spelt, names.places).tolist()
         return Allocation(**self._fields(self._results, own))
 
     def _fields(self, parts: Sequence[Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -136,9 +149,9 @@ class _Credit:
     """What each link has saved, as the pieces draw on it."""
 
     def __init__(self, request: Request) -> None:
-        self._saved = np.array(request.given["credit"], order="C")
+        self._saved = np.array(request.fields["credit"], float, order="C")
         links, codewords = np.asarray(request.credit_links()), request.layout.codewords
-        links = links.reshape(codewords if links.ndim else (1,) * len(codewords))
+        links = links.reshape(codewords if len(links) > 1 else (1,) * len(codewords))
         # Along an axis on which codewords share a link, a piece must be sent only one entry.
         self._own = [np.diff(links, axis=axis).any() for axis in range(links.ndim)]
         self._links = links

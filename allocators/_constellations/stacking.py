@@ -11,7 +11,7 @@ from allocators._kernels import cubics
 from allocators._types import Array
 
 
-class Wanted(NamedTuple):
+class StackKey(NamedTuple):
     constellations: tuple[Constellation, ...]
     approximate: bool = False
     fairness: float = 0.0
@@ -24,22 +24,22 @@ class Stack(NamedTuple):
     traits: Array  # each constellation's first row, entropy, MMSE(0) and knee
 
 
-def stack(wanted: Wanted) -> Stack:
-    common = len(wanted.constellations) == 1 and not wanted.fairness
-    return (_of_one if common else _of_several)(wanted)
+def stack(key: StackKey) -> Stack:
+    common = len(key.constellations) == 1 and not key.fairness
+    return (_of_one if common else _of_several)(key)
 
 
-def _stack(wanted: Wanted) -> Stack:
-    finite = [c for c in wanted.constellations if isinstance(c, Tabulated)]
+def _stack(key: StackKey) -> Stack:
+    finite = [c for c in key.constellations if isinstance(c, Tabulated)]
     resolution = max((c._resolution for c in finite), default=grids.COARSEST)
     x = cubics.nodes(resolution)
     parts, traits = [], []
-    for index, c in enumerate(wanted.constellations):
+    for index, c in enumerate(key.constellations):
         own, knee = list(_grids(c, resolution)), 0.0
-        if wanted.fairness:
-            fair, knee = fair_grids.tabulate(wanted.fair_for or c, wanted.fairness, resolution)
+        if key.fairness:
+            fair, knee = fair_grids.tabulate(key.fair_for or c, key.fairness, resolution)
             own += fair
-        if wanted.approximate and c.approximation:
+        if key.approximate and c.approximation:
             own.append(grids.closed_form(c.approximation, x))
         parts.append(own)
         first_slope = np.exp(c._falling.ln_at_zero) if isinstance(c, Tabulated) else 1.0

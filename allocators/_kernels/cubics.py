@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.lanes import (
     Lanes,
     gather_rows,
@@ -21,6 +20,7 @@ from allocators._kernels.lanes import (
     store,
     truncate,
 )
+from allocators._kernels.parts import inlined
 from allocators._types import Array
 
 _FIRST_OCTAVE, _OCTAVES = -8, 52
@@ -75,6 +75,16 @@ def _cells(table: Array, starts: Array, x: Array) -> tuple[Array, Array]:
     cell = ranks - ((1023 + _FIRST_OCTAVE) << bits)
     rows = table.take(cell, axis=0)
     return rows.transpose(-1, *range(rows.ndim - 1)), x - starts[cell]
+
+
+@inlined
+def value_at(table: Array, bits: int, x: float) -> float:
+    """Return a flattened table's value at one x >= 0, inside the kernels."""
+    rank = np.float64(x + OFFSET if x < LAST_NODE else _END).view(np.int64) >> (52 - bits)
+    distance = x - (np.int64(rank << (52 - bits)).view(np.float64) - OFFSET)
+    at = 4 * max(rank - ((1023 + _FIRST_OCTAVE) << bits), 0)
+    chord = (table[at + 3] * distance + table[at + 2]) * distance + table[at + 1]
+    return float(chord * distance + table[at])
 
 
 class Cursor(NamedTuple):

@@ -16,11 +16,9 @@ lost in rounding.
 import math
 from typing import NamedTuple
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.cubics import locate, look_up, read
 from allocators._kernels.fairness import FairCurve, locate_fair, read_fair
 from allocators._kernels.information import Information
-from allocators._kernels.inputs import ALPHA, BETA, FLOOR_POWER, KAPPA, MAX_POWER, RESOURCES
 from allocators._kernels.lanes import (
     WIDTH,
     Lanes,
@@ -34,7 +32,9 @@ from allocators._kernels.lanes import (
     where,
 )
 from allocators._kernels.logarithms import LN2, expm1, log_parts
+from allocators._kernels.parts import inlined
 from allocators._kernels.tiles import ENTROPY, FIRST_ROW, WORTH, Tile, own, row_sum, trait
+from allocators._request.packing import ALPHA, BETA, FLOOR_POWER, KAPPA, MAX_POWER, RESOURCES
 
 TABULATED, PIECEWISE, UNIFORM, FAIR = range(4)
 

@@ -7,9 +7,7 @@ curve has no lower end, so its table holds ln SNR on either side of its knee.
 import math
 from typing import NamedTuple
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.cubics import LAST_NODE, locate, look_up, read
-from allocators._kernels.inputs import RESOURCES
 from allocators._kernels.lanes import (
     Lanes,
     absolute,
@@ -22,7 +20,9 @@ from allocators._kernels.lanes import (
     where,
 )
 from allocators._kernels.logarithms import exp, log
+from allocators._kernels.parts import inlined
 from allocators._kernels.tiles import FIRST_ROW, KNEE, WORTH, Tile, row_minimum, row_sum, trait
+from allocators._request.packing import RESOURCES
 from allocators._types import Array
 
 

@@ -7,7 +7,6 @@ one after it.
 import math
 from typing import NamedTuple
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.curves import (
     FAIR,
     UNIFORM,
@@ -20,7 +19,6 @@ from allocators._kernels.curves import (
 )
 from allocators._kernels.fairness import set_fair_offsets
 from allocators._kernels.information import Carried, Information, carried, snr_for, surplus
-from allocators._kernels.inputs import MARGIN, POWER, RATE, RESOURCES, USES
 from allocators._kernels.lanes import (
     Lanes,
     Mask,
@@ -35,8 +33,10 @@ from allocators._kernels.lanes import (
     where,
 )
 from allocators._kernels.logarithms import nearest_whole
+from allocators._kernels.parts import inlined
 from allocators._kernels.survey import Survey
 from allocators._kernels.tiles import ENTROPY, Tile, own, row_sum, trait
+from allocators._request.packing import MARGIN, NEED, POWER, RESOURCES, USES
 
 _EPSILON = 2.0**-52
 
@@ -78,7 +78,7 @@ def aim_at_budget(curve: Curve, tile: Tile, found: Survey) -> Aim:
 
 @inlined
 def aim_at_rate(curve: Curve, searched: Information, tile: Tile, found: Survey) -> Aim:
-    rate = own(tile, RATE) + own(tile, MARGIN)
+    rate = own(tile, NEED) + own(tile, MARGIN)
     total = _total_bits(tile, rate)
     set_caps(curve, tile, full(math.inf))
     hopeless = ~_within_reach(found, total)
@@ -135,7 +135,7 @@ def mean_power(tile: Tile) -> Lanes:
 @inlined
 def mean_information(tile: Tile, found: Survey, sent: Carried, is_rate: bool) -> Lanes:
     """Return I_B, rounded to the side of the rate on which it lies."""
-    rate, uses = own(tile, RATE), own(tile, USES)
+    rate, uses = own(tile, NEED), own(tile, USES)
     mean, bits = (sent.whole + sent.rest) / uses, _total_bits(tile, rate)
     slack = 2 * _EPSILON * bits if is_rate else full(0.0)
     met = (surplus(sent, bits) + slack >= 0) & _within_reach(found, bits)

@@ -3,9 +3,7 @@
 import math
 from typing import NamedTuple
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.cubics import locate, look_up, read
-from allocators._kernels.inputs import RESOURCES, USES
 from allocators._kernels.lanes import (
     Lanes,
     absolute,
@@ -19,7 +17,9 @@ from allocators._kernels.lanes import (
     where,
 )
 from allocators._kernels.logarithms import LN2, exp, expm1, log, log1p
+from allocators._kernels.parts import inlined
 from allocators._kernels.tiles import ENTROPY, FIRST_ROW, Tile, own, row_minimum, row_sum, trait
+from allocators._request.packing import RESOURCES, USES
 from allocators._types import Array
 
 _SATURATED = 1e10  # I / (H - I), beyond which I no longer tells the SNR
@@ -93,10 +93,14 @@ def surplus(sent: Carried, bits: Lanes) -> Lanes:
 
 @inlined
 def hold_block_bits(information: Information, tile: Tile) -> None:
-    """Hold each block's I_b. It follows `carried` on the tile's powers, which locates them."""
+    """Hold each block's I_b, and leave dI_b/dp_b in place of its offset.
+
+    It follows `carried` on the tile's powers, which locates them.
+    """
     for k in range(tile.vectors):
-        bits, _ = _bits(information, tile, tile.power, k)
+        bits, slope = _bits(information, tile, tile.power, k)
         store(tile.held, k, where(bits < 0, trait(tile, k, ENTROPY) + bits, bits))
+        store(tile.offset, k, slope * load(tile.gain, k))
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The compiled entry point: allocate power for a batch of codewords."""
+"""The compiled split: from gains and a budget, or an amount of information, to powers."""
 
 import functools
 import math
@@ -9,7 +9,7 @@ from numba import types
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from allocators._kernels import goals
-from allocators._kernels.compiling import compiled, inlined, sources_digest
+from allocators._kernels.compiling import compiled, export, linked, sources_digest
 from allocators._kernels.curves import TABULATED, Curve
 from allocators._kernels.fairness import FairCurve
 from allocators._kernels.information import (
@@ -19,22 +19,14 @@ from allocators._kernels.information import (
     effective_snr,
     hold_block_bits,
 )
-from allocators._kernels.inputs import (
-    BETA,
-    CONSTELLATION,
-    FLOOR_POWER,
-    INPUTS,
-    MAX_POWER,
-    POWER,
-    RESOURCES,
-    WEIGHT,
-    differs_from,
-    place,
-)
-from allocators._kernels.lanes import WIDTH, Mask, any_lane, minimum, where
+from allocators._kernels.inputs import differs_from, place
+from allocators._kernels.lanes import WIDTH, Lanes, Mask, any_lane, minimum, where
+from allocators._kernels.logarithms import log
+from allocators._kernels.parts import inlined
 from allocators._kernels.search import Goal, find_level
 from allocators._kernels.survey import Survey, survey
 from allocators._kernels.tiles import (
+    WIDE_FROM,
     Tile,
     make_tile,
     own,
@@ -43,11 +35,24 @@ from allocators._kernels.tiles import (
     write_blocks,
     write_codewords,
 )
-from allocators._request.checks import LARGEST, SMALLEST
+from allocators._request.packing import (
+    BETA,
+    CONSTELLATION,
+    FLOOR_POWER,
+    MAX_POWER,
+    POWER,
+    RESOURCES,
+    SPLIT_INPUTS,
+    WEIGHT,
+)
 from allocators._types import Array
 
 SOLVED, BAD_GAIN = -1, -2  # otherwise the kernel returns the row that did not converge
-MEAN_POWER, INFORMATION, EFFECTIVE_SNR = range(3)  # the rows of a summary
+# The rows of a summary. The level is ln(eta) of mercury/water-filling.
+MEAN_POWER, INFORMATION, EFFECTIVE_SNR, LEVEL = range(4)
+# What `details` holds for each block, after the I_b of all codewords, if there is only one:
+# dI_b/dp_b, and the slope of n_b p_b against the level.
+BLOCK_INFORMATION, BLOCK_SLOPE, BLOCK_RISE = range(3)
 # The rows of `tables`. The closed form of I_X, if it is searched on, comes last.
 SNR_AT_DEPTH, DEPTH, BITS, SNR_AT_ODDS, FAIR_LEVEL, FAIR_ABOVE = range(6)
 
@@ -58,6 +63,8 @@ class Settings(NamedTuple):
     is_rate: float  # min-power, not short-term
     kind: float  # of curve
     approximate: float
+    alone: float  # whether a short codeword takes all lanes, since no other comes with it
+    level: float  # where mercury/water-filling starts to search; NaN if it must guess
     any_gaussian: float
     any_finite: float
     resolution: float
@@ -65,7 +72,8 @@ class Settings(NamedTuple):
     stretch: float
 
 
-_SETTINGS = len(Settings._fields)
+IS_RATE, KIND, APPROXIMATE, ALONE, FIRST_LEVEL, _, _, RESOLUTION, FAIRNESS, _ = range(10)
+SETTINGS = len(Settings._fields)
 
 
 class _Batch(NamedTuple):
@@ -78,7 +86,7 @@ class _Batch(NamedTuple):
     gains: Array
     powers: Array
     summary: Array
-    block_information: Array
+    details: Array
 
 
 @inlined
@@ -122,8 +130,8 @@ def _curve(batch: _Batch) -> Curve:
 
 
 @inlined
-def _solve(batch: _Batch, curve: Curve, tile: Tile, found: Survey) -> tuple[Mask, Carried]:
-    """Set the tile's powers. Return which codewords are certified, and what they carry."""
+def _solve(batch: _Batch, curve: Curve, tile: Tile, found: Survey) -> tuple[Mask, Carried, Lanes]:
+    """Set the tile's powers. Return which are certified, what they carry, and the level."""
     is_rate, approximate = batch.settings.is_rate > 0, batch.settings.approximate > 0
     searched = _information(batch, len(batch.tables) - 1 if approximate else BITS)
     if is_rate:
@@ -132,33 +140,39 @@ def _solve(batch: _Batch, curve: Curve, tile: Tile, found: Survey) -> tuple[Mask
         aim = goals.aim_at_budget(curve, tile, found)
     settled = aim.at_floors | aim.at_caps | aim.hopeless
     goal = Goal(is_rate, aim.total, searched)
-    done, spent, sent = find_level(curve, goal, tile, found.strongest, aim.guess, settled)
+    guess = aim.guess
+    if not math.isnan(batch.settings.level):
+        guess = log(found.strongest * own(tile, WEIGHT)) + batch.settings.level
+    done, spent, sent, level = find_level(curve, goal, tile, found.strongest, guess, settled)
     if not is_rate:
         goals.use_up(curve, tile, aim.total, spent)
     if any_lane(settled):
         goals.settle(curve, tile, aim)
     if not is_rate or approximate or any_lane(settled):
         sent = carried(curve.exact, tile, tile.power)
-    return done, sent
+    return done, sent, level
 
 
 @inlined
 def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
     inputs, summary, curve = batch.inputs, batch.summary, _curve(batch)
-    tile = make_tile(batch.gains.shape[1], inputs, scratch, int(batch.settings.resolution))
+    rows, blocks = batch.gains.shape
+    wide = blocks >= WIDE_FROM or batch.settings.alone > 0
+    tile = make_tile(blocks, wide, inputs, scratch, int(batch.settings.resolution))
     by_row = 0
-    for slot in range(INPUTS):
+    for slot in range(SPLIT_INPUTS):
         by_row |= place(inputs, slot).row_stride
     step, is_rate = 1 if tile.wide else WIDTH, batch.settings.is_rate > 0
+    mercury, detailed = curve.kind == TABULATED, len(batch.details) > rows
     for first in range(start, stop, step):
         count = min(step, stop - first)
         read_gains(tile, batch.gains, first, count)
         if by_row or first == start:
-            read_inputs(tile, inputs, batch.constellations, first, count, first > start)
+            read_inputs(tile, inputs, batch.constellations, first, count, first > start, mercury)
         found = survey(tile, curve.plain, (batch.gains[first + count :], batch.powers[first:]))
         if not found.valid:
             return BAD_GAIN
-        done, sent = _solve(batch, curve, tile, found)
+        done, sent, level = _solve(batch, curve, tile, found)
         spent = goals.mean_power(tile)
         information = goals.mean_information(tile, found, sent, is_rate)
         done = done & (spent < math.inf) & (information < math.inf)
@@ -167,9 +181,15 @@ def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
         write_blocks(tile, tile.power, batch.powers, first, count)
         write_codewords(tile, spent, summary[MEAN_POWER], first, count)
         write_codewords(tile, information, summary[INFORMATION], first, count)
-        if len(batch.block_information):
+        if len(batch.details):
+            if detailed:
+                write_blocks(tile, tile.slope, batch.details, BLOCK_RISE, 1)
+                level -= log(found.strongest * own(tile, WEIGHT))
+                write_codewords(tile, level, summary[LEVEL], 0, 1)
             hold_block_bits(curve.exact, tile)
-            write_blocks(tile, tile.held, batch.block_information, first, count)
+            write_blocks(tile, tile.held, batch.details, first, count)
+            if detailed:
+                write_blocks(tile, tile.offset, batch.details, BLOCK_SLOPE, 1)
         if len(summary) > EFFECTIVE_SNR:
             flat = effective_snr(curve.exact, tile, sent)
             write_codewords(tile, flat, summary[EFFECTIVE_SNR], first, count)
@@ -180,13 +200,20 @@ def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
     return SOLVED
 
 
+VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
+GAINS = MATRIX.copy(readonly=True)
+_PARAMETERS = (VECTOR, MATRIX, MATRIX, VECTOR, GAINS, *[MATRIX] * 3, VECTOR, *[types.intp] * 2)
+split = linked("fadepower_split", types.intp, _PARAMETERS)
+"""The kernel, for other compiled code. Call `kernel` before compiling that."""
+
+
 @functools.cache
 def kernel() -> Callable[..., int]:
     """Return the kernel, compiling it or loading it from the cache on the first call.
 
     It takes the fields of `_Batch`, its scratch space, and the range of rows to solve.
     """
-    digest = sources_digest(), SMALLEST, LARGEST  # these two are compiled in from elsewhere
+    digest = sources_digest()
 
     def allocate(
         settings: Array,
@@ -196,18 +223,16 @@ def kernel() -> Callable[..., int]:
         gains: Array,
         powers: Array,
         summary: Array,
-        block_information: Array,
+        details: Array,
         scratch: Array,
         start: int,
         stop: int,
     ) -> int:
         _ = digest  # what a function closes over is part of its key in numba's cache
-        named = Settings(*to_fixed_tuple(settings, _SETTINGS))
-        batch = _Batch(
-            named, tables, constellations, inputs, gains, powers, summary, block_information
-        )
+        named = Settings(*to_fixed_tuple(settings, SETTINGS))
+        batch = _Batch(named, tables, constellations, inputs, gains, powers, summary, details)
         return _allocate(batch, scratch, start, stop)
 
-    vector, matrix, row = types.float64[::1], types.float64[:, ::1], types.intp
-    given = (vector, matrix, matrix, vector, matrix.copy(readonly=True))
-    return compiled(allocate, (*given, matrix, matrix, matrix, vector, row, row))
+    ready = compiled(allocate, _PARAMETERS)
+    export("fadepower_split", ready)
+    return ready

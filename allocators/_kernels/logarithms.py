@@ -2,7 +2,6 @@
 
 import math
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.lanes import (
     Lanes,
     full,
@@ -14,6 +13,7 @@ from allocators._kernels.lanes import (
     unrank,
     where,
 )
+from allocators._kernels.parts import inlined
 
 LN2 = math.log(2)
 _SQRT2 = math.sqrt(2)

@@ -7,11 +7,11 @@ block, however the level was reached.
 import math
 from typing import NamedTuple
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.curves import FAIR, TABULATED, Curve, set_powers
 from allocators._kernels.information import Carried, Information, carried, surplus
 from allocators._kernels.lanes import Lanes, Mask, any_lane, full, halfway, maximum, minimum, where
 from allocators._kernels.logarithms import log
+from allocators._kernels.parts import inlined
 from allocators._kernels.tiles import Tile
 
 _WINDOW = 1e-11
@@ -31,10 +31,10 @@ class Goal(NamedTuple):
 @inlined
 def find_level(
     curve: Curve, goal: Goal, tile: Tile, strongest: Lanes, guess: Lanes, done: Mask
-) -> tuple[Mask, Lanes, Carried]:
+) -> tuple[Mask, Lanes, Carried, Lanes]:
     """Leave in the tile the powers that meet the goal, in each lane that is not `done`.
 
-    Returns which lanes are done now, their total power and, for a rate, what they carry.
+    Returns which lanes are done now, their total power, what they carry for a rate, and the level.
     """
     origin, level = full(0.0), where(guess < math.inf, maximum(guess, 0.0), 1.0)
     low, high = full(0.0), full(math.inf)
@@ -83,4 +83,4 @@ def find_level(
             high, low = where(stuck, high - low, high), where(stuck, 0.0, low)
             proposal = where(stuck, low, minimum(proposal, high))
         level = where(done, level, proposal)
-    return done, spent, sent
+    return done, spent, sent, origin + level

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from allocators._kernels.compiling import inlined
-from allocators._kernels.inputs import MAX_POWER, RESOURCES
 from allocators._kernels.lanes import (
     Lanes,
     any_lane,
@@ -18,6 +16,7 @@ from allocators._kernels.lanes import (
     unrank,
     where,
 )
+from allocators._kernels.parts import inlined
 from allocators._kernels.tiles import (
     ENTROPY,
     INVERSE_NOISE,
@@ -28,6 +27,7 @@ from allocators._kernels.tiles import (
     trait,
 )
 from allocators._request.checks import LARGEST, SMALLEST
+from allocators._request.packing import MAX_POWER, RESOURCES
 from allocators._types import Array
 
 _BOUNDLESS = 1e200  # the entropy of a Gaussian input, where infinity x 0 must be 0

@@ -2,17 +2,15 @@
 
 A short codeword takes one lane, so that eight are solved side by side. A long ("wide") one
 is spread over all lanes. The searches see no difference beyond `row_sum` and `row_maximum`.
-The layout depends on B alone, so a codeword gets the same bits alone as in any batch.
+The layout never depends on the batch, so a codeword gets the same bits alone as in any.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
 from allocators._kernels.cubics import Cursor
-from allocators._kernels.inputs import BLOCK_INPUTS, CONSTELLATION, INPUTS, NOISE, WEIGHT, place
+from allocators._kernels.inputs import place
 from allocators._kernels.lanes import (
     WIDTH,
     Lanes,
@@ -25,9 +23,11 @@ from allocators._kernels.lanes import (
     store,
     sum_across,
 )
+from allocators._kernels.parts import inlined
+from allocators._request.packing import BLOCK_INPUTS, CONSTELLATION, NOISE, SPLIT_INPUTS, WEIGHT
 from allocators._types import Array, Rows
 
-_WIDE_FROM = 160
+WIDE_FROM = 160
 
 # A block's traits are its inputs, its constellation's row of `stacking.Stack.traits`, and two
 # that follow from those. WORTH is MMSE(0) times the weight, with the largest weight at 1.
@@ -57,19 +57,21 @@ class Tile(NamedTuple):
 
 
 @inlined
-def _vectors(blocks: int) -> int:
-    return -(-blocks // WIDTH) if blocks >= _WIDE_FROM else blocks
-
-
-@functools.cache
-def scratch_size(blocks: int) -> int:
-    """Return how many doubles `make_tile` needs."""
-    return ((_ARRAYS + _TRAITS) * (_vectors(blocks) + 1) + INPUTS + 2) * WIDTH
+def _vectors(blocks: int, wide: bool) -> int:
+    return -(-blocks // WIDTH) if wide else blocks
 
 
 @inlined
-def make_tile(blocks: int, inputs: Array, scratch: Array, resolution: int) -> Tile:
-    vectors = _vectors(blocks)
+def scratch_size(blocks: int) -> int:
+    """Return how many doubles `make_tile` needs, for so many blocks or a wide tile of fewer."""
+    return (
+        (_ARRAYS + _TRAITS) * (_vectors(blocks, blocks >= WIDE_FROM) + 1) + SPLIT_INPUTS + 2
+    ) * WIDTH
+
+
+@inlined
+def make_tile(blocks: int, wide: bool, inputs: Array, scratch: Array, resolution: int) -> Tile:
+    vectors = _vectors(blocks, wide)
     aligned = scratch[(WIDTH - int(scratch.ctypes.data) // 8 % WIDTH) % WIDTH :]
     size = (vectors + 1) * WIDTH  # the spare vector keeps the arrays out of one cache set
     by_block = 0
@@ -77,11 +79,11 @@ def make_tile(blocks: int, inputs: Array, scratch: Array, resolution: int) -> Ti
         by_block |= place(inputs, slot).block_stride
     return Tile(
         blocks=blocks,
-        wide=blocks >= _WIDE_FROM,
+        wide=wide,
         vectors=vectors,
         spare=aligned[_ARRAYS * size :],
         codewords=aligned[_ARRAYS * size + WIDTH :],
-        traits=aligned[_ARRAYS * size + (1 + INPUTS) * WIDTH :],
+        traits=aligned[_ARRAYS * size + (1 + SPLIT_INPUTS) * WIDTH :],
         trait_stride=_TRAITS * by_block,
         gain=aligned[:size],
         inverse=aligned[size : 2 * size],
@@ -101,7 +103,7 @@ def trait(tile: Tile, k: int, which: int) -> Lanes:
 
 @inlined
 def own(tile: Tile, slot: int) -> Lanes:
-    """Return an input that each codeword has one of."""
+    """Return an input that each codeword has one of, or its largest weight."""
     return load(tile.codewords, slot)
 
 
@@ -132,11 +134,20 @@ def read_gains(tile: Tile, gains: Array, first: int, count: int) -> None:
 
 @inlined
 def read_inputs(
-    tile: Tile, inputs: Array, constellations: Array, first: int, count: int, again: bool
+    tile: Tile,
+    inputs: Array,
+    constellations: Array,
+    first: int,
+    count: int,
+    again: bool,
+    mercury: bool,
 ) -> None:
-    """Lay out the inputs of the same rows; if `again`, only those that differ between rows."""
+    """Lay out the inputs of the same rows; if `again`, only those that differ between rows.
+
+    Only in `mercury`/water-filling does MMSE(0) say when a block turns on.
+    """
     vectors = tile.vectors if tile.trait_stride else 1
-    for slot in range(INPUTS):
+    for slot in range(SPLIT_INPUTS):
         start, row_stride, block_stride = place(inputs, slot)
         if again and not row_stride:
             continue
@@ -152,12 +163,18 @@ def read_inputs(
             for k in range(vectors):
                 store(tile.traits, k * _TRAITS + slot, load(tile.spare, 0))
         if slot == NOISE:
+            inverse = 1.0 / trait(tile, 0, NOISE)
             for k in range(vectors):
-                store(tile.traits, k * _TRAITS + INVERSE_NOISE, 1.0 / trait(tile, k, NOISE))
+                if block_stride:
+                    inverse = 1.0 / trait(tile, k, NOISE)
+                store(tile.traits, k * _TRAITS + INVERSE_NOISE, inverse)
         if slot == CONSTELLATION:
-            _look_up_constellations(tile, constellations, vectors)
+            _look_up_constellations(tile, constellations, vectors if block_stride else 1)
+            for k in range(vectors if block_stride else 1, vectors):
+                for which in range(FIRST_ROW, INVERSE_NOISE):
+                    store(tile.traits, k * _TRAITS + which, trait(tile, 0, which))
     if not again or place(inputs, WEIGHT).row_stride or place(inputs, CONSTELLATION).row_stride:
-        _set_worth(tile, vectors)
+        _set_worth(tile, vectors, mercury)
 
 
 @inlined
@@ -202,13 +219,16 @@ def _look_up_constellations(tile: Tile, constellations: Array, vectors: int) -> 
 
 
 @inlined
-def _set_worth(tile: Tile, vectors: int) -> None:
+def _set_worth(tile: Tile, vectors: int, mercury: bool) -> None:
     heaviest = full(0.0)
     for k in range(vectors):
         heaviest = maximum(trait(tile, k, WEIGHT), heaviest)
     heaviest = row_maximum(tile, heaviest)
+    store(tile.codewords, WEIGHT, heaviest)
     for k in range(vectors):
-        worth = trait(tile, k, WEIGHT) / heaviest * trait(tile, k, SLOPE_AT_ZERO)
+        worth = trait(tile, k, WEIGHT) / heaviest
+        if mercury:
+            worth = worth * trait(tile, k, SLOPE_AT_ZERO)
         store(tile.traits, k * _TRAITS + WORTH, worth)
 
 

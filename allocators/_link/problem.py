@@ -1,135 +1,160 @@
-"""A request made ready for the kernel."""
+"""A request with its numbers, ready for any gains of its shape."""
 
 import copy
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from allocators._errors import ConvergenceError, InputError
-from allocators._kernels import inputs
-from allocators._kernels.kernel import BAD_GAIN, INFORMATION, MEAN_POWER
-from allocators._link.report import Report
-from allocators._receivers.requirement import requirement
+from allocators._kernels.kernel import EFFECTIVE_SNR, INFORMATION, MEAN_POWER
+from allocators._link import faults, kernel
+from allocators._link.attempts import BOUNDLESS
+from allocators._link.figures import FIGURES, SENT, SENT_NEED
+from allocators._link.link import Link, missing_rate
+from allocators._link.transmissions import WITHIN_BUDGET
 from allocators._request.floors import check_floors
-from allocators._request.gains import check_gains
-from allocators._request.request import Request, by_row
-from allocators._splits import schemes
-from allocators._splits.solver import Solution, Solver, Task, UnsolvedError, solver_for
-from allocators._types import Array, Directory, Rows, Values
+from allocators._request.request import Request, is_alike_in_each_row
+from allocators._splits.parameters import UNIFORM
+from allocators._splits.solver import NO_DETAILS, UnsolvedError, solver_for
+from allocators._splits.threads import GAINS_A_SHARE, in_threads
+from allocators._types import Array
 
-_LEAST_FAIRNESS = 1e-9  # less moves no power by as much as the tables resolve
 _DEAREST = 1e250  # a power, or an SNR, that no gate pays for but a double still holds
 _CLOSE = 1 - 1e-6  # of the rate; far more than the searches' windows
 
 
+class Solution(NamedTuple):
+    powers: Array  # one codeword a row
+    figures: Array  # one codeword a column; `figures.py` names its rows
+    sent: Array  # the figures of what is sent, with one column if they are the same for all
+    details: Array  # each block's information, if it is wanted
+
+
 class Problem:
-    """Short-term (`is_rate` false) or min-power allocation, for any gains of the request's shape.
+    """The checks and needs that follow from a request's numbers.
 
     Attributes:
-        values: The kernel's inputs, with every default settled.
-        inputs: The same, packed.
-        report: Turns a solution into the result.
+        mixed: Whether some codeword has blocks of several constellations.
+        sent: Unless the link is judged, the figures of what each codeword is sent with.
     """
 
-    def __init__(self, request: Request, tables: Directory, *, is_rate: bool) -> None:
-        self.request = request
-        self.needs = needs = requirement(request, tables)
-        self.choice = choice = schemes.choose(request.settings)
-        selection, values = needs.sent.selection, request.values
-        shared = "weights" in values or "fairness" in request.settings
-        if shared or choice.approximate:
-            _check_scheme(request, choice, is_rate, shared)
-        if "floor_power" in values:
-            check_floors(request)
-        fairness = request.settings.get("fairness", 0.0)
-        self.task = Task(
-            choice.name,
-            selection.constellations,
-            is_rate,
-            choice.approximate,
-            fairness if fairness >= _LEAST_FAIRNESS else 0.0,
-            needs.reported,
-            shared,
-        )
-        self._solver = solver_for(self.task)
-        values = values | schemes.parameters(choice, selection, needs.information)
-        values["constellation"] = selection.index
-        if needs.information is not None:
-            values["rate"] = needs.information
-        self._set_values(values)
-        self._judges_ties = not (is_rate or shared or needs.information is None)
+    __slots__ = ("link", "mixed", "request", "sent")
 
-    def with_value(self, name: str, value: Values) -> "Problem":
+    def __init__(self, link: Link, request: Request) -> None:
+        self.link, self.request = link, request
+        given = link.structure.given
+        self.mixed = len(link.structure.names) > 1 and self._is_mixed()
+        if "gap_db" in given and not link.has_rate and request["gap_db"].any():
+            raise missing_rate(" for gap_db")
+        if "floor_power" in given:
+            check_floors(request, link.group_size)
+        self.sent = request.packed[link.sent_room].reshape(link.sent_shape)
+        if self.sent.size:
+            knots = np.empty(kernel.KNOTS_SIZE)
+            status = kernel.needs_kernel()(*link.arguments, request.packed, self.sent, knots)
+            if status != kernel.DONE:
+                raise faults.refusal(link, request, *status)
+
+    def with_input(self, name: str, matrix: Array) -> "Problem":
         changed = copy.copy(self)
-        changed._set_values(self.values | {name: value})
+        changed.request = self.request.with_input(name, matrix)
         return changed
 
-    def _set_values(self, values: dict[str, Values]) -> None:
-        self.values, self.inputs = values, inputs.packed(values)
-        self.report = Report(self.request.layout, self.needs, self.choice.name, values)
-
     def solve(self, gains: Array, workers: int) -> Solution:
+        if self.link.judged:
+            return self._split_and_judge(self.link.arguments, gains, workers)
+        return self.split(gains, workers)
+
+    def split(self, gains: Array, workers: int) -> Solution:
+        """Solve for each codeword's need on a flat channel, which is all that an ideal code has."""
+        link = self.link
+        figures = np.empty((EFFECTIVE_SNR + link.reported, len(gains)))
+        details = np.empty(gains.shape) if link.detailed else NO_DETAILS
         try:
-            solution = self._solver.solve(gains, self.inputs, workers)
+            powers = link.solver.solve(gains, self.request.packed, figures, details, workers)
         except UnsolvedError as error:
-            raise self._explained(error, gains, error.status) from None
-        if self._judges_ties:
-            self._judge_ties(gains, solution.summary[INFORMATION])
-        return solution
+            raise faults.unsolved(self.request, gains, error.status) from None
+        return Solution(powers, figures, self.sent, details)
 
-    def solve_for_a_gate(self, gains: Array, workers: int) -> Solution:
-        """Like `solve`, but a cost that overflows is an outage, since no gate would pay it."""
-        try:
-            return self.solve(gains, workers)
-        except ConvergenceError:
-            with np.errstate(all="ignore"):
-                caps = _DEAREST / np.fmax(gains / self.values.get("noise_power", 1.0), 1)
-            caps = np.clip(caps, self.values.get("floor_power", 0), self.values.get("max_power"))
-            return self.with_value("max_power", caps).solve(gains, workers)
+    def evaluate(self, gains: Array, powers: Array, workers: int) -> Solution:
+        """Let the receiver judge these powers."""
+        given = self.with_input("max_power", powers).with_input("power", np.full((1, 1), BOUNDLESS))
+        options = self.link.options._replace(goal=WITHIN_BUDGET, scheme=UNIFORM)
+        return given._split_and_judge(self.link.arguments_for(options), gains, workers)
 
-    def summary_of(
-        self, gains: Array, rows: Rows, workers: int, solver: Solver | None = None
-    ) -> Array:
-        """Solve some rows only, with this problem's solver or another."""
-        solver = solver or self._solver
-        try:
-            if len(rows) == len(gains):
-                return solver.solve(gains, self.inputs, workers).summary
-            packed = inputs.packed({name: by_row(v, rows) for name, v in self.values.items()})
-            return solver.solve(gains.take(rows, axis=0), packed, workers).summary
-        except UnsolvedError as error:
-            raise self._explained(error, gains, rows[max(error.status, 0)]) from None
+    def affordable(self, gains: Array) -> "Problem":
+        """Return the problem in which a cost that overflows is an outage, as no gate pays it."""
+        request = self.request
+        with np.errstate(all="ignore"):
+            caps = _DEAREST / np.fmax(gains / request["noise_power"], 1)
+        caps = np.clip(caps, request["floor_power"], request["max_power"])
+        return self.with_input("max_power", caps)
 
-    def _explained(self, error: UnsolvedError, gains: Array, row: int) -> ConvergenceError:
-        if error.status == BAD_GAIN:
-            check_gains(gains, self.request)
-            return ConvergenceError(error.message(""))
-        return ConvergenceError(error.message(self.request.layout.codeword(row)))
-
-    def _judge_ties(self, gains: Array, information: Array) -> None:
-        """Count a budget that pays min-power's cost as carrying the rate.
+    def settle_ties(self, gains: Array, information: Array) -> None:
+        """Count a budget that pays min-power's cost as carrying an ideal code's rate.
 
         The two searches stop at different points of their windows, so at that very budget
         short-term can fall short by a rounding error.
         """
-        needed = self.needs.information
-        if len(information) == 1 and not needed > information.item() > needed * _CLOSE:
+        need, request = self.sent[SENT_NEED], self.request
+        if len(information) == 1 and not need.item() > information.item() > need.item() * _CLOSE:
             return
-        (rows,) = ((information < needed) & (information > needed * _CLOSE)).nonzero()
-        if len(rows):
-            least = self.summary_of(gains, rows, 1, solver_for(self.task._replace(is_rate=True)))
-            budget = by_row(self.values["power"], rows) * (1 + 2 * (gains.shape[1] + 1) * 2.0**-52)
-            possible = least[INFORMATION] >= by_row(needed, rows)
-            paid = rows[possible & (least[MEAN_POWER] <= budget)]
-            information[paid] = by_row(needed, paid)
+        (rows,) = ((information < need) & (information > need * _CLOSE)).nonzero()
+        if not len(rows):
+            return
+        solver = solver_for(self.link.key._replace(is_rate=True))
+        try:
+            least = solver.summary_between(gains, request.packed, rows[0], rows[-1] + 1)[:, rows]
+        except UnsolvedError as error:
+            raise faults.unsolved(request, gains, error.status) from None
+        budget = request["power"].take(rows, mode="clip") * (1 + (gains.shape[1] + 1) * 2.0**-51)
+        need = need.take(rows, mode="clip")
+        paid = (least[INFORMATION] >= need) & (least[MEAN_POWER] <= budget)
+        information[rows[paid]] = need[paid]
+
+    def _split_and_judge(
+        self, arguments: tuple[Array, ...], gains: Array, workers: int
+    ) -> Solution:
+        rows, blocks = shape = gains.shape
+        powers, figures, size = (
+            np.empty(shape),
+            np.empty((FIGURES, rows)),
+            kernel.scratch_size(blocks),
+        )
+        details = np.empty(shape) if self.link.detailed else NO_DETAILS
+        arguments = *arguments, self.request.packed, gains, powers, figures, details
+        if workers == 1 or gains.size < 2 * GAINS_A_SHARE:
+            status = kernel.link_kernel()(*arguments, np.empty(size), 0, rows)
+        else:
+            solve = functools.partial(kernel.link_kernel(), *arguments)
+            status = in_threads(solve, shape, size, workers, kernel.DONE)
+        if status != kernel.DONE:
+            raise faults.refusal(self.link, self.request, *status, gains)
+        return Solution(powers, figures, figures[SENT:], details)
+
+    def _is_mixed(self) -> bool:
+        link, request = self.link, self.request
+        first = np.array(list(map(link.key.constellations.index, link.key.constellations)), float)
+        if is_alike_in_each_row(first.take(request["constellation"].astype(np.intp))):
+            return False
+        if link.parameters:
+            raise InputError(
+                f"constellation differs between blocks, which {link.choice.name} cannot use: its "
+                "ceiling and shape belong to one constellation. Use scheme optimal."
+            )
+        if link.is_real or request["gap_db"].any():
+            raise InputError(
+                "A real code and gap_db refer to a flat channel with one constellation, but a "
+                "codeword here mixes several. Give it one constellation, or leave those fields out."
+            )
+        return True
 
 
-def _check_scheme(request: Request, choice: schemes.Choice, is_rate: bool, shared: bool) -> None:
-    if choice.approximate and not is_rate:
-        raise InputError(
-            f"information=approximate means nothing for {request.question}. Leave it out."
-        )
-    if shared and choice.name not in ("optimal", "waterfilling"):
-        raise InputError(
-            f"weights and fairness mean nothing for scheme {choice.name}, which maximises "
-            "nothing. Leave them out, or use optimal or waterfilling."
-        )
+def for_a_gate(problem: Problem, gains: Array, workers: int, flat_needs: bool = False) -> Solution:
+    """Return min-power's answers, with an outage where a cost overflows."""
+    solve = Problem.split if flat_needs else Problem.solve
+    try:
+        return solve(problem, gains, workers)
+    except ConvergenceError:
+        return solve(problem.affordable(gains), gains, workers)

@@ -1,137 +1,115 @@
-"""The questions, and the one way from a request's fields to its answer."""
+"""The one way from a question's fields to its answer.
 
-import functools
+fields -> structure -> link, which are kept; then numbers -> problem -> answer, on every call.
+"""
+
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeAlias, TypeVar, cast, get_args, get_type_hints
 
 import numpy as np
 
-from allocators._constellations import builtin
-from allocators._errors import InputError
+from allocators._link.link import Link
 from allocators._link.problem import Problem
-from allocators._questions.credit_gate import CreditGate
-from allocators._questions.max_rate import MaxRate
-from allocators._questions.table_gate import TableGate
 from allocators._request import checks
-from allocators._request.fields import Question
-from allocators._request.gains import power_gains, take_gains
-from allocators._request.layout import Layout
+from allocators._request.fields import Question, fields_of
+from allocators._request.gains import power_gains
 from allocators._request.limits import check_size
-from allocators._request.request import Request, check_names, make_request
+from allocators._request.request import Request, mask_of
+from allocators._request.structure import Structure, outline
 from allocators._results import Allocation
 from allocators._types import Array, Directory
 
-_Call = TypeVar("_Call", bound=Callable[..., Allocation])
-Answer = Callable[[Array, int], Allocation]
+Answer: TypeAlias = Callable[[Array, int], Allocation]
 """Takes gains with one codeword a row, and the number of threads."""
+Method: TypeAlias = Callable[[Problem], Answer]
+"""How a question is answered. The answer is kept for as long as the numbers repeat."""
+_Call = TypeVar("_Call", bound=Callable[..., Allocation])
 
-
-def _short_term(request: Request, tables: Directory) -> Answer:
-    problem = Problem(request, tables, is_rate=False)
-    return lambda gains, workers: problem.report.of(problem.solve(gains, workers))
-
-
-def _min_power(request: Request, tables: Directory) -> Answer:
-    problem = Problem(request, tables, is_rate=True)
-    return lambda gains, workers: problem.report.of(problem.solve(gains, workers))
-
-
-def _long_term(request: Request, tables: Directory) -> Answer:
-    return (CreditGate if "credit" in request.values else TableGate)(request, tables).answer
-
-
-def _max_rate(request: Request, tables: Directory) -> Answer:
-    return MaxRate(request, tables).answer
-
-
-_QUESTIONS = {
-    Question.SHORT_TERM: _short_term,
-    Question.MIN_POWER: _min_power,
-    Question.LONG_TERM: _long_term,
-    Question.MAX_RATE: _max_rate,
-}
+_MOST_KEPT, _LARGE = 256, 32  # a link with large tables counts as so many
+_DEFAULTS = {"scheme": "optimal", "information": "exact"}
 
 
 @dataclass(slots=True)
 class _Prepared:
-    layout: Layout
-    answer: Answer
+    link: Link
     workers: int
+    all_plain: bool  # whether no field is an array, so that equal numbers are quick to tell
+    last: tuple[dict[str, object], Request, Answer] | None = None
 
 
-# Checking a request takes longer than solving one codeword, so simple ones are kept.
-_kept: dict[tuple[Any, ...], _Prepared] = {}
-_MOST_KEPT = 256
-_IMMUTABLE = frozenset({float, int, str, type(None), type(Path())})
+class _Kept(dict[Hashable, _Prepared]):
+    weight = 0
+
+    def add(self, key: Hashable, prepared: _Prepared) -> None:
+        weight = _LARGE if prepared.link.key.is_large else 1
+        if self.weight + weight > _MOST_KEPT:
+            self.clear()
+            self.weight = 0
+        self[key], self.weight = prepared, self.weight + weight
 
 
-def answer(
+_kept = _Kept()
+
+
+def ask(
     question: Question,
-    fields: dict[str, Any],
-    *,
+    method: Method,
+    gamma: object,
+    options: Mapping[str, object],
+    workers: int,
     tables: Directory,
     max_gains: int | None = None,
-    workers: int = 1,
 ) -> Allocation:
-    """Answer the fields that a codec has read. `fields` is used up."""
-    for name, value in fields.items():
-        if value is None:  # MATLAB writes NaN as null, so null must not mean the default
-            raise InputError(f"{name} is null. Give it a value, or leave it out.")
-    check_names(question, fields)
-    gains = take_gains(fields)
-    check_size(gains.size, max_gains)  # no option broadcasts beyond the gains
-    fields["tables"], fields["workers"] = tables, workers
-    return _answer(question, gains, fields)
+    """Answer a call. `options` is the call's own dictionary, and is used up."""
+    fields, gains, mask = cast(dict[str, object], options), power_gains(gamma), None
+    if type(gains) is not np.ndarray:
+        gains, mask = np.asarray(gains), mask_of(gains)
+    workers = workers if type(workers) is int else checks.worker_count(workers)
+    key = (question, gains.shape, mask is None, workers, tables, *outline(fields))
+    found = _kept.get(key)
+    if found is None or not (found.link.is_lasting or found.link.is_current()):
+        found = _prepared(question, gains, fields, mask is not None, workers, tables)
+        _kept.add(key, found)
+    layout, last = found.link.layout, found.last
+    if max_gains is not None:
+        check_size(layout.rows * layout.blocks, max_gains, "The sweep")
+    if last is not None and last[0] == fields:
+        _, request, answer = last
+    else:
+        request = Request(found.link.structure, fields, mask)
+        answer = method(Problem(found.link, request))
+        if found.all_plain:
+            found.last = fields, request, answer
+    if request.doubts:
+        request.warn()
+    return answer(layout.rows_of(gains), found.workers)
 
 
-def asks(question: Question) -> Callable[[_Call], _Call]:
-    """Make a signature and its docstring the public function for a question.
-
-    Only the keywords that a caller gives reach the request, and None means the default.
-    """
-
-    def decorate(signature: _Call) -> _Call:
-        known = frozenset(inspect.signature(signature).parameters)
-
-        @functools.wraps(signature)
-        def call(gamma: object, **arguments: Any) -> Allocation:
-            if not known.issuperset(arguments):
-                signature(gamma, **arguments)  # raises Python's own TypeError
-            return _answer(question, power_gains(gamma), arguments)
-
-        return cast(_Call, call)
-
-    return decorate
+def _prepared(
+    question: Question,
+    gains: Array,
+    fields: dict[str, object],
+    masked: bool,
+    workers: int,
+    tables: Directory,
+) -> _Prepared:
+    if unknown := fields.keys() - (fields_of(question).keys() - {"gamma_db", "h_real", "h_imag"}):
+        call = question.replace("-", "_")
+        raise TypeError(f"{call}() got an unexpected keyword argument {min(unknown)!r}")
+    link = Link(Structure(question, gains.shape, fields, masked), tables)
+    plain = all(value is None or type(value) in (int, float, str) for value in fields.values())
+    return _Prepared(link, checks.worker_count(workers), plain and not masked)
 
 
-def _answer(question: Question, gains: Array, arguments: dict[str, Any]) -> Allocation:
-    key = found = None
-    # A credit is new on every call.
-    if (
-        "credit" not in arguments
-        and type(gains) is np.ndarray
-        and _IMMUTABLE.issuperset(map(type, arguments.values()))
-    ):
-        key = (question, gains.shape, *arguments, *arguments.values())
-        found = _kept.get(key)
-    if found is None:
-        fields = {name: value for name, value in arguments.items() if value is not None}
-        tables, workers = fields.pop("tables", None), fields.pop("workers", 1)
-        request = make_request(question, gains, fields)
-        found = _Prepared(
-            request.layout, _QUESTIONS[question](request, tables), checks.worker_count(workers)
-        )
-        if key and _is_lasting(fields):
-            if len(_kept) >= _MOST_KEPT:
-                _kept.clear()
-            _kept[key] = found
-        gains = np.asarray(gains)  # its mask is in the request now
-    return found.answer(found.layout.rows_of(gains), found.workers)
-
-
-def _is_lasting(fields: dict[str, Any]) -> bool:
-    """The user's constellations can be built again, and each fairness has large tables."""
-    return fields.get("constellation", "qpsk") in builtin.NAMES and "fairness" not in fields
+def with_keywords(call: _Call) -> _Call:
+    """Let `help` and `inspect` show each keyword that the call's `**options` stands for."""
+    signature = inspect.signature(call)
+    gamma, *own, options = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, gamma.KEYWORD_ONLY, default=_DEFAULTS.get(name), annotation=hint)
+        for name, hint in get_type_hints(get_args(options.annotation)[0]).items()
+    ]
+    call.__signature__ = signature.replace(parameters=[gamma, *keywords, *own])  # type: ignore[attr-defined]
+    return call

@@ -2,138 +2,200 @@
 
 import math
 import secrets
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from allocators._errors import InputError
-from allocators._kernels.kernel import MEAN_POWER
-from allocators._link.problem import Problem
+from allocators._kernels.kernel import INFORMATION, MEAN_POWER
+from allocators._link.figures import REQUIRED, SENT_NEED
+from allocators._link.problem import Problem, Solution, for_a_gate
+from allocators._questions.report import Report, setting
 from allocators._request import checks
 from allocators._request.checks import LARGEST, SMALLEST
-from allocators._request.request import Request, alike_in_each_row, by_row
-from allocators._results import Allocation, Threshold
-from allocators._splits.solver import Solution
-from allocators._thresholds import purpose, store
+from allocators._request.request import Request, is_alike_in_each_row
+from allocators._results import UNASKED, Allocation, Threshold
+from allocators._thresholds import fading, purpose, store
 from allocators._thresholds.table import ThresholdTable
-from allocators._types import Array, Directory, Values
+from allocators._types import Array, Mask
+from allocators._warnings import warn
 from allocators._wire import seeds
+
+_TOP_UP = 10**0.01  # the most by which a real code's cost may exceed what its table allows for
+_SAMPLE = 1024  # gains, which are held against the table's law
 
 
 class _Gates(NamedTuple):
     """What the tables say, for all rows or for each. The first five are a `Threshold`'s."""
 
-    s_star: Values = math.inf
-    w_star: Values = 1.0
-    outage_probability: Values = 0.0
-    standard_error: Values = 0.0
-    resolved: Values = True
-    tie: Values = 0.0  # the relative distance from s* within which a cost equals it
-    beta: Values = 1.0
+    s_star: Array
+    w_star: Array
+    outage_probability: Array
+    standard_error: Array
+    resolved: Array
+    tie: Array  # the relative distance from s* within which a cost equals it
+    beta: Array
+    paid: Array  # the information that a codeword's cost is for
+    top_up: Array
+
+
+_OPEN = (math.inf, 1.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0)  # for a codeword with no resources
 
 
 class _Policy(NamedTuple):
     tables: list[ThresholdTable]
     problem: Problem
     gates: _Gates
-    dearest: Values  # the highest cost that may be sent
+    dearest: Array  # the highest cost that may be sent
+    draws: bool  # whether any w* is below 1
     threshold: Threshold
 
 
 class TableGate:
-    """Long-term control by threshold tables: one for each constellation and rate in the request."""
+    """Long-term control by threshold tables: one for each constellation and need in the request."""
 
-    def __init__(self, request: Request, tables: Directory) -> None:
-        values, seed = request.values, request.settings.get("seed")
-        if request.has("memory"):
+    def __init__(self, problem: Problem) -> None:
+        request, tables = problem.request, problem.link.tables
+        if "memory" in request.structure.given:
             raise InputError("memory belongs to the credit gate. Set credit=0, or leave it out.")
-        purpose.refuse_unlike_blocks(request)
-        self._unit, self._peak = _unit(request), values.get("peak_power", math.inf)
+        purpose.refuse_unlike_blocks(problem)
+        seed = request.fields.get("seed")
         self._seed = None if seed is None else checks.whole("seed", seed, 0, seeds.MAX_SEED)
-        self._problem = Problem(request, tables, is_rate=True)
+        self._problem, self._report, self._unit = problem, Report(problem), _unit(request)
+        self._law = purpose.fading_of(request)
         self._groups = [
-            (store.Lookup(wanted, tables), rows) for wanted, rows in purpose.purposes(self._problem)
+            (store.Lookup(one, tables), rows) for one, rows in purpose.purposes(problem)
         ]
         self._policy: _Policy | None = None
+        self._expected = (
+            float(request.at("mean_gain", 0)) if len(request["mean_gain"]) == 1 else None
+        )
 
     def answer(self, gains: Array, workers: int) -> Allocation:
         tables, policy = [lookup.table() for lookup, _ in self._groups], self._policy
         if policy is None or policy.tables != tables:  # a table can be calibrated again any time
             policy = self._policy = self._policy_of(tables)
-        solution = policy.problem.solve_for_a_gate(gains, workers)
+        solution = for_a_gate(policy.problem, gains, workers, flat_needs=True)
         self._silence(solution, policy)
-        return policy.problem.report.of(solution, threshold=policy.threshold)
+        if self._problem.link.is_real:
+            solution = self._judged(solution, policy, gains, workers)
+        if isinstance(self._law, fading.Law) and tables:
+            self._doubt_the_law(self._law, gains)
+        result = self._report.of(solution, gains)
+        result.threshold = policy.threshold
+        if result.beta is not None and tables:
+            result.beta = setting(self._problem.link.layout, policy.gates.beta)
+        return result
 
     def _policy_of(self, tables: list[ThresholdTable]) -> _Policy:
-        problem, layout = self._problem, self._problem.request.layout
-        groups = [rows for _, rows in self._groups]
-        parts = list(map(self._read, tables, groups))
-        if len(parts) == 1:
-            gates = parts[0]
-        else:  # a codeword with no resources has no table, and keeps the defaults
-            gates = _Gates(*(np.full(layout.rows, value) for value in _Gates()))
-            for part, rows in zip(parts, groups, strict=True):
-                for whole, value in zip(gates, part, strict=True):
-                    whole[rows] = value
-        if "beta" in problem.values and parts:  # a tuned table has its own
-            problem = problem.with_value("beta", gates.beta)
-        s_star, *others = map(layout.where_varying, gates[:5])
-        threshold = Threshold(None if np.all(s_star == math.inf) else s_star, *others)
-        dearest = np.minimum(gates.s_star * (1 + gates.tie), self._peak)
-        return _Policy(tables, problem, gates, dearest, threshold)
-
-    def _read(self, table: ThresholdTable, rows: Any) -> _Gates:
-        request = self._problem.request
-        if table.seed is None and request.has("mean_gain"):
-            raise InputError(
-                "mean_gain means nothing for a trace, which has its own. Leave it out."
-            )
-        budget, peak, unit = (
-            by_row(x, rows) for x in (request.values["power"], self._peak, self._unit)
-        )
-        with np.errstate(over="ignore", under="ignore"):
-            own_budget = np.asarray(budget / unit)
-            own_peak = np.asarray(np.maximum(peak / unit, SMALLEST))
-            _check_range("power x mean_gain / noise_power", own_budget, spared=budget == 0)
-            found = table._curves.thresholds(own_budget, own_peak)
-            gate = found.s_star
-            s_star = np.where(gate == own_peak, peak, np.minimum(gate * unit, peak))
-        _check_range("s_star", s_star, spared=(gate == 0) | (gate == math.inf))
-        values = (x if x.ndim else x.item() for x in (s_star, *found[1:]))
-        return _Gates(*values)._replace(tie=table._curves.tie, beta=table.beta or 1.0)
+        problem, request = self._problem, self._problem.request
+        inputs = [request["power"][:, 0], request["peak_power"][:, 0], self._unit]
+        *inputs, needs = np.broadcast_arrays(*inputs, problem.sent[SENT_NEED])
+        matrix = np.repeat(np.array(_OPEN)[:, None], len(needs), axis=1)
+        for table, (_, served) in zip(tables, self._groups, strict=True):
+            rows = np.broadcast_to(served, needs.shape)
+            gates = _read(table, request, *(x[rows] for x in (*inputs, needs)))
+            matrix[:, rows] = gates
+            if len(tables) == 1:  # so that rows without resources do not make the reply vary
+                matrix[:-2, ~rows] = np.array(gates)[:-2, :1]
+        gates = _Gates(*matrix)
+        if problem.link.parameters:  # a tuned table has its own
+            problem = problem.with_input("beta", gates.beta[:, None])
+            problem = problem.with_input("given_beta", gates.beta[:, None])
+        if (gates.paid != needs).any():
+            problem = problem.with_input("need", gates.paid[:, None])
+        layout = request.layout
+        s_star, w_star, outage, error = (setting(layout, values) for values in gates[:4])
+        resolved = setting(layout, gates.resolved) > 0
+        unbounded = np.all(s_star == math.inf)
+        threshold = Threshold(UNASKED if unbounded else s_star, w_star, outage, error, resolved)
+        dearest = np.minimum(gates.s_star * (1 + gates.tie), inputs[1])
+        return _Policy(tables, problem, gates, dearest, bool((gates.w_star < 1).any()), threshold)
 
     def _silence(self, solution: Solution, policy: _Policy) -> None:
         """Zero the min-power answers that the policy does not send."""
-        cost, gates = solution.summary[MEAN_POWER], policy.gates
+        cost, gates = solution.figures[MEAN_POWER], policy.gates
         silent = cost > policy.dearest
-        if type(gates.w_star) is np.ndarray or gates.w_star < 1:
+        if policy.draws:
             tied = np.flatnonzero(~silent & (cost >= gates.s_star * (1 - gates.tie)))
             seed = secrets.randbits(64) if self._seed is None else self._seed
-            silent[tied] = seeds.draws(seed, tied) >= by_row(gates.w_star, tied)
+            silent[tied] = seeds.draws(seed, tied) >= gates.w_star.take(tied, mode="clip")
         (rows,) = silent.nonzero()
         if len(rows):
             solution.powers[rows] = 0
-            solution.summary[:, rows] = 0
+            solution.figures[:, rows] = 0
+
+    def _judged(self, flat: Solution, policy: _Policy, gains: Array, workers: int) -> Solution:
+        """Judge the powers for a flat channel's need, after adding what uneven blocks need more."""
+        problem, cost = policy.problem, flat.figures[MEAN_POWER]
+        exact = for_a_gate(problem, gains, workers)
+        least = exact.figures[MEAN_POWER]
+        paid = (least > 0) & (least <= np.minimum(cost * policy.gates.top_up, policy.dearest))
+        paid &= policy.gates.top_up > 1
+        judged = problem.evaluate(
+            gains, np.where(paid[:, None], exact.powers, flat.powers), workers
+        )
+        judged.figures[:, paid] = exact.figures[:, paid]
+        short = (cost > 0) & (judged.figures[INFORMATION] < judged.figures[REQUIRED])
+        if 2 * np.count_nonzero(short) > np.count_nonzero(cost):
+            warn(
+                "The threshold table pays for less information than these codewords need, so they "
+                "are sent but miss target_bler. Set credit=0, which needs no table; if the table "
+                "was made by Fadepower 0.2, calibrating it again may do."
+            )
+        return judged._replace(sent=flat.sent)
+
+    def _doubt_the_law(self, law: fading.Law, gains: Array) -> None:
+        request, rows = self._problem.request, max(_SAMPLE // gains.shape[1], 1)
+        if self._expected and len(gains) == 1:
+            mean, count = sum(gains[0].tolist()) / gains.size / self._expected, gains.size
+        else:
+            ratios = gains[:rows] / request["mean_gain"][:rows]
+            used = ratios[np.broadcast_to(request["uses"][:rows, 0] > 0, len(ratios))]
+            mean, count = float(used.sum()) / max(used.size, 1), used.size
+        if law.makes_unlikely(mean, count):
+            warn(
+                f"The gains average {mean:.3g} times their expected mean, which {law} fading all "
+                "but never gives, so the threshold table may miss the budget by far. Give their "
+                "true mean as mean_gain, or set credit=0, which needs no table."
+            )
 
 
-def _unit(request: Request) -> Values:
+def _read(
+    table: ThresholdTable, request: Request, budget: Array, peak: Array, unit: Array, need: Array
+) -> list[Array]:
+    """Return the fields of `_Gates` for the rows that a table serves."""
+    if table.seed is None and "mean_gain" in request.structure.given:
+        raise InputError("mean_gain means nothing for a trace, which has its own. Leave it out.")
+    with np.errstate(over="ignore", under="ignore"):
+        own_budget, own_peak = budget / unit, np.maximum(peak / unit, SMALLEST)
+        _check_range("power x mean_gain / noise_power", own_budget, spared=budget == 0)
+        found = table._curves.thresholds(own_budget, own_peak)
+        gate = found.s_star
+        s_star = np.where(gate == own_peak, peak, np.minimum(gate * unit, peak))
+    _check_range("s_star", s_star, spared=(gate == 0) | (gate == math.inf))
+    # A table of release 0.2 has the need of that release's model, and pays for just that.
+    current = np.abs(table.rate / need - 1) <= store.SAME_RATE
+    paid = np.where(current & (table.rate <= need * (1 + 1e-11)), need, table.rate)
+    constants = table._curves.tie, table.beta or 1.0
+    top_up = np.where(current, _TOP_UP, 1.0)
+    return list(np.broadcast_arrays(s_star, *found[1:], *constants, paid, top_up))
+
+
+def _unit(request: Request) -> Array:
     """Return the table's unit of power, since s(c gamma) = s(gamma) / c."""
-    noise = alike_in_each_row(request.values.get("noise_power", 1.0))
-    if noise is None:
+    if not is_alike_in_each_row(request["noise_power"]):
         raise InputError(
             "noise_power differs between blocks, which a threshold table does not allow for. "
             "Set credit=0, which needs no table, or calibrate on a trace of gain over noise."
         )
-    if not request.has("mean_gain"):
-        return noise
     with np.errstate(over="ignore", under="ignore"):
-        unit = noise / request.values["mean_gain"]
-    _check_range("noise_power / mean_gain", np.asarray(unit))
+        unit = request["noise_power"][:, 0] / request["mean_gain"][:, 0]
+    _check_range("noise_power / mean_gain", unit)
     return unit
 
 
-def _check_range(name: str, values: Array, spared: Values = False) -> None:
-    if not SMALLEST <= values.min() <= values.max() <= LARGEST:
-        holds = (values >= SMALLEST) & (values <= LARGEST) | spared
-        rule = f"must lie from {SMALLEST:g} to {LARGEST:g}. Check the units"
-        checks.require(name, values, holds, rule)
+def _check_range(name: str, values: Array, spared: Mask | bool = False) -> None:
+    holds = (values >= SMALLEST) & (values <= LARGEST) | spared
+    rule = f"must lie from {SMALLEST:g} to {LARGEST:g}. Check the units"
+    checks.require(name, values.squeeze(), holds.squeeze(), rule)

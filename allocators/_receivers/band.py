@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
+from allocators._kernels.parts import inlined
 from allocators._types import Array
 
 

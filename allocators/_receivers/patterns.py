@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
+from allocators._kernels.parts import inlined
 from allocators._receivers.band import Band, place_of, sum_between
 
 _PERIOD = 12  # blocks, which hold whole periods of 2, 3 and 4 layers

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
+from allocators._kernels.parts import inlined
 from allocators._receivers.band import Band, place_of, sum_between
 from allocators._receivers.nr.surfaces import order_of
 from allocators._receivers.patterns import layer_variances, window_covariance

@@ -18,18 +18,24 @@ _BOOLEANS = (bool, np.bool_)
 
 
 def numbers(
-    name: str, value: object, first_row: int = 0, *, masks: bool = False, booleans: bool = False
+    name: str,
+    value: object,
+    first_row: int = 0,
+    *,
+    masks: bool = False,
+    booleans: bool = False,
+    may_be_empty: bool = False,
 ) -> NDArray[Any]:
-    """Return numbers, nested lists, an array or a CPU tensor as a non-empty real or complex array.
+    """Return numbers, nested lists, an array or a CPU tensor as a real or complex array.
 
     NumPy alone would take True as 1, None as NaN and "2" as 2. Messages count rows from
     `first_row`. With `masks`, the result is a masked array if any entry is masked.
     """
     array = _array(name, value, booleans, first_row)
-    if array.size == 0:
-        raise InputError(f"{name} is empty. Give at least one number.")
+    if array.size == 0 and not may_be_empty:
+        raise empty(name)
     if array.ndim > MAX_DIMENSIONS:
-        raise _too_deep(name)
+        raise too_deep(name)
     if type(array) is np.ndarray:
         return array
     if not np.ma.is_masked(array):
@@ -52,6 +58,10 @@ def doubles(array: NDArray[Any]) -> Array:
         return array
     with np.errstate(over="ignore", invalid="ignore"):  # the checks name what does not fit
         return array.astype(np.float64)
+
+
+def empty(name: str) -> InputError:
+    return InputError(f"{name} is empty. Give at least one number.")
 
 
 def ragged(name: str, index: int, row: Any, width: int) -> InputError:
@@ -112,7 +122,7 @@ def _from_lists(name: str, entries: Sequence[Any], booleans: bool, first_row: in
     ):
         return np.array(level).reshape(shape)
     if name.count("[") + len(shape) > MAX_DIMENSIONS:
-        raise _too_deep(name)
+        raise too_deep(name)
     parts = [_array(f"{name}[{i}]", entry, booleans) for i, entry in enumerate(entries, first_row)]
     for i, part in enumerate(parts, first_row):
         if part.shape != parts[0].shape:
@@ -144,7 +154,7 @@ def _not_a_number(name: str, value: object) -> InputError:
     return InputError(f"{name} is {shown(value)}, but must be a number or an array of numbers.")
 
 
-def _too_deep(name: str) -> InputError:
+def too_deep(name: str) -> InputError:
     return InputError(
         f"{name.partition('[')[0]} has more than {MAX_DIMENSIONS} dimensions. Merge some of them."
     )

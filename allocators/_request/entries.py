@@ -1,63 +1,49 @@
-"""Check the entries of one field, as a number or in the shape that the caller gave."""
+"""Convert and check the entries of one field, in the shape that the caller gave."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocators._errors import InputError
 from allocators._request import arrays, checks
-from allocators._request.fields import Field, Kind, Range
-from allocators._types import Array, Values
+from allocators._request.fields import FIELDS, Field, Kind, Range
+from allocators._types import Array, Mask, Rows
 
-_DOUBLE = np.dtype(np.float64)
-_FEW = 16  # up to here Python compares faster than NumPy starts
+_FEW = 24  # up to here Python compares faster than NumPy starts
 
-Needed = Callable[[str, tuple[int, ...]], NDArray[np.bool_]]
-"""Tells which entries of a field of this shape have resources."""
+Option: TypeAlias = NDArray[np.float64 | np.integer | np.bool_]
+"""The entries of a field by block or by codeword. It may be a masked array."""
 
 
 class Names(NamedTuple):
     distinct: tuple[object, ...]
-    index: Values  # of each entry in `distinct`; 0 if one name was given
+    places: Rows  # of each entry in `distinct`
 
-    def place(self, which: int) -> str:
-        """Return where a name first stands, such as [1]."""
-        if type(self.index) is not np.ndarray:
-            return ""
-        return checks.subscript(np.argwhere(self.index == which)[0])
+    def subscripts(self) -> dict[object, str]:
+        """Return where each name first stands, such as [1]."""
+        firsts = np.unique(self.places, return_index=True)[1]
+        indices = (np.unravel_index(first, self.places.shape) for first in firsts)
+        return dict(zip(self.distinct, map(checks.subscript, indices), strict=True))
 
 
-def numbers(name: str, field: Field, value: Any, needed: Needed | None = None) -> Values:
-    """Return a field as a float, or as an array if it was given as one.
-
-    An entry that has no resources is never used, so it may hold anything, or be masked.
-    """
-    allowed, whole = field.range, field.kind is Kind.INTEGER
-    assert allowed is not None
-    kind = type(value)
-    if (kind is int or (kind is float and not whole)) and allowed.least <= value <= allowed.most:
-        return float(value)
-    if kind is np.ndarray and value.ndim == 1 and not whole and _few_within(value, allowed):
+def option(name: str, value: object) -> Option:
+    """Return a field's real numbers, which are not yet checked against its range."""
+    if type(value) is np.ndarray and value.dtype.char in "dl" and value.ndim < 9:
         return value
-    given = arrays.reals(name, value, masks=True, booleans=field.booleans)
-    array = (
-        given if type(given) is np.ndarray else np.ma.filled(given, 0 if field.booleans else np.nan)
-    )
-    if whole or not allowed.least <= array.min() <= array.max() <= allowed.most:
-        good = _allows(allowed, array, whole)
-        if not good.all():
-            spared = good | ~needed(name, array.shape) if needed else good
-            checks.require(name, given, spared, _rule(allowed, whole))
-            array = np.where(good, array, allowed.stand_in)
-    return array if array.ndim else array.item()
+    booleans = FIELDS[name].booleans
+    array = arrays.numbers(name, value, masks=True, booleans=booleans, may_be_empty=True)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} holds complex numbers, but must be real.")
+    return array if array.dtype.kind in "biu" else arrays.doubles(array)
 
 
-def names(name: str, value: Any) -> Names:
+def names(name: str, value: object) -> Names:
     if not isinstance(value, list | tuple | np.ndarray):
-        return Names((value,), 0)
+        checks.folded(name, value)
+        return Names((checks.unwrapped(value),), np.zeros((), np.intp))
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them with any known name.")
     try:
@@ -66,27 +52,59 @@ def names(name: str, value: Any) -> Names:
         places = {entry: place for place, entry in enumerate(dict.fromkeys(entries))}
     except (TypeError, ValueError, RuntimeError):
         raise InputError(f"{name} must hold names only, in rows of one length.") from None
-    if not entries:
-        raise InputError(f"{name} has 0 names. Give one, or one for each block.")
     index = np.fromiter(map(places.__getitem__, entries), np.intp, len(entries))
-    return Names(tuple(places), index.reshape(array.shape) if len(entries) > 1 else 0)
+    return Names(tuple(places), index.reshape(array.shape if len(entries) != 1 else ()))
 
 
-def _few_within(vector: NDArray[Any], allowed: Range) -> bool:
-    if vector.dtype is not _DOUBLE or not 0 < len(vector) <= _FEW:
+def all_allowed(field: Field, given: Option) -> bool:
+    """Return quickly whether every entry is in the field's range."""
+    allowed = _range(field)
+    if type(given) is not np.ndarray:
         return False
-    entries = vector.tolist()
-    within = allowed.least <= min(entries) and max(entries) <= allowed.most
-    return within and not math.isnan(sum(entries))
+    if field.kind is Kind.INTEGER and given.dtype.kind == "f" and (given != np.floor(given)).any():
+        return False
+    if given.size <= _FEW:
+        entries = given.ravel().tolist()
+        if allowed.zero_too:
+            entries = [*filter(None, entries)] or [allowed.most]
+        within = allowed.least <= min(entries) and max(entries) <= allowed.most
+        return within and not math.isnan(sum(entries))
+    if not allowed.zero_too:
+        return bool(allowed.least <= given.min() and given.max() <= allowed.most)
+    if given.dtype.kind != "f":  # such a field's range holds every natural number
+        return bool(given.min() >= 0)
+    return reaches(given, allowed.least) and bool(given.max() <= allowed.most)
 
 
-def _allows(allowed: Range, array: Array, whole: bool) -> NDArray[np.bool_]:
-    good = (array >= allowed.least) & (array <= allowed.most)
-    if allowed.zero_too:
-        good |= array == 0
-    return np.asarray(good & (array == np.floor(array)) if whole else good)
+def reaches(values: Option, least: float) -> bool:
+    """Return whether every entry but 0 is at least so large."""
+    return np.count_nonzero(values >= least) == np.count_nonzero(values != 0)
 
 
-def _rule(allowed: Range, whole: bool) -> str:
+def mended(name: str, given: Option, is_used: Callable[[], Mask] | None = None) -> Array:
+    """Raise for the first entry that is out of range or masked, unless it is never used.
+
+    An entry that has no resources may hold anything, and gets a stand-in.
+    """
+    field = FIELDS[name]
+    allowed, whole, shown = _range(field), field.kind is Kind.INTEGER, arrays.doubles(given)
+    array = np.ma.filled(shown, 0 if field.booleans else np.nan)
+    good = (array >= allowed.least) & (array <= allowed.most) | (array == 0) & allowed.zero_too
+    good = np.asarray(good & (array == np.floor(array)) if whole else good)
     noun = "0, or " * allowed.zero_too + ("a whole number" if whole else allowed.noun)
-    return f"must be {noun} from {allowed.least:g} to {allowed.most:g}"
+    rule = f"must be {noun} from {allowed.least:g} to {allowed.most:g}"
+    checks.require(name, shown, good | ~is_used() if is_used else good, rule)
+    return np.where(good, array, allowed.stand_in)
+
+
+def one_number(name: str, value: object) -> float:
+    """Return a field that holds for the whole request."""
+    given = option(name, value)
+    if given.size != 1:
+        raise InputError(f"{name} has shape {given.shape}, but must be one number for all.")
+    return float((given if all_allowed(FIELDS[name], given) else mended(name, given)).item())
+
+
+def _range(field: Field) -> Range:
+    assert field.range is not None
+    return field.range

@@ -3,7 +3,7 @@
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
-from allocators._request.checks import LARGEST, SMALLEST
+from allocators._request.checks import LARGEST, MAX_BLOCKS, SMALLEST
 
 
 class Question(StrEnum):
@@ -11,6 +11,7 @@ class Question(StrEnum):
     MIN_POWER = "min-power"
     LONG_TERM = "long-term"
     MAX_RATE = "max-rate"
+    EVALUATE = "evaluate"
 
 
 class Kind(Enum):
@@ -56,6 +57,10 @@ def _number(per: Per, allowed: Range, meaning: str, *questions: Question) -> Fie
     return Field(Kind.NUMBER, per, meaning, questions or tuple(Question), allowed)
 
 
+def _whole(per: Per, allowed: Range, meaning: str, *questions: Question) -> Field:
+    return _number(per, allowed, meaning, *questions)._replace(kind=Kind.INTEGER)
+
+
 def _instead_of(name: str, field: Field) -> Field:
     return field._replace(form_of=name)
 
@@ -70,7 +75,9 @@ _RESOURCES = Range(1e-30, 1e30, zero_too=True)
 _REQUEST, _GAIN, _BLOCK, _CODEWORD = Per.REQUEST, Per.GAIN, Per.BLOCK, Per.CODEWORD
 _SHORT_TERM, _LONG_TERM = Question.SHORT_TERM, Question.LONG_TERM
 _BUDGETED = (_SHORT_TERM, _LONG_TERM, Question.MAX_RATE)
-_AT_ONE_RATE = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM)
+_CHOOSING = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM, Question.MAX_RATE)
+_AT_ONE_RATE = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM, Question.EVALUATE)
+MOST_MCS = 9999
 
 FIELDS = {
     # The channel
@@ -83,6 +90,11 @@ FIELDS = {
     "resources": _number(
         _BLOCK, _RESOURCES, "The channel uses in each block (default 1); 0 leaves a block out."
     )._replace(booleans=True),
+    "symbols": _whole(
+        _CODEWORD,
+        Range(0, 65_536),
+        "The OFDM symbols that carry data, filled one after another; 0 if all is interleaved.",
+    ),
     "noise_power": _number(_BLOCK, _POSITIVE, "The noise, in the unit of power (default 1)."),
     "noise_power_db": _instead_of(
         "noise_power", _number(_BLOCK, DECIBELS, "The noise power in dB, instead of noise_power.")
@@ -97,8 +109,14 @@ FIELDS = {
     "total_power": _instead_of(
         "power", _number(_CODEWORD, _BUDGET, "P times the resources, instead of power.", *_BUDGETED)
     ),
-    "max_power": _number(_BLOCK, _POWER, "A cap on each block's power."),
-    "floor_power": _number(_BLOCK, _POWER, "The least power of each block that has resources."),
+    "max_power": _number(_BLOCK, _POWER, "A cap on each block's power.", *_CHOOSING),
+    "floor_power": _number(
+        _BLOCK, _POWER, "The least power of each block that has resources.", *_CHOOSING
+    ),
+    "group_size": _whole(
+        _REQUEST, Range(1, MAX_BLOCKS), "So many neighbouring blocks share a power (1).", *_CHOOSING
+    ),
+    "powers": _number(_BLOCK, _POWER, "The powers to judge (default 1).", Question.EVALUATE),
     # What short-term maximises
     "weights": _number(_BLOCK, Range(1e-30, 1e30), "Each block's weight (default 1).", _SHORT_TERM),
     "fairness": _number(
@@ -109,36 +127,57 @@ FIELDS = {
         Kind.NAME, _BLOCK, "A name (default qpsk), or one for each block.", _AT_ONE_RATE
     ),
     "rate": _number(_CODEWORD, _RATE, "R, in bits per channel use.", *_AT_ONE_RATE),
-    "mcs": Field(
-        Kind.INTEGER,
+    "mcs": _whole(
         _CODEWORD,
-        "An NR MCS index, instead of constellation and rate.",
-        _AT_ONE_RATE,
-        Range(0, 28, stand_in=0),
+        Range(0, MOST_MCS, stand_in=0),
+        "An MCS index, instead of constellation and rate.",
+        *_AT_ONE_RATE,
     ),
-    "mcs_table": Field(
-        Kind.INTEGER, _CODEWORD, "The MCS table of TS 38.214: 1 (default) to 4.", range=Range(1, 4)
+    "mcs_table": _whole(_CODEWORD, Range(1, 4), "The MCS table of TS 38.214: 1 (default) to 4."),
+    "max_mcs": _whole(
+        _CODEWORD, Range(0, MOST_MCS), "The highest MCS index to choose.", Question.MAX_RATE
+    ),
+    "tbs": _whole(
+        _CODEWORD,
+        Range(1, 1e15),
+        "The payload in bits, without CRCs, instead of the standard's size or of rate.",
+        *_AT_ONE_RATE,
     ),
     # The receiver
-    "code": Field(Kind.NAME, _REQUEST, "ideal, or nr-ldpc (the default with an MCS)."),
+    "code": Field(
+        Kind.NAME, _REQUEST, "ideal, nr-ldpc (the default with an MCS), or your own curves."
+    ),
     "target_bler": _number(
-        _CODEWORD, Range(0.001, 0.5, stand_in=0.1), "The error rate that nr-ldpc must meet (0.1)."
+        _CODEWORD,
+        Range(1e-15, 0.999, stand_in=0.1),
+        "The error rate that a real code must meet (0.1).",
     ),
     "gap_db": _number(
         _CODEWORD, Range(-100, 100, stand_in=0), "The dB that the receiver needs beyond its code."
     ),
     # The scheme
     "scheme": Field(
-        Kind.NAME, _REQUEST, "optimal (default), truncated, refined, waterfilling or uniform."
+        Kind.NAME,
+        _REQUEST,
+        "optimal (default), truncated, refined, waterfilling or uniform.",
+        _CHOOSING,
     ),
-    "beta": _number(_REQUEST, _POSITIVE, "The linear SNR ceiling of truncated and refined."),
-    "kappa": _number(_REQUEST, _POSITIVE, "With alpha, the shape of refined."),
-    "alpha": _number(_REQUEST, _POSITIVE, "With kappa, the shape of refined."),
+    "beta": _number(
+        _REQUEST, _POSITIVE, "The linear SNR ceiling of truncated and refined.", *_CHOOSING
+    ),
+    "kappa": _number(_REQUEST, _POSITIVE, "With alpha, the shape of refined.", *_CHOOSING),
+    "alpha": _number(_REQUEST, _POSITIVE, "With kappa, the shape of refined.", *_CHOOSING),
     "rho0": _number(
-        _REQUEST, _POSITIVE, "The SNR whose tangent shapes refined, instead of kappa and alpha."
+        _REQUEST,
+        _POSITIVE,
+        "The SNR whose tangent shapes refined, instead of kappa and alpha.",
+        *_CHOOSING,
     ),
     "information": Field(
-        Kind.NAME, _REQUEST, "exact (default), or approximate for the paper's closed form."
+        Kind.NAME,
+        _REQUEST,
+        "exact (default), or approximate for the paper's closed form.",
+        _CHOOSING,
     ),
     # The long-term gate
     "peak_power": _number(_CODEWORD, _POSITIVE, "A cap on a codeword's mean power.", _LONG_TERM),
@@ -162,7 +201,7 @@ FIELDS = {
 }
 GAIN_FIELDS = tuple(name for name, field in FIELDS.items() if field.per is Per.GAIN)
 # With any of these, the reply says what information the codeword needs.
-CODE_FIELDS = ("mcs", "mcs_table", "code", "target_bler", "gap_db")
+CODE_FIELDS = ("mcs", "mcs_table", "tbs", "code", "target_bler", "gap_db")
 # What a threshold table is made for. Each takes one value there.
 TABLE_FIELDS = {
     name: FIELDS[name]._replace(per=Per.REQUEST)
@@ -170,6 +209,7 @@ TABLE_FIELDS = {
         *("constellation", "blocks", "rate", "fading", "scheme"),
         *("beta", "kappa", "alpha", "rho0", "information"),
         *CODE_FIELDS,
+        "symbols",
     )
 } | {"resources": FIELDS["resources"]._replace(per=Per.LIST)}
 

@@ -1,7 +1,6 @@
 """Take the gains from a request, in whichever form they come, and name those that are wrong."""
 
 import contextlib
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,14 +27,14 @@ def power_gains(gamma: object) -> Array:
     """Return gains, or |h|^2 of complex coefficients. A masked array stays one."""
     if type(gamma) is np.ndarray and gamma.dtype is _DOUBLE and 0 < gamma.ndim < 9 and gamma.size:
         return gamma
-    array = arrays.numbers("gamma", gamma, masks=True)
+    array = arrays.numbers("gamma", gamma, masks=True, may_be_empty=True)
     if array.dtype.kind == "c":
         known = np.ma.filled(array, 0)
         return _masked_like(units.gains_from_coefficients("gamma", known.real, known.imag), array)
     return arrays.doubles(array if array.ndim else array.reshape(1))
 
 
-def take_gains(fields: dict[str, Any]) -> Array:
+def take_gains(fields: dict[str, object]) -> Array:
     """Remove the gains from `fields`, and return them linear."""
     given = [name for name in GAIN_FIELDS if name in fields]
     if given == ["gamma"]:
@@ -64,9 +63,9 @@ def take_gains(fields: dict[str, Any]) -> Array:
 
 def check_gains(gains: Array, request: Request) -> None:
     """Raise for the first gain that the kernel would refuse. `gains` has one codeword a row."""
-    used = np.where(np.greater(request.values.get("resources", 1), 0), gains, 0)
+    used = np.where(request["resources"] > 0, gains, 0)
     with np.errstate(over="ignore", under="ignore"):
-        ratio = used * (1 / request.values.get("noise_power", 1))
+        ratio = used * (1 / request["noise_power"])
     rules = {
         _NOT_FINITE: np.isfinite(used),
         _NEGATIVE: used >= 0,
@@ -78,15 +77,17 @@ def check_gains(gains: Array, request: Request) -> None:
             checks.require("gamma", restore(gains), restore(holds), rule)
 
 
-def _take_reals(fields: dict[str, Any], name: str) -> Array:
-    return np.atleast_1d(arrays.reals(name, fields.pop(name)))
+def _take_reals(fields: dict[str, object], name: str) -> Array:
+    value = fields.pop(name)
+    given = arrays.numbers(name, value, may_be_empty=True)
+    return np.atleast_1d(arrays.reals(name, given) if given.size else arrays.doubles(given))
 
 
-def _unless_blocks_are_unused(fields: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
+def _unless_blocks_are_unused(fields: dict[str, object]) -> contextlib.AbstractContextManager[None]:
     """With resources, only `check_gains` knows which entries count, and it names them gamma."""
     return contextlib.suppress(InputError) if "resources" in fields else contextlib.nullcontext()
 
 
-def _masked_like(gains: Array, source: NDArray[Any]) -> Array:
+def _masked_like(gains: Array, source: NDArray[np.number]) -> Array:
     gains = np.atleast_1d(gains)
     return gains if type(source) is np.ndarray else np.ma.array(gains, mask=np.ma.getmask(source))

@@ -2,8 +2,9 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,19 +12,44 @@ from numpy.typing import NDArray
 from allocators._errors import InputError
 from allocators._request import arrays, checks
 from allocators._request.checks import MAX_BLOCKS
-from allocators._types import Values
+from allocators._types import Shape
+
+_Entry = TypeVar("_Entry", bound=np.generic)
+
+
+class Placement(NamedTuple):
+    """How an option becomes a matrix by row and block, whose sides are 1 where it does not vary."""
+
+    aligned: Shape  # the option's shape, with an axis for each of `spread`
+    order: Shape | None  # the transposition that follows
+    spread: Shape  # what it then broadcasts to
+    rows: int
+    blocks: int
+
+    def arranged(self, option: NDArray[_Entry]) -> NDArray[_Entry]:
+        aligned = option.reshape(self.aligned)
+        return aligned.transpose(self.order) if self.order else aligned
+
+    def matrix(self, option: NDArray[_Entry]) -> NDArray[_Entry]:
+        return np.broadcast_to(self.arranged(option), self.spread).reshape(self.rows, self.blocks)
+
+
+ONE_NUMBER = Placement((1,), None, (1,), 1, 1)
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    shape: tuple[int, ...]  # of the gains, as they were given
-    order: tuple[int, ...] | None  # the transposition that puts a codeword's axes last, if needed
-    codewords: tuple[int, ...]  # the shape that is left without those axes
+    given: Shape  # of the gains, as they were given
+    shape: Shape  # the same, with the axes that a sweep adds
+    order: Shape | None  # the transposition that puts a codeword's axes last, if needed
+    codewords: Shape  # the shape that is left without those axes
     rows: int
     blocks: int
 
-    def rows_of(self, array: NDArray[Any]) -> NDArray[Any]:
+    def rows_of(self, array: NDArray[_Entry]) -> NDArray[_Entry]:
         """Return an array of the gains' shape as a C-ordered matrix."""
+        if self.shape is not self.given:
+            array = np.broadcast_to(array, self.shape)
         if self.order:
             array = array.transpose(self.order)
         flags = array.flags
@@ -31,101 +57,130 @@ class Layout:
             array = array.copy()
         return array.reshape(self.rows, self.blocks)
 
-    def like_gains(self, matrix: NDArray[Any]) -> NDArray[Any]:
+    def like_gains(self, matrix: NDArray[_Entry]) -> NDArray[_Entry]:
         """The reverse of `rows_of`."""
         if not self.order:
             return matrix.reshape(self.shape)
         moved = matrix.reshape([self.shape[axis] for axis in self.order])
         return np.ascontiguousarray(moved.transpose(np.argsort(self.order)))
 
-    def like_codewords(self, values: Values) -> Any:
-        """Return one value a row, or one for all, as an array; as a number for one vector."""
-        if type(values) is not np.ndarray:
-            return np.full(self.codewords, values) if self.codewords else values
-        return values.reshape(self.codewords) if self.codewords else values.item()
-
-    def where_varying(self, values: Values) -> Any:
-        """Like `like_codewords`, but one value if all rows have the same, and never a view."""
-        if type(values) is not np.ndarray:
-            return values
-        return (
-            values.item(0)
-            if (values == values[0]).all()
-            else np.array(values).reshape(self.codewords)
-        )
-
     def codeword(self, row: int) -> str:
         """Return a row's index among the codewords, such as [2][0]."""
         return checks.subscript(np.unravel_index(row, self.codewords)) if self.codewords else ""
 
-    def by_block(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
-        """Return a per-block option as a matrix, whose sides are 1 where it does not vary."""
-        shape, blocks = array.shape, self.blocks
+    def by_block(self, name: str, shape: Shape) -> Placement:
+        blocks = self.blocks
+        flat = Placement((blocks,), None, (blocks,), 1, blocks)
         if shape == (blocks,):
-            return array.reshape(1, blocks)
+            return flat
         if len(shape) == 1:
             raise InputError(
                 f"{name} has {shape[0]} entries, but a codeword has {blocks} blocks: gamma has "
-                f"shape {self.shape} and {name} {shape}. A flat list is one entry for each block. "
-                f"For one entry for each codeword, give it the shape {self._kept()}; for one along "
+                f"shape {self.given} and {name} {shape}. A flat list is one entry for each block. "
+                f"For one entry for each codeword, give it the shape {self.column}; for one along "
                 "another axis, give it as many axes as gamma has, with length 1 in the others."
             )
-        aligned = _aligned(array, self.shape)
+        aligned = _aligned(shape, self.shape)
         if aligned is None:
-            if shape == (blocks, 1) or (shape == (1, blocks) and not self.codewords):
-                return array.reshape(1, blocks)
+            if shape == (blocks, 1) or (shape == (1, blocks) and len(self.given) == 1):
+                return flat
             raise InputError(
                 f"{name} has shape {shape}, which does not broadcast to gamma's shape "
                 f"{self.shape}. Give one number, a flat list of {blocks}, the shape "
-                f"{self._kept()} for one entry for each codeword, or gamma's own shape."
+                f"{self.column} for one entry for each codeword, or gamma's own shape."
             )
-        order, count = self.order or range(len(self.shape)), len(self.codewords)
-        aligned, within = aligned.transpose(order), tuple(self.shape[i] for i in order[count:])
-        outer, inner = aligned.shape[:count], aligned.shape[count:]
-        outer = self.codewords if math.prod(outer) > 1 else outer
-        inner = within if math.prod(inner) > 1 else inner
-        return _expanded(aligned, outer + inner).reshape(math.prod(outer), -1)
+        outer, inner = (tuple(aligned[axis] for axis in axes) for axes in self._axes)
+        if math.prod(outer) > 1:
+            outer = self.codewords
+        if math.prod(inner) > 1:
+            inner = tuple(self.shape[axis] for axis in self._axes[1])
+        return Placement(aligned, self.order, outer + inner, math.prod(outer), math.prod(inner))
 
-    def by_codeword(self, name: str, array: NDArray[Any]) -> NDArray[Any]:
-        """Return a per-codeword option as a vector with one entry a row."""
-        aligned = _aligned(array, self.codewords)
-        if aligned is not None:
-            return _expanded(aligned, self.codewords).reshape(-1)
+    def by_codeword(self, shape: Shape) -> Placement:
+        """Place an option whose shape `among_codewords` gave."""
+        return Placement(shape, None, self.codewords, self.rows, 1)
+
+    def among_codewords(self, name: str, shape: Shape) -> Shape:
+        """Return a per-codeword option's shape on the codewords' axes, and any that it adds."""
+        if (aligned := _aligned(shape, self.codewords)) is not None:
+            return aligned
         # A column beside a matrix, as MATLAB, a CSV file and NumPy's keepdims give it.
-        if array.ndim == len(self.shape) and _aligned(array, self._kept()) is not None:
-            return _expanded(array, self._kept()).reshape(-1)
-        remedy = (
-            "one number, or an array that broadcasts to that" if self.codewords else "one number"
-        )
+        if len(shape) == len(self.shape) and _aligned(shape, self.column) is not None:
+            return tuple(shape[axis] for axis in self._axes[0])
+        remedy = "one number, an array that broadcasts to that, or one with more axes for a sweep"
+        if shape == self.shape or (shape == (self.blocks,) and self.rows == 1):
+            remedy = (
+                f"one number, since that many look meant for the blocks, or for a sweep the shape "
+                f"{(*shape, 1)}"
+            )
+        elif all(1 in pair or len(set(pair)) == 1 for pair in _paired(shape, self.codewords)):
+            return shape
         raise InputError(
-            f"{name} has shape {array.shape}, but takes one value for each codeword, and gamma's "
+            f"{name} has shape {shape}, but takes one value for each codeword, and gamma's "
             f"shape {self.shape} holds codewords in the shape {self.codewords}. Give {remedy}."
         )
 
-    def _kept(self) -> tuple[int, ...]:
-        """Return the gains' shape with 1 for a codeword's axes."""
-        outer = (self.order or range(len(self.shape)))[: len(self.codewords)]
-        return tuple(length if axis in outer else 1 for axis, length in enumerate(self.shape))
+    def swept(self, shapes: dict[str, Shape]) -> "Layout":
+        """Return the layout whose codewords are enough for options of these shapes."""
+        try:
+            codewords = _broadcast([self.codewords, *shapes.values()])
+        except ValueError:
+            listed = " and ".join(f"{name} {shape}" for name, shape in shapes.items())
+            raise InputError(
+                f"The shapes of {listed} do not broadcast together. Give each sweep an axis of "
+                "its own, with length 1 in the others."
+            ) from None
+        if codewords == self.codewords:
+            return self
+        added, (outer, inner) = len(codewords) - len(self.codewords), self._axes
+        lengths = dict(zip(outer, codewords[added:], strict=True))
+        shape = (*codewords[:added], *(lengths.get(*axis) for axis in enumerate(self.shape)))
+        if len(shape) > arrays.MAX_DIMENSIONS:
+            raise arrays.too_deep("The sweep")
+        return _arranged(self.given, shape, tuple(added + axis for axis in inner))
+
+    @property
+    def column(self) -> Shape:
+        """The gains' shape with 1 for a codeword's axes."""
+        return tuple(n if axis in self._axes[0] else 1 for axis, n in enumerate(self.shape))
+
+    @property
+    def line(self) -> Shape:
+        """The gains' shape with 1 for all other axes."""
+        return tuple(n if axis in self._axes[1] else 1 for axis, n in enumerate(self.shape))
+
+    @property
+    def _axes(self) -> tuple[Shape, Shape]:
+        """The axes that count codewords, and those of one codeword."""
+        order, count = self.order or tuple(range(len(self.shape))), len(self.codewords)
+        return order[:count], order[count:]
 
 
-def _aligned(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any] | None:
-    """Return the array with as many axes as `shape`; None if it does not broadcast to it."""
-    extra = array.ndim - len(shape)
-    own = array.shape[extra:] if extra > 0 else (1,) * -extra + array.shape
-    fits = all(length in (1, wanted) for length, wanted in zip(own, shape, strict=True))
-    return array.reshape(own) if fits and math.prod(own) == array.size else None
+def _paired(one: Shape, other: Shape) -> Iterable[tuple[int, int]]:
+    return zip(reversed(one), reversed(other), strict=False)
 
 
-def _expanded(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    return array if array.shape == shape else np.broadcast_to(array, shape)
+def _broadcast(shapes: list[Shape]) -> Shape:
+    """Like NumPy's, which refuses shapes that are too large before a limit can name them."""
+    rank = max(map(len, shapes))
+    axes = zip(*((1,) * (rank - len(shape)) + shape for shape in shapes), strict=True)
+    return tuple(length for lengths in axes for (length,) in [set(lengths) - {1} or {1}])
 
 
-def layout_of(shape: tuple[int, ...], axis: object = None, blocks: object = None) -> Layout:
+def _aligned(shape: Shape, target: Shape) -> Shape | None:
+    """Return `shape` with as many axes as `target`; None if it does not broadcast to it."""
+    extra = len(shape) - len(target)
+    own = shape[extra:] if extra > 0 else (1,) * -extra + shape
+    fits = all(length in (1, wanted) for length, wanted in zip(own, target, strict=True))
+    return own if fits and math.prod(own) == math.prod(shape) else None
+
+
+def layout_of(shape: Shape, axis: object = None, blocks: object = None) -> Layout:
     count = None if blocks is None else checks.block_count(blocks)
     return _layout(shape, None if axis is None else _axes(axis, shape), count)
 
 
-def _axes(axis: object, shape: tuple[int, ...]) -> tuple[int, ...]:
+def _axes(axis: object, shape: Shape) -> Shape:
     given = [axis] if type(axis) is int else arrays.numbers("axis", axis).ravel().tolist()
     rank = len(shape)
     try:
@@ -138,29 +193,40 @@ def _axes(axis: object, shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 @functools.lru_cache(maxsize=256)
-def _layout(shape: tuple[int, ...], axes: tuple[int, ...] | None, blocks: int | None) -> Layout:
-    axes = axes or _default_axes(shape, blocks)
-    count = math.prod(shape[axis] for axis in axes)
+def _layout(shape: Shape, axes: Shape | None, blocks: int | None) -> Layout:
+    if not any(shape):  # a list of no codewords does not say how long one is
+        return Layout(shape, shape, None, (0,), 0, blocks or 1)
+    layout = _arranged(shape, shape, axes or _default_axes(shape, blocks))
+    count = layout.blocks
+    if not count:
+        raise arrays.empty("gamma")
     if blocks not in (None, count):
+        remedy = "Set axis to the axis along which a codeword lies"
+        if len(shape) == 1:
+            remedy = "Nest the list, or reshape the array, so that each codeword is a row"
         raise InputError(
             f"blocks is {blocks}, but gamma has shape {shape}, with {count} blocks a codeword. "
-            "Set axis to the axis along which a codeword lies, or correct blocks."
+            f"{remedy}, or correct blocks."
         )
     if count > MAX_BLOCKS:
         raise InputError(
             f"gamma has {count} blocks a codeword, but the limit is {MAX_BLOCKS}. Give a "
             "batch as a matrix with one codeword a row."
         )
+    return layout
+
+
+def _arranged(given: Shape, shape: Shape, axes: Shape) -> Layout:
     outer = tuple(axis for axis in range(len(shape)) if axis not in axes)
     order, codewords = outer + axes, tuple(shape[axis] for axis in outer)
-    moved = order != tuple(range(len(shape)))
-    return Layout(shape, order if moved else None, codewords, math.prod(codewords), count)
+    moved, blocks = order != tuple(range(len(shape))), math.prod(shape[axis] for axis in axes)
+    return Layout(given, shape, order if moved else None, codewords, math.prod(codewords), blocks)
 
 
-def _default_axes(shape: tuple[int, ...], blocks: int | None) -> tuple[int, ...]:
+def _default_axes(shape: Shape, blocks: int | None) -> Shape:
     last = len(shape) - 1
-    longer = [axis for axis, length in enumerate(shape) if length > 1]
-    if not longer or longer[-1] == last:
+    longer = [axis for axis, length in enumerate(shape) if length != 1]
+    if not longer or longer[-1] == last or 0 in shape:
         return (last,)
     length = shape[longer[-1]]
     if blocks is None:

@@ -1,181 +1,185 @@
-"""One checked request: linear values, laid out by row and block."""
+"""One checked request: a structure, and its numbers in their linear form."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from allocators._errors import InputError
 from allocators._request import checks, entries, units
-from allocators._request.entries import Names
-from allocators._request.fields import DECIBELS, FIELDS, Per, Question, fields_of
-from allocators._request.layout import Layout, layout_of
-from allocators._types import Values
-
-_ALLOWED = {question: frozenset(fields_of(question)) for question in Question}
-_REQUEST, _BLOCK = Per.REQUEST, Per.BLOCK
+from allocators._request.fields import Per, Question
+from allocators._request.packing import ENTRIES, HEADER
+from allocators._request.structure import Input, Structure, as_names, outline, packed_name
+from allocators._types import Array, Mask, Rows
+from allocators._warnings import warn
 
 
-@dataclasses.dataclass(slots=True)
 class Request:
     """All that was asked, apart from the values of the gains.
 
+    `request[name]` is an input of `packing.py`, given or not. It is always a matrix by row and
+    block, whose sides are 1 where it does not vary.
+
     Attributes:
-        values: The per-block and per-codeword fields that were given, each in its linear form. One
-            is a number, a vector by row, or a matrix whose sides are 1 where it does not vary.
-            `uses` is each codeword's sum of resources, and `constellation` an index into `names`.
-        given: The same fields before they were laid out, in the caller's shapes.
-        settings: The fields that hold for the whole request.
+        packed: The numbers, for compiled code.
+        fields: What the caller gave, in the caller's shapes, with stand-ins for unused entries.
+        doubts: Warnings that are due with every answer.
     """
 
-    question: Question
-    layout: Layout
-    values: dict[str, Values]
-    given: dict[str, Values]
-    settings: dict[str, Any]
-    names: Names | None
+    __slots__ = ("doubts", "fields", "layout", "packed", "structure")
 
-    def has(self, name: str) -> bool:
-        return name in self.values or name in self.settings
+    def __init__(
+        self, structure: Structure, fields: dict[str, object], mask: Mask | None = None
+    ) -> None:
+        """`fields` has been through `outline`, and `mask` is that of masked gains."""
+        self.structure, self.layout, self.fields = structure, structure.layout, fields
+        self.doubts: list[str] = []
+        packing = structure.packing
+        self.packed = np.empty(packing.size)
+        self.packed[: len(HEADER)] = packing.header
+        if structure.resources:
+            self._take_resources(structure.resources, mask)
+        for entry in structure.inputs:
+            self._take(entry, fields[entry.name])
+        if structure.resources and "symbols" in structure.given:
+            self._check_symbols()
+        if "total_power" in structure.given:
+            uses = self["uses"]
+            with np.errstate(over="ignore"):
+                self["power"][...] /= np.where(uses > 0, uses, np.inf)
+        for name in structure.ambiguous:
+            self._doubt_flat_list(name)
 
-    def credit_links(self) -> Values:
-        """Return the entry of the flattened `credit` that each row draws on; 0 if it has one."""
-        credit = self.given["credit"]
-        if type(credit) is not np.ndarray:
-            return 0
-        return _laid_out(self.layout, "credit", np.arange(credit.size).reshape(credit.shape))
+    def __getitem__(self, name: str) -> Array:
+        entry = ENTRIES[name]
+        start, by_row, by_block = self.packed[entry + 1 : entry + 4].tolist()
+        rows, blocks = self.layout.rows if by_row else 1, self.layout.blocks if by_block else 1
+        return self.packed[int(start) : int(start) + rows * blocks].reshape(rows, blocks)
 
-    def with_values(self, more: dict[str, Values]) -> "Request":
-        return dataclasses.replace(self, values=self.values | more)
+    def at(self, name: str, row: int) -> float:
+        """Return an input of one codeword, or of its first block."""
+        matrix = self[name]
+        return float(matrix[row % len(matrix), 0])
 
+    def with_input(self, name: str, matrix: Array) -> "Request":
+        changed = object.__new__(Request)
+        changed.structure, changed.layout = self.structure, self.layout
+        changed.fields, changed.doubts = self.fields, self.doubts
+        changed.packed, entry = np.append(self.packed, matrix), ENTRIES[name]
+        rows, blocks = matrix.shape
+        changed.packed[entry + 1 : entry + 4] = len(self.packed), blocks * (rows != 1), blocks > 1
+        return changed
 
-def make_request(question: Question, gains: NDArray[Any], fields: Mapping[str, Any]) -> Request:
-    """Check the fields that go with gains, of which only the shape and the mask are read."""
-    check_names(question, fields)
-    layout = layout_of(gains.shape, fields.get("axis"), fields.get("blocks"))
-    values: dict[str, Values] = {"uses": float(layout.blocks)}
-    given: dict[str, Values] = {}
-    settings: dict[str, Any] = {}
-    names = needed = None
-    if "resources" in fields or type(gains) is not np.ndarray:
-        values = _resources(layout, gains, fields.get("resources", 1.0))
-        needed = functools.partial(_needed, layout, values)
-    for name, value in fields.items():
-        field = FIELDS[name]
-        if field.per is _REQUEST:
-            settings[name] = _setting(name, value) if field.range else value
-            continue
-        if name in ("axis", "resources"):
-            continue
-        if field.range:
-            value = entries.numbers(name, field, value, needed)
+    def weighted_sum(self, per_block: Array) -> Array:
+        """Return the sum of n_b x_b over each codeword, as a column."""
+        resources = self["resources"]
+        if resources.shape == per_block.shape == (self.layout.rows, self.layout.blocks):
+            return np.asarray(np.einsum("ij,ij->i", resources, per_block))[:, None]
+        return self._row_sum(resources * per_block)
+
+    def credit_links(self) -> Rows:
+        """Return the entry of the flattened `credit` that each row draws on, or that all do."""
+        placement = self.structure.placement("credit")
+        if placement.rows < 2:
+            return np.zeros(1, np.intp)
+        return placement.matrix(np.arange(np.prod(placement.aligned))).flatten()
+
+    def warn(self) -> None:
+        for doubt in self.doubts:
+            warn(doubt)
+
+    def _take(self, entry: Input, value: object) -> None:
+        """Check a field's entries, and copy them in."""
+        name, field, placement, room, least, most, whole, in_db = entry
+        if (type(value) is int or (type(value) is float and not whole)) and least <= value <= most:
+            self.packed[room.start] = units.linear(np.float64(value)) if in_db else value
+            return
+        if not placement.rows:
+            return
+        if field.range is None:
+            given: entries.Option = as_names(value).places
         else:
-            names = entries.names(name, value)
-            value = names.index
-        if field.range is DECIBELS:
-            value = units.linear(value)
-        if field.form_of:
-            _refuse_two_forms(field.form_of, fields)
-        key = field.form_of or name
-        given[key] = value
-        values[key] = _laid_out(layout, name, value)
-    if "total_power" in fields:
-        uses = values["uses"]
-        with np.errstate(over="ignore"):
-            values["power"] = _plain(values["power"] / np.where(uses > 0, uses, np.inf))
-    elif "power" in _ALLOWED[question]:
-        values.setdefault("power", 1.0)
-    return Request(question, layout, values, given, settings, names)
+            given = entries.option(name, value)
+            if not entries.all_allowed(field, given):
+                spares = self.structure.resources not in (None, entry)
+                is_used = functools.partial(self._is_used, entry, given) if spares else None
+                given = self.fields[name] = entries.mended(name, given, is_used)
+        if in_db:
+            given = units.linear(given.astype(np.float64))
+        if room.stop - room.start == placement.rows * placement.blocks:
+            self.packed[room].reshape(placement.spread)[...] = placement.arranged(given)
+        else:
+            self[packed_name(name)][...] = placement.matrix(given)
+
+    def _take_resources(self, entry: Input, mask: Mask | None) -> None:
+        structure, resources = self.structure, self["resources"]
+        if "resources" in structure.given:
+            self._take(entry, self.fields["resources"])
+        elif "symbols" in structure.given and self.layout.rows:
+            symbols = entries.mended("symbols", entries.option("symbols", self.fields["symbols"]))
+            resources[...] = np.maximum(structure.placement("symbols").matrix(symbols), 1)
+        else:
+            resources[...] = 1
+        if mask is not None:
+            resources[self.layout.rows_of(mask)] = 0
+        uses = self["uses"]
+        uses[...] = self._row_sum(resources)
+        if self.layout.rows and not np.count_nonzero(uses):
+            self.doubts.append(
+                "No codeword has resources, so nothing is sent and nothing is an outage. Give "
+                "resources, the channel uses in each block."
+            )
+
+    def _row_sum(self, matrix: Array) -> Array:
+        blocks = self.layout.blocks
+        if matrix.shape[1] == 1:
+            return matrix * blocks
+        # Either way a row gets the same sum in a batch as alone. `sum` is slow on short rows.
+        sums: Array = np.einsum("ij->i", matrix) if blocks <= 64 else np.add.reduce(matrix, 1)
+        return sums[:, None]
+
+    def _is_used(self, entry: Input, given: entries.Option) -> Mask:
+        """Return which entries of a field have resources."""
+        places = entry.placement.matrix(np.arange(given.size))
+        used = self["resources" if entry.field.per is Per.BLOCK else "uses"] > 0
+        found = np.zeros(given.shape, bool)
+        everywhere = np.broadcast_arrays(places, used)
+        found.flat[everywhere[0][everywhere[1]]] = True
+        return found
+
+    def _check_symbols(self) -> None:
+        resources, symbols = self["resources"], self["symbols"]
+        if symbols.size == 1 and entries.reaches(resources, symbols.item()):
+            return
+        short = (resources < symbols) & (resources > 0)
+        if short.any():
+            shape = self.layout.rows, self.layout.blocks
+            checks.require(
+                "resources",
+                *(self.layout.like_gains(np.broadcast_to(x, shape)) for x in (resources, ~short)),
+                "a block that is used has a channel use in each of the symbols. Count resources "
+                "over the whole slot, such as 12 x symbols for a resource block",
+            )
+
+    def _doubt_flat_list(self, name: str) -> None:
+        values, layout = self[packed_name(name)], self.layout
+        if (values != values.flat[0]).any():
+            self.doubts.append(
+                f"{name} is a flat list, and there are as many codewords as blocks. It was read as "
+                f"one entry for each block. Give {name} the shape {layout.line} to mean that, or "
+                f"{layout.column} for one entry for each codeword."
+            )
 
 
-def by_row(value: Values, rows: Any) -> Values:
-    return value[rows] if type(value) is np.ndarray and len(value) > 1 else value
+def make_request(question: Question, gains: Array, fields: Mapping[str, object]) -> Request:
+    """Check the fields that go with gains, of which only the shape and the mask are read."""
+    own, mask = dict(fields), mask_of(gains)
+    outline(own)
+    return Request(Structure(question, gains.shape, own, mask is not None), own, mask)
 
 
-def alike_in_each_row(per_block: Values) -> Values:
-    """Return each row's one value; None if the blocks of some row differ."""
-    if type(per_block) is not np.ndarray:
-        return per_block
-    if (per_block != per_block[:, :1]).any():
-        return None
-    return per_block[:, 0] if len(per_block) > 1 else per_block.item(0)
+def mask_of(gains: Array) -> Mask | None:
+    return None if type(gains) is np.ndarray else np.ma.getmaskarray(gains)
 
 
-def weighted_sum(request: Request, per_block: Values) -> Values:
-    """Return the sum of n_b x_b over each codeword."""
-    resources = request.values.get("resources", 1.0)
-    if np.shape(resources) == np.shape(per_block) == (request.layout.rows, request.layout.blocks):
-        return _plain(np.einsum("ij,ij->i", resources, per_block))
-    return _row_sum(resources * per_block, request.layout)
-
-
-def check_names(question: Question, fields: Mapping[str, Any]) -> None:
-    if _ALLOWED[question].issuperset(fields):
-        return
-    name = next(name for name in fields if name not in _ALLOWED[question])
-    if name not in FIELDS:
-        raise checks.unknown("The field", name, fields_of(question))
-    users = " or ".join(FIELDS[name].questions)
-    raise InputError(f"{name} means nothing for {question}. Leave it out, or ask {users}.")
-
-
-def _refuse_two_forms(quantity: str, fields: Mapping[str, Any]) -> None:
-    forms = [name for name in fields if quantity in (name, FIELDS[name].form_of)]
-    if len(forms) > 1:
-        raise InputError(f"{forms[0]} and {forms[1]} are two forms of one quantity. Give one.")
-
-
-def _setting(name: str, value: object) -> Values:
-    number = _plain(entries.numbers(name, FIELDS[name], value))
-    if type(number) is np.ndarray:
-        raise InputError(f"{name} has shape {number.shape}, but must be one number for all.")
-    return number
-
-
-def _laid_out(layout: Layout, name: str, array: Values) -> Values:
-    if type(array) is not np.ndarray:
-        return array
-    if array.size == 1:
-        return array.item()
-    per_block = FIELDS[name].per is _BLOCK
-    return layout.by_block(name, array) if per_block else layout.by_codeword(name, array)
-
-
-def _resources(layout: Layout, gains: NDArray[Any], value: object) -> dict[str, Values]:
-    resources = entries.numbers("resources", FIELDS["resources"], value)
-    resources = _laid_out(layout, "resources", resources)
-    if type(gains) is not np.ndarray:
-        resources = np.where(layout.rows_of(np.ma.getmaskarray(gains)), 0.0, resources)
-    return {"resources": resources, "uses": _row_sum(resources, layout)}
-
-
-def _row_sum(matrix: Values, layout: Layout) -> Values:
-    if type(matrix) is not np.ndarray:
-        return matrix * layout.blocks
-    if matrix.shape[1] == 1:
-        return _plain(matrix[:, 0] * layout.blocks)
-    # Either way a row gets the same sum in a batch as alone. `sum` is slow on short rows.
-    matrix = np.ascontiguousarray(matrix)
-    return _plain(np.einsum("ij->i", matrix) if layout.blocks <= 64 else matrix.sum(axis=1))
-
-
-def _plain(values: Values) -> Values:
-    return (
-        values.item()
-        if isinstance(values, np.ndarray | np.generic) and values.size == 1
-        else values
-    )
-
-
-def _needed(
-    layout: Layout, values: Mapping[str, Values], name: str, shape: tuple[int, ...]
-) -> NDArray[np.bool_]:
-    needed = np.zeros(shape, bool)
-    places = np.arange(needed.size).reshape(shape)
-    used = np.greater(values["resources" if FIELDS[name].per is _BLOCK else "uses"], 0)
-    places, used = np.broadcast_arrays(_laid_out(layout, name, places), used)
-    needed.flat[places[used]] = True
-    return needed
+def is_alike_in_each_row(per_block: Array) -> bool:
+    return per_block.shape[1] == 1 or bool((per_block == per_block[:, :1]).all())

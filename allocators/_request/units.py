@@ -1,19 +1,20 @@
 """The one place where dB and complex coefficients become linear power."""
 
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._errors import InputError
 from allocators._request import arrays, checks
 from allocators._request.fields import DECIBELS
-from allocators._types import Array, Values
+from allocators._types import Array
+from allocators._warnings import warn
+
+_Levels = TypeVar("_Levels", Array, np.float64)
 
 
-def linear(levels: Values) -> Values:
-    values = np.power(10.0, levels / 10)
-    return values if type(levels) is np.ndarray else float(values)
+def linear(levels: _Levels) -> _Levels:
+    return cast(_Levels, np.power(10.0, levels / 10))
 
 
 def from_db(name: str, value: object) -> Array:
@@ -30,16 +31,19 @@ def gains_from_db(levels: Array) -> Array:
         return np.where(levels < DECIBELS.least, 0.0, linear(levels))
 
 
-def gains_from_coefficients(name: str, real: NDArray[Any], imaginary: NDArray[Any]) -> Array:
-    """Return |h|^2 in double precision, unless h may be a squared magnitude already."""
-    # NaN marks a block that is not used, so it shows nothing.
-    if (real > 0).any() and not (np.abs(imaginary) > 1e-7 * real).any():
-        raise InputError(
-            f"{name} is complex but lies on the positive real axis, so it could be h or "
-            "h * conj(h). Give real power gains as gamma: the real part if it is h * conj(h), "
-            "or abs(h)**2 if it is h."
-        )
+def gains_from_coefficients(
+    name: str, real: NDArray[np.number], imaginary: NDArray[np.number]
+) -> Array:
+    """Return |h|^2 in double precision, with a doubt if h may be a squared magnitude already."""
     with np.errstate(over="ignore"):
         gains: Array = np.square(real, dtype=np.float64)
         gains += np.square(imaginary, dtype=np.float64)
+    # NaN marks a block that is not used, so it shows nothing.
+    on_the_axis = (real > 0).any() and not (np.abs(imaginary) > 1e-7 * real).any()
+    if on_the_axis and ((real > 0) & (np.abs(real - 1) > 1e-7)).any():
+        warn(
+            f"{name} is complex but lies on the positive real axis, so it could be h * conj(h). "
+            "It was read as h. Give real power gains as gamma: the real part if it is "
+            "h * conj(h), or abs(h)**2 if it is h."
+        )
     return gains

@@ -1,13 +1,7 @@
-"""Prepare a scheme for the kernel, and run batches through it."""
+"""Prepare a scheme for the split kernel, and run batches through it."""
 
-import contextlib
 import functools
 import math
-import os
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,35 +9,32 @@ import numpy as np
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._constellations.fair_grids import stretch
-from allocators._constellations.stacking import Wanted, stack
+from allocators._constellations.stacking import StackKey, stack
 from allocators._errors import ConvergenceError
-from allocators._kernels import curves, inputs, tiles
+from allocators._kernels import curves, tiles
 from allocators._kernels.kernel import MEAN_POWER, SOLVED, Settings, kernel
-from allocators._kernels.lanes import WIDTH
-from allocators._splits.schemes import Scheme
+from allocators._request.packing import Packing
+from allocators._splits import schemes
+from allocators._splits.parameters import Splitter
+from allocators._splits.schemes import Choice, Scheme
+from allocators._splits.threads import GAINS_A_SHARE, in_threads
 from allocators._types import Array
 
-_GAINS_A_SHARE = 1 << 16
-_NOT_WANTED = np.empty((0, 0))
+NO_DETAILS = np.empty((0, 0))
 
 
-class Task(NamedTuple):
+class SplitKey(NamedTuple):
     """What a solver is made for. All that can differ between codewords is an input instead."""
 
-    scheme: str
-    constellations: tuple[Constellation, ...]
+    choice: Choice
+    constellations: tuple[Constellation, ...]  # which a request's indices count in
     is_rate: bool  # min-power, not short-term
-    approximate: bool = False
     fairness: float = 0.0
-    effective_snr: bool = False
-    block_information: bool = False
 
-
-@dataclass(slots=True)
-class Solution:
-    powers: Array  # one codeword a row
-    summary: Array  # one codeword a column; `kernel` names its rows
-    block_information: Array | None
+    @property
+    def is_large(self) -> bool:
+        """Whether the solver has megabytes of tables that few others share."""
+        return len(set(self.constellations)) > 5 or self.fairness > 0
 
 
 class UnsolvedError(ConvergenceError):
@@ -65,91 +56,91 @@ class UnsolvedError(ConvergenceError):
 
 
 class Solver:
-    def __init__(self, task: Task) -> None:
-        gaussian = [constellation.bits == math.inf for constellation in task.constellations]
-        if task.fairness:
+    def __init__(self, key: SplitKey) -> None:
+        choice, fairness = key.choice, key.fairness
+        distinct = tuple(sorted(set(key.constellations), key=lambda found: found.name))
+        gaussian = [constellation.bits == math.inf for constellation in distinct]
+        if fairness:
             kind = curves.FAIR
-        elif task.scheme == "optimal" and not all(gaussian):  # else it is water-filling
+        elif choice.name == "optimal" and not all(gaussian):  # else it is water-filling
             kind = curves.TABULATED
         else:
-            kind = curves.UNIFORM if task.scheme == "uniform" else curves.PIECEWISE
-        assumed = task.fairness and task.scheme == "waterfilling"
+            kind = curves.UNIFORM if choice.name == "uniform" else curves.PIECEWISE
+        assumed = fairness and choice.name == "waterfilling"
         fair_for = catalog.constellation("gaussian") if assumed else None
-        found = stack(Wanted(task.constellations, task.approximate, task.fairness, fair_for))
-        traits = found.traits.copy()
-        if kind != curves.TABULATED:  # only there does MMSE(0) say when a block turns on
-            traits[:, tiles.SLOPE_AT_ZERO - tiles.FIRST_ROW] = 1
+        own = [_traits(choice, constellation) for constellation in distinct]
+        stacked = stack(StackKey(distinct, choice.approximate, fairness, fair_for))
         settings = Settings(
-            is_rate=task.is_rate,
+            is_rate=key.is_rate,
             kind=kind,
-            approximate=task.approximate,
+            approximate=choice.approximate,
+            alone=False,
+            level=math.nan,
             any_gaussian=any(gaussian),
             any_finite=not all(gaussian),
-            resolution=found.resolution,
-            fairness=task.fairness,
-            stretch=stretch(task.fairness or 1),
+            resolution=stacked.resolution,
+            fairness=fairness,
+            stretch=stretch(fairness or 1),
         )
-        self._kernel = functools.partial(kernel(), np.array(settings, float), found.tables, traits)
-        self._summaries, self._block_information = 2 + task.effective_snr, task.block_information
+        traits = np.hstack([stacked.traits, own])[list(map(distinct.index, key.constellations))]
+        self.splitter = Splitter(np.array(settings, float), stacked.tables, traits)
+        self._kernel = functools.partial(kernel(), *self.splitter)
 
-    def solve(self, gains: Array, packed: Array, workers: int = 1) -> Solution:
-        """Solve a C-ordered matrix of gains, for the inputs that `inputs.packed` gave."""
+    def solve(
+        self, gains: Array, inputs: Array, summary: Array, details: Array, workers: int = 1
+    ) -> Array:
+        """Return the powers for a C-ordered matrix of gains, and fill `summary` and `details`."""
         rows, blocks = shape = gains.shape
-        powers, summary = np.empty(shape), np.empty((self._summaries, rows))
-        bits = np.empty(shape) if self._block_information else _NOT_WANTED
-        if workers == 1 or gains.size < 2 * _GAINS_A_SHARE:
-            scratch = np.empty(tiles.scratch_size(blocks))
-            status = self._kernel(packed, gains, powers, summary, bits, scratch, 0, rows)
+        powers, size = np.empty(shape), _scratch_size(blocks)
+        if workers == 1 or gains.size < 2 * GAINS_A_SHARE:
+            status = self._kernel(inputs, gains, powers, summary, details, np.empty(size), 0, rows)
         else:
-            solve = functools.partial(self._kernel, packed, gains, powers, summary, bits)
-            status = _in_threads(solve, rows, blocks, workers)
+            solve = functools.partial(self._kernel, inputs, gains, powers, summary, details)
+            status = in_threads(solve, shape, size, workers, SOLVED)
         if status != SOLVED:
             raise UnsolvedError(status)
-        return Solution(powers, summary, bits if self._block_information else None)
+        return powers
+
+    def summary_between(self, gains: Array, inputs: Array, start: int, stop: int) -> Array:
+        """Solve some rows only. The other rows of the summary are not set."""
+        summary, scratch = np.empty((2, len(gains))), np.empty(_scratch_size(gains.shape[1]))
+        powers = np.empty(gains.shape)
+        status = self._kernel(inputs, gains, powers, summary, NO_DETAILS, scratch, start, stop)
+        if status != SOLVED:
+            raise UnsolvedError(status)
+        return summary
 
 
-def solver_for(task: Task) -> Solver:
+def _traits(choice: Choice, constellation: Constellation) -> list[float]:
+    """Return the columns that `parameters.py` names after those of the stack."""
+    scheme = schemes.for_constellation(choice, constellation)
+    shape = (scheme.kappa, scheme.alpha) if scheme.kappa and scheme.alpha else None
+    if choice.name == "optimal":  # which a real receiver compares with the other schemes
+        shape = schemes.default_shape(constellation)
+    form = scheme.closed_form
+    closed_form = (form.delta_rate, form.c1, form.c2, form.c3) if form else (0.0,) * 4
+    return [*(shape or (1.0, math.inf)), *closed_form, scheme.block_bits]
+
+
+def solver_for(key: SplitKey) -> Solver:
     """Return a solver. Only those whose tables are small are kept."""
-    return _kept(task) if len(task.constellations) == 1 and not task.fairness else Solver(task)
+    return Solver(key) if key.is_large else _kept(key)
 
 
-_kept = functools.lru_cache(maxsize=128)(Solver)
+_kept = functools.lru_cache(maxsize=64)(Solver)
+_scratch_size = functools.cache(tiles.scratch_size)
 
 
 def least_powers(scheme: Scheme, gains: Array, workers: int = 1) -> Array:
     """Return the mean power of each row's min-power answer; 0 if it has none."""
-    task = Task(scheme.name, (scheme.constellation,), True, scheme.approximate)
-    packed = inputs.packed(scheme.inputs() | {"rate": scheme.rate, "uses": gains.shape[1]})
-    costs: Array = solver_for(task).solve(gains, packed, workers).summary[MEAN_POWER]
+    shape = {"kappa": scheme.kappa, "alpha": scheme.alpha}
+    choice = Choice(scheme.name, scheme.approximate, None, scheme.kappa, scheme.alpha)
+    given = {"need": scheme.rate, "uses": gains.shape[1], "margin": scheme.margin}
+    packing, summary = Packing(), np.empty((2, len(gains)))
+    for name, value in (given | shape | {"beta": scheme.beta}).items():
+        if value is not None:
+            packing.fix(name, value)
+    solver = solver_for(SplitKey(choice, (scheme.constellation,), is_rate=True))
+    solver.solve(gains, packing.header, summary, NO_DETAILS, workers)
+    costs: Array = summary[MEAN_POWER]
     return costs
-
-
-def _in_threads(
-    solve: Callable[[Array, int, int], int], rows: int, blocks: int, workers: int
-) -> int:
-    step = max(_GAINS_A_SHARE // blocks // WIDTH * WIDTH, 1)
-    starts = deque(range(0, rows, step))
-    failures: dict[int, int] = {}
-
-    def work(worker: int) -> None:
-        """Take shares until none is left, so that a slow or late thread delays nobody."""
-        # From opposite ends, or the threads would wait for each other's page faults.
-        take = starts.pop if worker % 2 else starts.popleft
-        scratch = np.empty(tiles.scratch_size(blocks))
-        with contextlib.suppress(IndexError):
-            while True:
-                start = take()
-                status = solve(scratch, start, min(start + step, rows))
-                if status != SOLVED:
-                    failures[start] = status
-
-    others = _pool(os.getpid()).map(work, range(1, min(workers, len(starts))))
-    work(0)
-    list(others)
-    return failures[min(failures)] if failures else SOLVED
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Return lasting threads, as starting one takes 0.5 ms. A forked process needs its own."""
-    return ThreadPoolExecutor(os.cpu_count(), "allocators")

@@ -1,5 +1,6 @@
 """Fading laws, and the names of laws and traces."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -20,6 +21,13 @@ class Law:
 
     m: float = 1.0
     k: float = 0.0
+
+    def makes_unlikely(self, mean: float, count: int) -> bool:
+        """Return whether so many gains have this mean with a chance below 1e-12, by Chernoff.
+
+        Neighbours are often correlated, so many count as few, and all as Rayleigh's at best.
+        """
+        return mean > 0 and min(count, 8) * min(self.m, 1) * (mean - 1 - math.log(mean)) > 27.6
 
     def __str__(self) -> str:
         if self.k:

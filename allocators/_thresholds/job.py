@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Job:
         )
 
 
-def make_job(*, tables: Directory = None, **arguments: Any) -> Job:
+def make_job(*, tables: Directory = None, **arguments: object) -> Job:
     """Check the arguments of `calibrate`, among which None means the default."""
     fields = {name: value for name, value in arguments.items() if value is not None}
     trace, seed, samples = (fields.pop(name, None) for name in ("trace", "seed", "samples"))
@@ -71,13 +70,13 @@ def make_job(*, tables: Directory = None, **arguments: Any) -> Job:
     return Job(wanted.scheme, wanted.tuned, wanted.blocks, law, gains, start, size, path)
 
 
-def _trace(gains: Array, fields: dict[str, Any], tables: Directory) -> tuple[Purpose, Array]:
+def _trace(gains: Array, fields: dict[str, object], tables: Directory) -> tuple[Purpose, Array]:
     """Return a trace's purpose, and its codewords that have resources, one a row."""
     wanted, request = one_purpose(gains, fields, tables)
     rows = request.layout.rows_of(np.asarray(gains))
     check_gains(rows, request)
-    uses = request.values["uses"]
-    return wanted, rows[uses > 0] if type(uses) is np.ndarray else rows
+    uses = request["uses"][:, 0]
+    return wanted, rows if uses.all() else rows[uses > 0]
 
 
 def _samples(samples: object, blocks: int) -> int:

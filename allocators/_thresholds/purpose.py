@@ -1,21 +1,25 @@
 """What a threshold table is for, and which tables a request needs."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
+from allocators._link.figures import SENT_BETA, SENT_CONSTELLATION, SENT_NEED, SENT_RATE
+from allocators._link.link import Link
 from allocators._link.problem import Problem
+from allocators._receivers.nr.release_0_2 import former_information
+from allocators._receivers.receiver import NR_LDPC
 from allocators._request.fields import CODE_FIELDS, Question
-from allocators._request.request import Request, alike_in_each_row, by_row, make_request
+from allocators._request.request import Request, is_alike_in_each_row, mask_of
+from allocators._request.structure import Structure, outline
 from allocators._splits import schemes
 from allocators._splits.schemes import Scheme
 from allocators._thresholds import fading as fadings
-from allocators._types import Directory
-
-_ALL = slice(None)
+from allocators._types import Array, Directory, Mask
 
 
 class Purpose(NamedTuple):
@@ -23,69 +27,108 @@ class Purpose(NamedTuple):
     blocks: int
     fading: fadings.Law | str
     tuned: bool  # whether the table's own beta is wanted
-    code: dict[str, Any]  # the fields that the scheme's rate came from, with a code or a gap
+    code: dict[
+        str, float | str
+    ]  # the fields that the scheme's rate came from, with a code or a gap
+    former_rate: float | None  # that of the table which release 0.2 made for the same fields
 
 
-def purposes(problem: Problem) -> Iterator[tuple[Purpose, Any]]:
+def fading_of(request: Request) -> fadings.Law | str:
+    return fadings.parse(request.structure.settings.get("fading", "rayleigh"))
+
+
+def purposes(problem: Problem) -> Iterator[tuple[Purpose, Mask]]:
     """Yield each table that a request needs, with the rows that it serves."""
-    request, needed = problem.request, problem.needs.information
-    selection = problem.needs.sent.selection
-    law = fadings.parse(request.settings.get("fading", "rayleigh"))
-
-    def purpose(row: int) -> Purpose:
-        constellation = selection.constellations[int(np.ravel(by_row(selection.index, row))[0])]
-        scheme = schemes.settle(problem.choice, constellation, float(by_row(needed, row)))
-        tuned = problem.choice.beta is None and scheme.beta is not None
-        code = _code_fields(request, row) if problem.needs.reported else {}
-        return Purpose(scheme, request.layout.blocks, law, tuned, code)
-
-    index, rates = np.broadcast_arrays(np.ravel(selection.index), np.ravel(needed))
-    left = due = rates > 0
+    link, request, sent = problem.link, problem.request, problem.sent
+    named = sent[SENT_CONSTELLATION] if link.by_mode else request["constellation"][:, 0]
+    indices, needs = np.broadcast_arrays(named, sent[SENT_NEED])
+    left = needs > 0
     while left.any():  # once for each table, so a missing one ends it
         row = int(left.argmax())
-        rows = (index == index[row]) & (rates == rates[row])
-        yield purpose(row), _ALL if np.array_equal(rows, due) else np.flatnonzero(rows)
+        constellation = link.reception.constellations[int(indices[row])]
+        if needs[row] >= constellation.bits:
+            raise InputError(
+                f"The codeword{request.layout.codeword(row)} cannot be decoded at any power, so no "
+                "threshold table serves it. Lower its rate, lengthen it, or set credit=0."
+            )
+        beta = float(sent[SENT_BETA, row]) if link.parameters else None
+        scheme = schemes.for_constellation(link.choice, constellation)
+        purpose = Purpose(
+            scheme=dataclasses.replace(scheme, rate=float(needs[row]), beta=beta),
+            blocks=request.layout.blocks,
+            fading=fading_of(request),
+            tuned=link.choice.beta is None and beta is not None,
+            code=_code_fields(problem, row) if link.reported else {},
+            former_rate=_former_rate(problem, constellation, row),
+        )
+        rows = (indices == indices[row]) & (needs == needs[row])
+        yield purpose, rows
         left = left & ~rows
 
 
-def _code_fields(request: Request, row: int) -> dict[str, Any]:
-    given = request.values | request.settings
-    names = [name for name in ("rate", *CODE_FIELDS, "resources") if name in given]
-    return {name: np.ravel(by_row(given[name], row))[0].item() for name in names}
+def _code_fields(problem: Problem, row: int) -> dict[str, float | str]:
+    link, request = problem.link, problem.request
+    names = (
+        name
+        for name in ("rate", *CODE_FIELDS, "resources", "symbols")
+        if name in link.structure.given
+    )
+    return {k: link.reception.name if k == "code" else request.at(k, row) for k in names}
+
+
+def _former_rate(problem: Problem, constellation: Constellation, row: int) -> float | None:
+    request, link = problem.request, problem.link
+    if link.reception.kind != NR_LDPC or "tbs" in link.structure.given:
+        return None
+    rate, target = float(problem.sent[SENT_RATE, row]), request.at("target_bler", row)
+    need = former_information(constellation.bits, rate, request.at("uses", row), target)
+    if gap_db := request.at("gap_db", row):
+        snr = constellation.snr_for(need) * 10 ** (gap_db / 10)
+        need = max(float(constellation.mutual_information(snr)), rate)
+    return need
 
 
 def one_purpose(
-    gains: NDArray[Any], fields: Mapping[str, Any], tables: Directory
+    gains: Array, fields: Mapping[str, object], tables: Directory
 ) -> tuple[Purpose, Request]:
     """Return the one table that these fields describe, for gains of this shape."""
-    request = make_request(Question.LONG_TERM, gains, fields)
-    refuse_unlike_blocks(request)
-    found = next(purposes(Problem(request, tables, is_rate=True)), None)
-    if found is None:
+    own, mask = dict(fields), mask_of(gains)
+    outline(own)
+    link = Link(Structure(Question.LONG_TERM, gains.shape, own, mask is not None), tables)
+    problem = Problem(link, Request(link.structure, own, mask))
+    refuse_unlike_blocks(problem)
+    found = purposes(problem)
+    first = next(found, None)
+    if first is None:
         raise InputError("resources is 0 everywhere, so there is nothing to send. Give a length.")
-    if found[1] is not _ALL:
+    if next(found, None) or link.layout.shape != gains.shape:
         raise InputError(
             "The codewords differ in constellation, rate or length, but a threshold table is for "
             "one of each. Make a table for each, or use long-term with credit=0, which needs none."
         )
-    return found[0], request
+    return first[0], problem.request
 
 
-def refuse_unlike_blocks(request: Request) -> None:
+def refuse_unlike_blocks(problem: Problem) -> None:
     """A table holds the law of the cost for B blocks that are all alike."""
-    values, instead = request.values, "or set credit=0, which needs no table"
+    request, instead = problem.request, "or set credit=0, which needs no table"
     for name in ("max_power", "floor_power"):
-        if name in values:
+        if name in request.structure.given:
             raise InputError(
                 f"{name} cannot be used with a threshold table: a mask changes every codeword's "
                 f"cost, so the table would no longer hold. Use peak_power, {instead}."
             )
-    if np.ndim(values.get("constellation", 0)) and values["constellation"].shape[1] > 1:
+    if problem.link.group_size > 1:
         raise InputError(
-            "constellation is a list of blocks, but a threshold table is for one. Give one name "
+            "group_size cannot be used with a threshold table, which is made for a power on every "
+            f"block. Leave it out, {instead}."
+        )
+    if problem.mixed:
+        raise InputError(
+            "constellation differs between blocks, but a threshold table is for one. Give one name "
             f"for each codeword, {instead}."
         )
-    if alike_in_each_row(values.get("resources", 1.0)) is None:
+    if not is_alike_in_each_row(request["resources"]):
         raise InputError(
             "resources differ between blocks, or some gains are masked, but a threshold table is "
             f"made for B blocks of equal length. Give equal resources, {instead}."

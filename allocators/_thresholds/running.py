@@ -55,7 +55,7 @@ def run(job: Job, workers: int = 1, progress: Progress | None = None) -> Thresho
     return ThresholdTable(
         constellation=scheme.constellation.name,
         blocks=job.blocks,
-        rate=scheme.rate or 0.0,
+        rate=scheme.rate,
         fading=str(job.fading),
         scheme=scheme.name,
         beta=scheme.beta,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators._constellations import catalog
-from allocators._errors import FadepowerError, InputError, MissingTableError
+from allocators._errors import FadepowerError, MissingTableError
 from allocators._receivers.measured import store as measured
 from allocators._request import checks
 from allocators._splits import schemes
@@ -17,6 +17,7 @@ from allocators._thresholds.purpose import Purpose, one_purpose
 from allocators._thresholds.table import Key, ThresholdTable, is_current, key_for, read
 from allocators._types import Directory
 
+SAME_RATE = 1e-7  # relative; a rate may have been a C float on its way here
 _SHIPPED = str(table_files.SHIPPED)
 
 
@@ -27,10 +28,12 @@ def threshold_table(
     constellation: str | None = None,
     mcs: int | None = None,
     mcs_table: int | None = None,
+    tbs: int | None = None,
     code: str | None = None,
     target_bler: float | None = None,
     gap_db: float | None = None,
     resources: ArrayLike | None = None,
+    symbols: int | None = None,
     fading: str = "rayleigh",
     scheme: str = "optimal",
     beta: float | None = None,
@@ -93,12 +96,15 @@ class Lookup:
 def _find(purpose: Purpose, tables: Directory) -> ThresholdTable:
     scheme, tuned = purpose.scheme, purpose.tuned
     key = key_for(scheme, purpose.blocks, str(purpose.fading), tuned)
-    # A caller may repeat the beta that the tuned table reported.
-    for wanted in (key, key._replace(beta="")) if key.beta else (key,):
-        for folder in _folders(tables):
-            for table in folder.tables():
+    stored = [table for folder in _folders(tables) for table in folder.tables()]
+    for rate in filter(None, (scheme.rate, purpose.former_rate)):
+        near = [table for table in stored if abs(table.rate / rate - 1) <= SAME_RATE]
+        near.sort(key=lambda table: table._key.rate != key.rate)
+        # A caller may repeat the beta that the tuned table reported.
+        for wanted in (key, key._replace(beta="")) if key.beta else (key,):
+            for table in near:
                 if (
-                    table._key == wanted
+                    table._key._replace(rate=key.rate) == wanted
                     and (not key.beta or f"{table.beta:.9g}" == key.beta)
                     and is_current(table, scheme.constellation)
                 ):
@@ -125,11 +131,9 @@ def _staleness(table: ThresholdTable, tables: Directory) -> str | None:
 def _missing(purpose: Purpose, tables: Directory) -> str:
     scheme, law = purpose.scheme, purpose.fading
     constellation = scheme.constellation
-    try:
-        default = schemes.settle(schemes.Choice(scheme.name), constellation, None)
-        own_shape = (scheme.kappa, scheme.alpha) != (default.kappa, default.alpha)
-    except InputError:  # refined has no default shape for this constellation
-        own_shape = True
+    own_shape = bool(scheme.kappa) and (scheme.kappa, scheme.alpha) != schemes.default_shape(
+        constellation
+    )
     flags = {
         "trace": "FILE" if isinstance(law, str) else None,
         "constellation": None if "mcs" in purpose.code else constellation.name,

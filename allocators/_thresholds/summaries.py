@@ -25,7 +25,7 @@ def code_settings(fields: Mapping[str, object]) -> str:
     """Return the fields that set a table's R, which it does not store; none if R is the rate."""
     if fields.keys().isdisjoint(CODE_FIELDS):
         return ""
-    given = {k: fields[k] for k in ("rate", *CODE_FIELDS, "resources") if k in fields}
+    given = {k: fields[k] for k in ("rate", *CODE_FIELDS, "resources", "symbols") if k in fields}
     # Resources may be a list, whose entries are alike unless they are 0.
     return ", ".join(
         f"{name} = {value if isinstance(value, str) else format(np.asarray(value).max(), '.12g')}"

@@ -11,7 +11,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import fadepower
-from allocators._receivers import mcs
+from allocators._receivers.nr import mcs
 from tests.support import db, program
 
 FLAGS = (

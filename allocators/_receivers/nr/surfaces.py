@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
+from allocators._kernels.parts import inlined
 from allocators._receivers.nr.transport_block import CodeBlocks
 from allocators._storage import table_files
 from allocators._types import Array

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
+from allocators._kernels.parts import inlined
 
 _LONGEST_SHORT = 3824  # payloads up to here come from a table, and have the short CRC
 _SHORT_CRC, _LONG_CRC = 16, 24

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.compiling import inlined
+from allocators._kernels.parts import inlined
 from allocators._receivers.nr.surfaces import order_of, properties, read_model, shape_of
 from allocators._receivers.nr.transport_block import CodeBlocks
 from allocators._types import Array
