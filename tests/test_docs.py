@@ -70,7 +70,7 @@ def test_links_lead_somewhere(page):
 def test_the_table_of_losses_is_the_shipped_tables():
     rows = re.findall(
         r"^\| (qpsk|16qam) \| ([\d.]+) \|(.*)",
-        (ROOT / "docs/choosing.md").read_text(),
+        (ROOT / "docs/questions-and-schemes.md").read_text(),
         re.MULTILINE,
     )
     assert rows
