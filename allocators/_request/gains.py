@@ -15,9 +15,12 @@ from allocators._types import Array
 _DOUBLE = np.dtype(np.float64)
 _NOT_FINITE = (
     "gains must be finite numbers. Give a block that is not in use resources of 0, and one "
-    "that is lost a gain of 0 (-Inf in dB)"
+    'that is lost a gain of 0 (-Inf in dB, which in strict JSON is "-Inf" and not null)'
 )
-_NEGATIVE = "power gains cannot be negative. Values in dB go in gamma_db (unit=db for a file)"
+_NEGATIVE = (
+    "power gains cannot be negative. Values in dB go in gamma_db (unit=db for a file). If they are "
+    "the real and imaginary parts of h, join them as complex numbers, or give h_real and h_imag"
+)
 _OUT_OF_RANGE = (
     f"gamma / noise_power must lie from {SMALLEST:g} to {LARGEST:g}. Use 0 for a dead block"
 )

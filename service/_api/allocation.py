@@ -1,4 +1,4 @@
-"""The allocation routes."""
+"""The routes that allocate powers, or judge them."""
 
 import asyncio
 import contextvars
@@ -29,9 +29,8 @@ def routes(settings: Settings, metrics: Metrics) -> list[APIRoute]:
     pool = ThreadPoolExecutor(min(usable_cores(), 2), "batch")
     made = []
     for question in Question:
-        route = APIRoute(
-            f"/v1/allocate/{question}", _documented, methods=["POST"], **openapi.operation(question)
-        )
+        path = "/v1/evaluate" if question is Question.EVALUATE else f"/v1/allocate/{question}"
+        route = APIRoute(path, _documented, methods=["POST"], **openapi.operation(question))
         # FastAPI documents the route, but its parameter machinery costs more than an allocation.
         route.app = _Endpoint(question, settings, metrics, budget, pool)
         made.append(route)

@@ -39,7 +39,7 @@ class Metrics:
         )
         labels = ["question", "scheme"]
         codewords = Counter(
-            "fadepower_codewords", "Codewords allocated.", labels, registry=registry
+            "fadepower_codewords", "Codewords allocated or evaluated.", labels, registry=registry
         )
         outages = Counter("fadepower_outages", "Codewords in outage.", labels, registry=registry)
         # Looking a label up costs more than counting.
@@ -59,7 +59,8 @@ class Metrics:
     def count_codewords(self, question: str, result: Allocation) -> None:
         self._codewords(question, result.scheme).inc(result.powers.size // result.blocks)
         outages = self._outages(question, result.scheme)
-        if result.outage is not None and result.outage is not False:
+        outage: object = result.outage
+        if outage is not None and outage is not False:
             outages.inc(int(np.count_nonzero(result.outage)))
 
     def exposition(self) -> bytes:

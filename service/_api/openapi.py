@@ -17,6 +17,7 @@ _SUMMARIES = {
     Question.MAX_RATE: "The highest MCS that a budget allows, and its powers",
     Question.MIN_POWER: "The least power that carries the rate",
     Question.LONG_TERM: "Min-power, or silence, under an average budget",
+    Question.EVALUATE: "The information, effective SNR and error rate of given powers",
 }
 _ERRORS = {
     401: "The API key is missing or wrong.",
@@ -30,7 +31,7 @@ _ERRORS = {
 _SHAPED = {
     Per.GAIN: "Lists may be nested to any depth.",
     Per.BLOCK: "A flat list has an entry for each block; nested lists broadcast against the gains.",
-    Per.CODEWORD: "Lists broadcast against the axes that are left without a codeword's own.",
+    Per.CODEWORD: "Lists broadcast against the codewords, and may add leading axes for a sweep.",
 }
 _BODIES = (
     "JSON, forms and .npz (one array for each field) carry all fields in the body, and take no "
@@ -104,11 +105,13 @@ def errors(*statuses: int) -> dict[int | str, Schema]:
 def operation(question: Question) -> Schema:
     """Return the arguments that document an allocation route."""
     fields = {name: field for name, field in FIELDS.items() if question in field.questions}
-    options: dict[str, Any] = {"scheme": "optimal"}
+    options: dict[str, object] = {"scheme": "optimal"}
     if question in (Question.MIN_POWER, Question.LONG_TERM):
         options["rate"] = 1
     if question is Question.MAX_RATE:
         options |= {"resources": 144, "power": 10}
+    if question is Question.EVALUATE:
+        options = {"powers": 10, "mcs": 10, "resources": 144}
     in_json = {
         "type": "object",
         "properties": {name: _in_json(field) for name, field in fields.items()},

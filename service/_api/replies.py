@@ -55,14 +55,19 @@ class Allocation(BaseModel):
     threshold: Threshold | None = Field(None, description="Long-term with a table.")
     required_information: Each[float] | None = Field(None, description="The I_B that is needed.")
     effective_snr: Each[float | None] = Field(
-        None, description="The linear SNR of the flat channel with the same I_B."
+        None, description="The linear SNR of the flat channel with the same I_B, or bler."
     )
     bler: Each[float] | None = Field(None, description="The predicted block error rate.")
     mcs: Each[int] | None = None
     rate: Each[float] | None = None
     credit: Each[float] | None = Field(None, description="What is saved now; shaped as given.")
     block_information: Lists[float] | None = Field(
-        None, description="With weights or fairness, each block's I_b; shaped like the gains."
+        None, description="With weights, fairness or evaluate, each block's I_b, as the gains lie."
+    )
+    tbs: Each[int] | None = Field(None, description="The payload of NR's transport block, in bits.")
+    code_blocks: Each[int] | None = Field(None, description="Of that transport block.")
+    bler_resolved: Each[bool] | None = Field(
+        None, description="False where the verdict on target_bler was not checked on a decoder."
     )
     warnings: list[str] | None = Field(
         None, description="Doubts about the input, each with the option that settles it."

@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command()(serve.serve)
 app.command()(allocate.allocate)
+app.command()(allocate.evaluate)
 app.command()(calibrate.calibrate)
 app.add_typer(tables.app, name="tables")
 app.add_typer(plot.app, name="plot")

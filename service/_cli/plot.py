@@ -41,6 +41,8 @@ def allocation(
         gains = take_gains(fields)
         result = answer(question, fields | {"gamma": gains}, tables=tables)
     count = np.size(result.mean_power)
+    if not count:
+        raise InputError(f"{file} holds no codewords. Give at least one to draw.")
     if not 0 <= row < count:
         raise InputError(f"row is {row}, but must be a whole number from 0 to {count - 1}.")
     bits, spent = (np.ravel(each)[row] for each in (result.mutual_information, result.mean_power))

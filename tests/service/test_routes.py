@@ -12,7 +12,7 @@ from tests.allocators.test_allocate import CASES
 from tests.support import GAINS, SCHEMES, assert_powers, db, npy_bytes
 
 SHORT, LEAST, LONG = (f"/v1/allocate/{name}" for name in ("short-term", "min-power", "long-term"))
-ROUTES = [f"/v1/allocate/{question}" for question in Question]
+ROUTES = [f"/v1/allocate/{q}".replace("allocate/evaluate", "evaluate") for q in Question]
 
 
 def detail(response, status=422):

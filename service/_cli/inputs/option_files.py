@@ -40,7 +40,7 @@ def source_of(name: str, value: str) -> files.Source | None:
     return None
 
 
-def read(name: str, source: files.Source) -> Numbers:
+def read(name: str, source: files.Source) -> object:
     """Return the option's value. One row is a flat list, and one column is a value for each row."""
     try:
         return _value(name, source)
@@ -49,10 +49,12 @@ def read(name: str, source: files.Source) -> Numbers:
         raise InputError(f"{source.path}, given for {name}: {advice}") from None
 
 
-def _value(name: str, source: files.Source) -> Numbers:
+def _value(name: str, source: files.Source) -> object:
     named = FIELDS[name].kind is Kind.NAME
     found = files.content(source, kinds="U" if named else "biuf")
     if isinstance(found, dict):
+        if name in found:  # such as the powers of a saved reply
+            return found[name]
         raise InputError("It holds a request's fields, but must hold one array.")
     if isinstance(found, Named):
         _refuse_decibels(name, [found.name])
