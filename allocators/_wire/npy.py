@@ -19,7 +19,7 @@ MEDIA_TYPE = "application/x-npy"
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 10_240
 MOST_DIMENSIONS = arrays.MAX_DIMENSIONS
-_CHUNK = 1 << 22
+_MOST_COPIED, _CHUNK = 1 << 12, 1 << 22
 
 
 class Header(NamedTuple):
@@ -33,11 +33,15 @@ class Header(NamedTuple):
         return math.prod(self.shape)
 
 
-def read_header(data: Bytes, subject: str = "The .npy") -> Header:
+def header_bytes(data: Bytes) -> bytes:
     start = 10 if data[6:7] == b"\x01" else 12
     end = start + int.from_bytes(data[8:start], "little")
+    return bytes(data[: end if end < LONGEST_HEADER else LONGEST_HEADER])
+
+
+def read_header(data: Bytes, subject: str = "The .npy") -> Header:
     try:
-        return _parsed(bytes(data[: min(end, LONGEST_HEADER)]))
+        return _parsed(header_bytes(data))
     except Exception:  # NumPy's header parser raises errors of many kinds
         raise InputError(
             f"{subject} is not a whole NumPy array: the header is missing or damaged. Write it "
@@ -87,21 +91,24 @@ def read(data: Bytes, max_gains: int | None = None, kinds: str = "iufc") -> NDAr
 
 def view(data: Bytes, header: Header) -> NDArray[np.generic]:
     """Return the array in checked `data`. `numpy.load` would allocate what a header declares."""
-    values = np.frombuffer(data, header.dtype, header.entries, header.length)
-    return values.reshape(header.shape, order="F" if header.fortran_order else "C")
+    shape, fortran_order, dtype, start = header
+    return np.ndarray(shape, dtype, data, start, None, "F" if fortran_order else "C")
 
 
 def write(array: NDArray[np.generic]) -> list[Bytes]:
-    """Return the pieces of a .npy file. Those of a C-ordered array share its memory."""
+    """Return the pieces of a .npy file. Those of a large C-ordered array share its memory."""
+    header = _header(array.dtype, array.shape)
+    if array.nbytes <= _MOST_COPIED:
+        return [header + array.tobytes()]
     data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
     chunks = (data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK))
-    return [_header(array.dtype.str, array.shape), *chunks]
+    return [header, *chunks]
 
 
 @functools.lru_cache(maxsize=256)
-def _header(dtype: str, shape: tuple[int, ...]) -> bytes:
+def _header(dtype: np.dtype[np.generic], shape: tuple[int, ...]) -> bytes:
     stream = io.BytesIO()
     npy_format.write_array_header_1_0(
-        stream, {"descr": dtype, "fortran_order": False, "shape": shape}
+        stream, {"descr": dtype.str, "fortran_order": False, "shape": shape}
     )
     return stream.getvalue()

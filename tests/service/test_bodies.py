@@ -15,7 +15,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import allocators
 from allocators import InputError
 from allocators._internal import TooLargeError
-from allocators._wire import npy
+from allocators._wire import npy, zips
 from service._bodies import json_arrays, json_text, npz, request_body
 from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
 from service._bodies.reply_body import reply_type
@@ -272,6 +272,25 @@ def test_a_damaged_npz_never_gives_other_gains(save, at, byte):
     except InputError:
         return
     assert {name: value.tolist() for name, value in found.items()} in ({}, {"gamma": [1.5, 2.5]})
+
+
+@pytest.mark.parametrize("zip64_from", [0, 1 << 31])
+@pytest.mark.parametrize("comment", [b"", b"saved at noon"])
+def test_archives_pass_both_ways_between_us_and_zipfile(zip64_from, comment, monkeypatch):
+    monkeypatch.setattr(zips, "_ZIP64_FROM", zip64_from)
+    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", zip64_from)
+    monkeypatch.setattr(zips, "_frames", zips._frames.__wrapped__)
+    files = {"a": b"1", "long.npy": np.random.default_rng(0).bytes(200_000), "z": bytes(300_000)}
+    with zipfile.ZipFile(
+        io.BytesIO(b"".join(zips.write({k: [v] for k, v in files.items()})))
+    ) as ours:
+        assert {name: ours.read(name) for name in ours.namelist()} == files
+    for method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        with zipfile.ZipFile(stream := io.BytesIO(), "w", method) as theirs:
+            theirs.comment = comment
+            for name, content in files.items():
+                theirs.writestr(name, content)
+        assert {m.name: bytes(m.unpacked()) for m in zips.members(stream.getbuffer())} == files
 
 
 def test_an_npz_reply_is_numpys_and_is_read_back_in_place():
