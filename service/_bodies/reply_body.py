@@ -1,7 +1,7 @@
 """Choose the format of a reply, and its writer."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from allocators import Allocation
 from allocators._wire import npy
@@ -10,19 +10,12 @@ from service._bodies import json_text, npz
 from service._bodies.media import CSV, JSON, NPY, NPZ
 from service._files.csv import csv_text
 
-
-def _csv(result: Allocation, _: Sequence[str]) -> Iterator[Bytes]:
-    """A table has two axes, so each line holds one run of the last."""
-    powers = result.powers
-    return csv_text.write(powers.reshape(-1, powers.shape[-1]) if powers.ndim > 2 else powers)
-
-
 # In the order in which a wildcard takes them. Each is given the result and its warnings.
 WRITERS: dict[str, Callable[[Allocation, Sequence[str]], Iterable[Bytes]]] = {
     JSON: json_text.write,
     NPZ: npz.write,
     NPY: lambda result, _: npy.write(result.powers),
-    CSV: _csv,
+    CSV: lambda result, _: csv_text.write(result.powers),
 }
 BINARY = (NPZ, NPY)
 

@@ -76,6 +76,47 @@ def test_files_that_are_read_as_they_are_meant(allocate, name, options, remedy, 
         assert (settled.tolist(), doubts) == (powers.tolist(), [])
 
 
+@pytest.mark.parametrize(
+    ("name", "question", "expected", "doubt"),
+    [
+        ("real_h.json", "short-term", [1.161, 0.839], "conj"),
+        ("zero_resources.json", "min-power", [0, 0, 0], "resources"),
+        ("float_rate.json", "long-term", [2.759, 2.730, 2.017, 3.068], None),
+    ],
+)
+def test_requests_that_the_library_doubts(allocate, http, name, question, expected, doubt):
+    reply = http.post(f"/v1/allocate/{question}", content=(INPUTS / name).read_bytes()).json()
+    served = [reply["powers"]], reply.get("warnings", [])
+    for powers, doubts in (served, allocate(INPUTS / name, question=question)):
+        np.testing.assert_allclose(powers, [expected], atol=6e-4)
+        assert [doubt in told for told in doubts] == [True] * bool(doubt)
+
+
+def test_planes_of_real_and_imaginary_parts(allocate):
+    with pytest.raises(InputError, match="real and imaginary parts.*complex numbers"):
+        allocate(INPUTS / "re_im_planes.npy")
+    np.save("h.npy", [1, 1j] @ np.load(INPUTS / "re_im_planes.npy"))
+    np.testing.assert_allclose(allocate("h.npy")[0], [[1.376, 0, 1.301, 1.322]], atol=6e-4)
+
+
+def test_a_flat_matrix_is_told_to_nest(allocate, tmp_path):
+    with pytest.raises(InputError, match="Nest the list"):
+        allocate(INPUTS / "flat_matrix.json")
+    nested = [[0.9, 0.2, 0.3], [1.5, 1.8, 0.6]]
+    (tmp_path / "a.json").write_text(json.dumps({"gamma": nested, "blocks": 3}))
+    assert allocate("a.json")[0].tolist() == allocators.short_term(nested).powers.tolist()
+
+
+def test_max_rate_names_one_constellation_or_each(http):
+    request = json.loads((INPUTS / "reply_type.json").read_text())
+    alike, unlike = (
+        http.post("/v1/allocate/max-rate", json=request | {"power": power}).json()
+        for power in (2, [2, 200])
+    )
+    assert (type(alike["constellation"]), type(unlike["constellation"])) == (str, list)
+    assert len(alike["mcs"]) == len(unlike["mcs"]) == 2
+
+
 def test_a_log_of_snrs_leads_to_the_right_mcs(command):
     words = ["allocate", "max-rate", INPUTS / "ue_snr.csv", "--columns", "dl_snr", "--blocks", 1]
     assert "--unit db" in command(*words, "--resources", 3600).err

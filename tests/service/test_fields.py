@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import allocators
-from allocators._internal import FIELDS
+from allocators._internal import FIELDS, Doubts
 from allocators._request.fields import GAIN_FIELDS
 from service._api import replies
 from service._bodies.media import FORM, JSON, NPY, NPZ
@@ -40,6 +40,12 @@ REQUESTS = {
     ),
     "max-rate": ("max-rate", {"resources": 72 * USED, "power_db": [0, 10, 20]}),
     "credit": ("long-term", {"rate": 1, "credit": [0, 9, 99], "memory": 2, "max_power": 9}),
+    "slot": (
+        "min-power",
+        {"mcs": 9, "symbols": [2, 7, 12], "resources": 144, "tbs": 640, "group_size": 2},
+    ),
+    "sweep": ("max-rate", {"resources": 72, "power_db": [[[0]], [[30]]], "max_mcs": 20}),
+    "evaluate": ("evaluate", {"powers": GRID[::-1], "mcs": [2, 5, 9], "resources": 72}),
     "cell": ("short-term", {"weights": [1, 2, 3, 4], "fairness": 1, "floor_power": GRID / 50}),
 }
 
@@ -70,6 +76,10 @@ BODIES = {
     NPY: lambda fields: {"content": npy_bytes(GRID), "params": as_text(fields)},
     NPZ: lambda fields: {"content": as_npz({"gamma": GRID} | fields)},
 }
+
+
+def route_of(question):
+    return "/v1/evaluate" if question == "evaluate" else f"/v1/allocate/{question}"
 
 
 def flattened(fields):
@@ -109,19 +119,21 @@ def test_the_manual_lists_every_field():
 @pytest.mark.parametrize("case", REQUESTS)
 def test_the_reply_is_the_librarys(http, case, media):
     question, fields = REQUESTS[case]
-    result = getattr(allocators, question.replace("-", "_"))(GRID, **fields)
+    with Doubts() as doubts:
+        result = getattr(allocators, question.replace("-", "_"))(GRID, **fields)
     expected = flattened(dataclasses.asdict(result))
 
     def post(accept):
         headers = {"Content-Type": media, "Accept": accept}
-        response = http.post(f"/v1/allocate/{question}", headers=headers, **BODIES[media](fields))
+        response = http.post(route_of(question), headers=headers, **BODIES[media](fields))
         assert response.headers["content-type"] == accept, response.text
         return response
 
     reply = post(JSON).json()
     replies.Allocation.model_validate(reply, strict=True)
-    assert flattened(reply) == expected
-    assert flattened(dict(np.load(io.BytesIO(post(NPZ).content)))) == expected
+    for found in (reply, dict(np.load(io.BytesIO(post(NPZ).content)))):
+        assert list(found.pop("warnings", [])) == doubts
+        assert flattened(found) == expected
 
 
 @pytest.mark.parametrize("rows", [2, 6000])

@@ -197,11 +197,10 @@ def outcomes(values, in_db, by_command, by_service, server, folder):
         (np.array([1.2, 0.4, 2.1, 0.05]), False, G),
         (np.sqrt([1.2, 0.4, 2.1, 0.05]) * np.exp(1j * np.arange(4)), False, G),
         (np.array([28.5, 6, -np.inf, 25.1]), True, [0.036, 3.890, 0, 0.074]),
-        (np.load(INPUTS / "h_conj_h.npy"), False, "could be h or h * conj(h)"),
         (np.array([1.2, -0.4]), False, "power gains cannot be negative"),
         (np.array([1.2, np.nan]), False, "resources"),
     ],
-    ids=["linear", "complex", "dB", "h conj h", "negative", "NaN"],
+    ids=["linear", "complex", "dB", "negative", "NaN"],
 )
 def test_every_way_in_agrees(values, in_db, expected, by_command, by_service, server, tmp_path):
     found = outcomes(values, in_db, by_command, by_service, server, tmp_path)
@@ -214,10 +213,11 @@ def test_every_way_in_agrees(values, in_db, expected, by_command, by_service, se
             np.testing.assert_allclose(result, expected, atol=6e-4)
 
 
-def test_h_conj_h_is_refused_from_its_file_and_from_octave(by_command, by_service, server):
-    for allocate in (by_command, by_service):
-        with pytest.raises(InputError, match=r"the real part if it is h \* conj\(h\)"):
-            allocate(INPUTS / "h_conj_h.npy", {})
+def test_h_conj_h_is_doubted_from_its_file_and_from_octave(command, http, server):
+    path = INPUTS / "h_conj_h.npy"
+    reply = http.post("/v1/allocate/short-term", content=path.read_bytes())
+    for told in (command("allocate", "short-term", path).err, *reply.json()["warnings"]):
+        assert "h * conj(h)" in told
     np.testing.assert_allclose(powers_for(np.load(INPUTS / "h_conj_h.npy").real), G, atol=6e-4)
     script = "fadepower('short-term', complex([1.2 0.4 2.1], [0 1e-17 0]))"
     done = subprocess.run(
@@ -227,4 +227,4 @@ def test_h_conj_h_is_refused_from_its_file_and_from_octave(by_command, by_servic
         capture_output=True,
         text=True,
     )
-    assert "could be h or h * conj(h)" in done.stderr
+    assert "h * conj(h)" in done.stderr

@@ -135,7 +135,6 @@ def test_every_body_and_reply_format(http, route, rows):
         (SHORT, '{"gamma": [1, NaN]}', "gamma[1]"),
         (SHORT, '{"gamma": [1, 1e999]}', "gamma[1]"),
         (SHORT, '{"gamma_db": [1, Infinity]}', "gamma_db[1]"),
-        (SHORT, '{"h_real": [1, 4], "h_imag": [0, 0]}', "conj"),
         (SHORT, '{"gamma_db": [1, 9999]}', "gamma_db[1]"),
         (SHORT, '{"gamma": [[1, 2], [null, 1]]}', "gamma[1][0]"),
         (SHORT, '{"gamma": [true]}', "gamma[0]"),

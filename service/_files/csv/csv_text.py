@@ -205,6 +205,8 @@ class Table:
 
 def write(matrix: Array) -> Iterator[bytes]:
     """Yield text that reads back to the same doubles. Leading axes are flattened to rows."""
+    if not matrix.size:
+        return
     rows = np.ascontiguousarray(matrix).reshape(-1, np.atleast_1d(matrix).shape[-1])
     step = max(_BATCH_CELLS // rows.shape[1], 1) * 4
     for start in range(0, len(rows), step):
