@@ -22,8 +22,14 @@ from decoding.uneven import draw_case, read_runs
 from decoding.walk import Counts, information_at
 
 _FILE = Path("allocators/_receivers/unevenness_weights.py")
-_SHAPES = {"LEVELS": (4, 2), "COLUMNS": (2,), "REPEATS": (1,), "LAYERS": (2, 8, 3, LAYER_RATES)}
-_SHORTFALL = 1.8  # how much more an error weighs when the model asks for too little
+_SHAPES = {
+    "RELIEF": (1,),
+    "LEVELS": (4, 2),
+    "COLUMNS": (2,),
+    "REPEATS": (1,),
+    "LAYERS": (2, 8, 3, LAYER_RATES),
+}
+_SHORTFALL = 1.35  # how much more an error weighs when the model asks for too little
 _SHRINKING, _SMOOTHING = 2.0, 4.0  # the priors on LAYERS: on its size, and on its steps in rate
 
 
@@ -55,7 +61,9 @@ def _threshold(number: int, counts: Counts) -> _Threshold:
         band, 0, code.channel_uses, bits, code.code_blocks.lifting_size, code.true_rate
     )
     terms = {name: np.zeros(shape) for name, shape in _SHAPES.items()}
-    terms["LEVELS"][min(order_of(bits), 3)] = found.variance, found.variance * found.contrast**2
+    terms["RELIEF"][0] = -found.variance
+    levels = found.variance * np.array([1 - code.true_rate, found.contrast**2])
+    terms["LEVELS"][min(order_of(bits), 3)] = levels
     terms["COLUMNS"][int(bits > 2)] = found.columns * found.contrast * code.true_rate
     terms["REPEATS"][0] = found.repeats
     nearness = 1 - abs(code.true_rate * (LAYER_RATES - 1) - np.arange(LAYER_RATES))
@@ -71,9 +79,7 @@ def _threshold(number: int, counts: Counts) -> _Threshold:
 
 def _fit(cases: list[_Threshold]) -> Array:
     """Return weights of no negative sign, by least squares that gives outliers less say."""
-    terms, penalty, largest, deviation = map(np.array, zip(*cases, strict=True))
-    # Mild fading saves a little. The first unknown takes that up, and it is not passed on.
-    design = np.column_stack([-largest, terms])
+    design, penalty, largest, deviation = map(np.array, zip(*cases, strict=True))
     steps = np.diff(np.eye(LAYER_RATES), axis=0)
     along_rate = _SHRINKING**2 * np.eye(LAYER_RATES) + _SMOOTHING**2 * steps.T @ steps
     layers = np.kron(np.eye(math.prod(_SHAPES["LAYERS"][:-1])), along_rate)
@@ -85,7 +91,7 @@ def _fit(cases: list[_Threshold]) -> Array:
         weights = nnls(root, linalg.solve(root.T, design.T @ (trust * penalty)))[0]
         miss = (penalty - design @ weights) / noise
         trust = np.where(miss > 0, _SHORTFALL, 1) ** 2 / noise**2 / np.hypot(1, miss / 5)
-    return np.asarray(weights[1:])
+    return np.asarray(weights)
 
 
 def _write(weights: Array) -> None:
@@ -103,7 +109,7 @@ def main() -> None:
     cases = [_threshold(number, counts) for number, counts in enumerate(read_runs())]
     weights = _fit([case for number, case in enumerate(cases) if number % 5 != 4])
     _write(weights)
-    short = [(case.penalty - case.terms @ weights) / case.deviation for case in cases[4::5]]
+    short = [(c.penalty - max(c.terms @ weights, 0)) / c.deviation for c in cases[4::5]]
     print("Shortfall of the cases kept out, in deviations; 0.44 doubles a BLER of 0.1")
     print(*(f"{share} %: {np.percentile(short, share):.2f}" for share in (1, 50, 95, 99)), sep=", ")
 

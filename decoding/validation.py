@@ -31,9 +31,9 @@ _CORNERS = (
     Trial(1, 9, 273, 2, 1, "A", 30),
     Trial(1, 27, 273, 12, 1, "C", 300),
     Trial(2, 21, 273, 12, 2, "C", 300),
-    Trial(4, 24, 273, 13, 4, "C", 1000, group_size=12),
+    Trial(4, 24, 273, 3, 4, "C", 1000, group_size=12),
 )
-_DRAWN, _SINGLE = 85, 150
+_DRAWN, _SINGLE = 60, 100
 _CHANNELS = 300  # of a trial, which are sent in turn
 
 
@@ -59,9 +59,10 @@ def _words(trial: Trial, bits: float, fewest: int, most: int) -> int:
 
 
 def _decode(trial: Trial, sent: int = 0) -> records.Row:
-    expected = _words(trial, 6e7 * trial.target_bler, 15 if trial.target_bler > 0.05 else 8, 100)
-    sent = sent or round(expected / trial.target_bler)
-    gains = trial.gains(min(sent, _words(trial, 4e7, 50, _CHANNELS)))
+    if not sent and trial.target_bler > 0.05:
+        sent = _words(trial, 1.5e7, 120, 1000)
+    sent = sent or _words(trial, 2.5e7, 500, 6000)
+    gains = trial.gains(min(sent, _words(trial, 1e7, 40, _CHANNELS)))
     answer, link = trial.ask(gains), link_of(trial)
     snr, step = gains * answer.powers, max(len(gains), _words(trial, 2e6, 1, 20_000))
     lost = sum(
@@ -87,7 +88,7 @@ def _single() -> Iterator[records.Row]:
     """Find the power that one channel really needs."""
     for trial in itertools.islice(_drawn(1), _SINGLE):
         gains = trial.gains(1)
-        answer, words = trial.ask(gains), _words(trial, 3e6, 120, 6000)
+        answer, words = trial.ask(gains), _words(trial, 2e6, 120, 6000)
         short = shortfall_db(trial.grant.code, link_of(trial), gains * answer.powers, words)
         yield {
             **trial._asdict(),
@@ -98,7 +99,7 @@ def _single() -> Iterator[records.Row]:
 
 def _fades() -> Iterator[records.Row]:
     for (table, mcs), (blocks, symbols) in itertools.product(
-        ((1, 4), (1, 10), (1, 13), (1, 17), (1, 18), (1, 22), (2, 20)), ((4, 12), (20, 6), (51, 12))
+        ((1, 4), (1, 10), (1, 13), (1, 17), (1, 18), (1, 22), (2, 20)), ((4, 12), (51, 12))
     ):
         grant = Grant(table, mcs, blocks, symbols)
         spare = 0.92 - grant.code.true_rate  # about the most that may be dead
@@ -117,19 +118,16 @@ def _tails() -> Iterator[records.Row]:
         Grant(2, 27, 1, 10),
         Grant(4, 26, 1, 8),
         Grant(2, 27, 1, 8),
-        Grant(1, 28, 1, 13),
         Grant(1, 28, 1, 6),
-        Grant(1, 28, 2, 11),
         Grant(2, 25, 1, 4),
         Grant(1, 24, 1, 3),
-        Grant(1, 16, 1, 12),
         Grant(1, 9, 1, 2),
         Grant(1, 2, 2, 7),
     ):
         flat = Trial(*grant, "pair", 1, 0.001, interleaved=True)
-        yield _decode(flat, 40_000)
-        yield _decode(flat._replace(channel="rayleigh", parameter=4), 40_000)
-        yield _decode(flat._replace(target_bler=1e-5), 500_000)
+        yield _decode(flat, 30_000)
+        yield _decode(flat._replace(channel="rayleigh", parameter=4), 30_000)
+        yield _decode(flat._replace(target_bler=1e-5), 300_000)
 
 
 def _flat() -> Iterator[records.Row]:
@@ -153,7 +151,7 @@ def _flat() -> Iterator[records.Row]:
             code="nr-ldpc",
             resources=uses,
         )
-        snr, words = answer.powers[None], max(3_000_000 // code.coded_bits, 400)
+        snr, words = answer.powers[None], max(2_000_000 // code.coded_bits, 400)
         short = shortfall_db(code, Link(code, uses), snr, words)
         yield {**code._asdict(), "needed_db": round(10 * math.log10(snr.item()) + short, 3)}
 

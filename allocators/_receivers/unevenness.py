@@ -9,7 +9,8 @@ on a flat channel, and 1 if every symbol is dead or perfect. The penalty has fou
 - Layers. If the number of layers divides the lifting size, the graph falls into as many classes of
   bits, and the shifts of some lifting sizes join the weak layer's bits mostly to each other.
 
-`make ldpc` fits the weight of each to single channels.
+Mild fading saves a little, which is set against them, but the penalty is never negative.
+`make ldpc` fits the weights to single channels.
 """
 
 import math
@@ -21,12 +22,12 @@ from allocators._kernels.parts import inlined
 from allocators._receivers.band import Band, place_of, sum_between
 from allocators._receivers.nr.surfaces import order_of
 from allocators._receivers.patterns import layer_variances, window_covariance
-from allocators._receivers.unevenness_weights import COLUMNS, LAYERS, LEVELS, REPEATS
+from allocators._receivers.unevenness_weights import COLUMNS, LAYERS, LEVELS, RELIEF, REPEATS
 
 LAYER_RATES = 11  # the knots of LAYERS, evenly from a code rate of 0 to 1
 # What depends on the place of weak symbols is known only roughly, which matters once it is large
 # beside the waterfall's width. These limits are in standard errors of a code block's information.
-_LARGEST_PLACED, _LARGEST_STRETCH = 4.5, 2.3
+_LARGEST_PLACED, _LARGEST_STRETCH = 4.0, 2.8
 _ROUNDING = 1e-9  # a variance that the running sums can give a flat channel
 _TINY = 1e-300
 _MOST_COLUMNS, _MOST_LAPS, _LAP_WINDOWS, _BAND_WINDOWS = 32, 8, 16, 8
@@ -112,7 +113,7 @@ def unevenness(
     """
     found = causes_of(band, start, stop, bits, lifting_size, code_rate)
     order = order_of(bits)
-    mild = LEVELS[min(order, 3), 0] * found.variance
+    mild = (LEVELS[min(order, 3), 0] * (1 - code_rate) - RELIEF[0]) * found.variance
     sharp = LEVELS[min(order, 3), 1] * found.variance * found.contrast**2
     columns = COLUMNS[min(order, 1)] * found.columns * found.contrast * code_rate
     place = min(max(code_rate, 0.0), 0.999) * (LAYER_RATES - 1)
@@ -122,9 +123,10 @@ def unevenness(
         above = LAYERS[found.graph, found.shifts, period, knot + 1]
         layers += (below + (place - knot) * (above - below)) * found.layers[period]
     repeats = REPEATS[0] * found.repeats
-    penalty = min(mild + sharp + columns + layers + repeats, 1 - found.deficit)
+    penalty = min(max(mild + sharp + columns + layers + repeats, 0.0), 1 - found.deficit)
     # The slope takes all parts of the variance to grow alike.
     slope = (3 * sharp + 2 * columns + mild + layers + repeats) / max(found.variance, _TINY)
+    slope *= penalty > 0
     spread = math.sqrt(found.deficit * (1 - found.deficit) / max(bits * (stop - start), _TINY))
     checked = (
         columns + layers + repeats <= _LARGEST_PLACED * spread
