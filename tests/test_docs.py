@@ -35,6 +35,7 @@ def service(tmp_path_factory):
         yield f"127.0.0.1:{server.port}", tables
 
 
+@pytest.mark.filterwarnings("error::allocators.FadepowerWarning")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if re.search("```(console|pycon)", page.read_text())],
@@ -65,6 +66,21 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_a_page_is_named_after_its_title_and_listed_under_it(page):
+    title = page.read_text().partition("\n")[0].removeprefix("# ")
+    assert page.stem == title.lower().replace(" ", "-")
+    assert f"| [{title}](docs/{page.name}) |" in PAGES[0].read_text()
+
+
+def test_the_method_points_to_code_that_exists():
+    text = (ROOT / "docs/method.md").read_text()
+    places = re.findall(r"(?:`(\w+)` in )?`(_\w+/[\w/]+\.py)`", text)
+    assert places
+    for function, path in places:
+        assert f"def {function}" in (ROOT / "allocators" / path).read_text()
 
 
 def test_the_table_of_losses_is_the_shipped_tables():
