@@ -14,6 +14,7 @@ from allocators._request.checks import shown
 from allocators._request.fields import Question
 from allocators._request.gains import power_gains
 from allocators._request.keywords import (
+    EvaluateOptions,
     LongTermOptions,
     MaxRateOptions,
     MinPowerOptions,
@@ -21,6 +22,7 @@ from allocators._request.keywords import (
 )
 from allocators._request.limits import MAX_GAINS
 from allocators._types import Array
+from allocators._warnings import Doubts
 from fadepower import _messages
 from fadepower._errors import ServiceError
 from fadepower._http import Response
@@ -73,6 +75,10 @@ class Client:
         """Ask what `fadepower.max_rate` answers."""
         return self._allocate(Question.MAX_RATE, gamma, options)
 
+    def evaluate(self, gamma: ArrayLike, **options: Unpack[EvaluateOptions]) -> Allocation:
+        """Ask what `fadepower.evaluate` answers."""
+        return self._allocate(Question.EVALUATE, gamma, options)
+
     def close(self) -> None:
         self._transport.close()
 
@@ -89,17 +95,23 @@ class Client:
         fields = {name: value for name, value in options.items() if value is not None}
         # Most requests go as they are, and the service checks them.
         plain = _messages.plain_options(fields) if type(gains) is np.ndarray else None
+        is_too_large = False
         if plain is not None and _messages.size(gains, plain) <= self._most_bytes:
             response = self._post(question, gains, plain)
             if response.status not in (413, 415):
                 return _messages.result(response, self._transport.name)
-        return self._in_pieces(question, Batch(question, gains, fields))
+            is_too_large = response.status == 413
+        batch = Batch(question, gains, fields)
+        if is_too_large:
+            self._lower_the_limit(batch.size)
+        return self._in_pieces(question, batch)
 
     def _in_pieces(self, question: Question, batch: Batch) -> Allocation:
         while not batch.is_answered:
             piece = batch.next_piece(self._most_bytes)
             response = self._post(question, piece.gains, piece.options)
             if response.status == 413 and piece.gains.size > piece.gains.shape[-1]:
+                self._lower_the_limit(_messages.size(piece.gains, piece.options))
                 continue
             if response.status == 415:
                 raise ServiceError(
@@ -108,17 +120,21 @@ class Client:
                     response.status,
                 )
             try:
-                batch.add(piece, _messages.result(response, self._transport.name))
+                with Doubts() as doubts:
+                    result = _messages.result(response, self._transport.name)
             except InputError as error:
                 raise batch.explained(error) from None
+            batch.add(piece, result, doubts)
+        batch.warn()
         return batch.joined()
+
+    def _lower_the_limit(self, refused_bytes: int) -> None:
+        self._most_bytes = min(self._most_bytes, refused_bytes // 2)
 
     def _post(self, question: Question, gains: Array, options: Mapping[str, Option]) -> Response:
         response = self._transport.post(_messages.quickest(question, gains, options))
         if response.status == 415 and (older := _messages.without_npz(question, gains, options)):
             response = self._transport.post(older)
-        if response.status == 413:  # this service's limits are lower
-            self._most_bytes = min(self._most_bytes, _messages.size(gains, options) // 2)
         return response
 
 

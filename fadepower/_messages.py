@@ -72,7 +72,9 @@ def size(gains: Array, options: Mapping[str, Option]) -> int:
 
 def quickest(question: Question, gains: Array, options: Mapping[str, Option]) -> Message:
     """Return the message for plain options."""
-    target, listed = f"/v1/allocate/{question}", _entries_as_text(options)
+    target, listed = _route(question), _entries_as_text(options)
+    if not gains.size:  # only an .npz keeps the shapes of empty arrays
+        listed = None
     if listed is not None and listed + gains.size <= _MOST_AS_JSON:
         body = orjson.dumps({"gamma": gains, **options}, default=np.ndarray.tolist)
         if b"null" not in body:  # which is what orjson makes of NaN and infinity
@@ -90,7 +92,11 @@ def without_npz(question: Question, gains: Array, options: Mapping[str, Option])
     if _entries_as_text(options) is None:
         return None
     body = _json({"gamma": gains, **options}).encode()
-    return Message(f"/v1/allocate/{question}", _JSON, "", [body])
+    return Message(_route(question), _JSON, "", [body])
+
+
+def _route(question: Question) -> str:
+    return "/v1/evaluate" if question is Question.EVALUATE else f"/v1/allocate/{question}"
 
 
 def _entries_as_text(options: Mapping[str, Option]) -> int | None:

@@ -6,11 +6,12 @@ the batch's do. It is also one run of rows, so that draws and credit carry over 
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from allocators import Allocation, InputError, Threshold
 from allocators._request import checks, entries
@@ -18,24 +19,27 @@ from allocators._request.fields import FIELDS, Per, Question
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, make_request
 from allocators._request.structure import packed_name
-from allocators._types import Array
+from allocators._types import Array, Rows
+from allocators._warnings import warn
 from allocators._wire.seeds import MAX_SEED, seed_from_row
-from fadepower._messages import plain, size
+from fadepower._messages import Option, plain, size
 
 Place = tuple[slice, ...]
 """A slice for each of the codewords' axes."""
+_Part = TypeVar("_Part", Allocation, Threshold)
+_FIGURE = re.compile(r"\d[\d.e+-]*")
 
 
 class Piece(NamedTuple):
     place: Place
     gains: Array
-    options: dict[str, Any]
+    options: dict[str, Option]
 
 
 class Batch:
     """A checked request, and the results that it has got so far."""
 
-    def __init__(self, question: Question, gains: Array, fields: Mapping[str, Any]) -> None:
+    def __init__(self, question: Question, gains: Array, fields: Mapping[str, object]) -> None:
         self._request = request = make_request(question, gains, fields)
         self._layout = layout = request.layout
         self._gains = layout.rows_of(np.asarray(gains)).reshape(*layout.codewords, layout.blocks)
@@ -59,22 +63,28 @@ class Batch:
             by_block = entry.field.per is Per.BLOCK
             if len(value) > 1:
                 self._by_row[name] = value.reshape(layout.codewords + value.shape[1:] * by_block)
-            elif value.size > 1:  # as a row, which no number of codewords makes ambiguous
-                self._common[name] = value if layout.codewords else value.ravel()
-            else:
-                self._common[name] = value.item()
+            else:  # a flat list has one entry for each block, in every release
+                self._common[name] = value.item() if value.size == 1 else value.ravel()
         self._by_row.pop("credit", None)
         self._row = 0
         self._shapes: list[tuple[int, ...]] = []
         self._results: list[Allocation] = []
         self._spellings: dict[str, str] = {}
+        self._doubts: dict[str, str] = {}  # by their words, since each piece has its own figures
+
+    @property
+    def size(self) -> int:
+        """The bytes of the arrays, with any sweep written out."""
+        return size(self._gains, self._common | self._by_row)
 
     @property
     def is_answered(self) -> bool:
-        return self._row == self._layout.rows
+        return bool(self._results) and self._row == self._layout.rows
 
     def next_piece(self, most_bytes: int) -> Piece:
         """Return the longest piece from the next row on that fits, or else one codeword."""
+        if not self._layout.rows:
+            return Piece((), self._gains, self._common)
         room = most_bytes - size(np.empty(0), self._common)
         place = self._next_place(room * self._layout.rows // size(self._gains, self._by_row))
         options = self._common | {name: value[place] for name, value in self._by_row.items()}
@@ -94,7 +104,12 @@ class Batch:
             place.append(slice(first, first + max(count, 1)))
         return tuple(place)
 
-    def add(self, piece: Piece, result: Allocation) -> None:
+    def add(self, piece: Piece, result: Allocation, doubts: Sequence[str]) -> None:
+        if doubts:  # those about a piece's shapes and options need not hold for the batch
+            own = make_request(self._request.structure.question, piece.gains, piece.options).doubts
+            for doubt in doubts:
+                if doubt not in own:
+                    self._doubts.setdefault(_FIGURE.sub("", doubt), doubt)
         self._shapes.append(piece.gains.shape[:-1])
         self._results.append(result)
         self._row += math.prod(self._shapes[-1])
@@ -116,25 +131,34 @@ class Batch:
         start = self._layout.codeword(self._row)
         return InputError(f"{error} The batch was split, and indices count from codeword {start}.")
 
+    def warn(self) -> None:
+        """Raise each of the batch's doubts once."""
+        self._request.warn()
+        code = checks.folded("code", self._common.get("code", "nr-ldpc"))
+        if self._results[0].bler is not None and code == "nrldpc":
+            self._request.doubt_the_mask()  # which the pieces have as resources
+        for doubt in self._doubts.values():
+            warn(doubt)
+
     def joined(self) -> Allocation:
-        own: dict[str, Any] = {}
-        if self._results[0].threshold is not None:
-            thresholds = [result.threshold for result in self._results]
-            own["threshold"] = Threshold(**self._fields(thresholds, {}))
+        own: dict[str, object] = {}
+        if thresholds := [result.threshold for result in self._results if result.threshold]:
+            own["threshold"] = self._joined(thresholds, {})
         if self._credit:
             own["credit"] = self._credit.left()
         if names := self._names:  # they come back in the shape that they were given in
             spelt = [self._spellings[str(name)] for name in names.distinct]
             own["constellation"] = np.take(spelt, names.places).tolist()
-        return Allocation(**self._fields(self._results, own))
+        return self._joined(self._results, own)
 
-    def _fields(self, parts: Sequence[Any], own: dict[str, Any]) -> dict[str, Any]:
+    def _joined(self, parts: Sequence[_Part], own: Mapping[str, object]) -> _Part:
         names = (field.name for field in dataclasses.fields(parts[0]) if field.name not in own)
-        return own | {name: self._field([getattr(part, name) for part in parts]) for name in names}
+        fields = {name: self._field([getattr(part, name) for part in parts]) for name in names}
+        return dataclasses.replace(parts[0], **fields, **own)  # type: ignore[arg-type]
 
-    def _field(self, values: list[Any]) -> Any:
+    def _field(self, values: list[ArrayLike | None]) -> object:
         """Join one field. It stays one value only if every piece has that same one."""
-        if all(np.ndim(value) == 0 and value == values[0] for value in values):
+        if all((value is None or not np.ndim(value)) and value == values[0] for value in values):
             return values[0]
         layout = self._layout
         arrays = [np.asarray(math.inf if value is None else value) for value in values]
@@ -142,7 +166,7 @@ class Batch:
             return layout.like_gains(np.concatenate(arrays, None) if arrays[1:] else arrays[0])
         whole = np.concatenate(list(map(np.broadcast_to, arrays, self._shapes)), None)
         whole = whole.reshape(layout.codewords)
-        return whole.tolist() if whole.dtype.kind == "U" else whole
+        return whole.tolist() if isinstance(values[0], str | list) else whole
 
 
 class _Credit:
@@ -156,15 +180,15 @@ class _Credit:
         self._own = [np.diff(links, axis=axis).any() for axis in range(links.ndim)]
         self._links = links
 
-    def of(self, place: Place) -> Any:
+    def of(self, place: Place) -> Option:
         return plain("credit", self._saved.take(self._links_at(place)))
 
-    def settle(self, place: Place, credit: Any) -> None:
+    def settle(self, place: Place, credit: float | Array) -> None:
         self._saved.put(self._links_at(place), credit)
 
-    def left(self) -> Any:
+    def left(self) -> float | Array:
         return self._saved if self._saved.ndim else self._saved.item()
 
-    def _links_at(self, place: Place) -> Any:
+    def _links_at(self, place: Place) -> Rows:
         parts = zip(place, self._own, strict=True)
         return self._links[tuple(part if own else slice(1) for part, own in parts)]

@@ -107,11 +107,7 @@ class Report:
             result.tbs, result.code_blocks = (_each(layout, row, np.intp) for row in sizes)
         if "symbols" not in given:
             self._doubt_the_order(figures[at.CODE_BLOCKS], gains)
-            if link.structure.masked and "resources" not in given:
-                warn(
-                    "gamma is masked and resources is not given, so each gain that is left counts "
-                    "as one channel use of the nr-ldpc codeword. Give resources or symbols."
-                )
+            self._problem.request.doubt_the_mask()
 
     def _doubt_the_order(self, code_blocks: Array, gains: Array) -> None:
         (rows,) = (code_blocks > 1).nonzero()

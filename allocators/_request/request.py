@@ -87,6 +87,14 @@ class Request:
         for doubt in self.doubts:
             warn(doubt)
 
+    def doubt_the_mask(self) -> None:
+        """Warn if a mask alone gives the length, which matters to NR's code."""
+        if self.structure.masked and self.structure.given.isdisjoint(("resources", "symbols")):
+            warn(
+                "gamma is masked and resources is not given, so each gain that is left counts "
+                "as one channel use of the nr-ldpc codeword. Give resources or symbols."
+            )
+
     def _take(self, entry: Input, value: object) -> None:
         """Check a field's entries, and copy them in."""
         name, field, placement, room, least, most, whole, in_db = entry

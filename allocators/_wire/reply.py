@@ -39,7 +39,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Allocation:
     """Undo `to_arrays`."""
     fields: dict[str, Any] = {"outage": None}
     for name, array in arrays.items():
-        value = array if array.ndim and array.dtype.kind != "U" else array.tolist()
+        value = array if array.ndim and name != "constellation" else array.tolist()
         if name.startswith(_IN_THRESHOLD):
             unbounded = not array.ndim and value == math.inf
             threshold = fields.setdefault("threshold", {})

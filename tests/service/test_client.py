@@ -11,8 +11,9 @@ from hypothesis.extra.numpy import array_shapes
 
 import fadepower
 from allocators._internal import Question
+from allocators._request import keywords
 from allocators._request.fields import GAIN_FIELDS, fields_of
-from fadepower import Client, InputError, MissingTableError, ServiceError, _options
+from fadepower import Client, InputError, MissingTableError, ServiceError
 from fadepower._http import Response
 from tests.support import GAINS
 
@@ -54,7 +55,7 @@ def limited(client, gains):
 
 @pytest.mark.parametrize("question", Question)
 def test_the_typed_options_are_the_field_tables(question):
-    typed = getattr(_options, question.title().replace("-", "") + "Options")
+    typed = getattr(keywords, question.title().replace("-", "") + "Options")
     assert typed.__annotations__.keys() == fields_of(question).keys() - set(GAIN_FIELDS)
     assert getattr(Client, question.replace("-", "_")).__annotations__["options"].__args__ == (
         typed,
@@ -87,6 +88,7 @@ class Tensor:
 USED = RNG.random(GRID.shape) < 0.7
 NAMES = [["QAM16"], ["qpsk"], ["16qam"]]
 LINK = {"rate": 1, "memory": 2}
+SLOT = {"symbols": 12, "resources": 144 * USED}
 REQUESTS = {
     "by user": ("short_term", GRID, {"power_db": [0, 3, 6], "noise_power": [[1], [2], [3]]}),
     "by slot": ("short_term", GRID, {"total_power": np.arange(6.0)[:, None], "rate": 1}),
@@ -128,6 +130,19 @@ REQUESTS = {
         GRID,
         {"axis": 1, "weights": [1, 2, 3], "fairness": 1, "floor_power": 0.1},
     ),
+    "a slot": ("max_rate", GRID, SLOT | {"power_db": [9, 20, 30], "gap_db": [0, 1, 2]}),
+    "groups": ("min_power", GRID, SLOT | {"mcs": 9, "tbs": [300, 200, 100], "group_size": 2}),
+    "evaluate": ("evaluate", GRID, SLOT | {"mcs": [2, 12, 5], "powers": 9 * GRID[::-1]}),
+    "SINRs": ("evaluate", GRID, {"axis": 1, "constellation": "16qam"}),
+    "one vector's powers": ("evaluate", GAINS, {"powers": [1, 2, 0, 3], "rate": 1}),
+    "swept powers": ("evaluate", GAINS, {"powers": GRID[:, 0], "rate": 1}),
+    "a sweep": ("max_rate", GAINS, {"power_db": np.arange(7), "symbols": 12, "resources": 144}),
+    "two sweeps": ("short_term", GRID[0], {"power": [[[1]], [[2]]], "rate": [[0.5], [1], [1.5]]}),
+    "a sweep along axis 0": ("min_power", GRID[0], {"axis": 0, "rate": [[0.5], [1]]}),
+    "square pieces": ("short_term", BATCH[:20, :3], {"noise_power": [1, 2, 3]}),
+    "no users": ("max_rate", np.empty((0, 4)), {"symbols": 12, "power": np.empty(0)}),
+    "no users, masked": ("max_rate", np.ma.array(np.empty((2, 0, 4))), {"resources": 144}),
+    "an empty list": ("max_rate", [], {"symbols": 12, "gap_db": []}),
     "one link": ("long_term", GRID, LINK | {"credit": 0}),
     "one link in a list": ("long_term", GRID, LINK | {"credit": [3]}),
     "one codeword": ("long_term", np.ma.array(GAINS, mask=[0, 1, 0, 0]), LINK | {"credit": 30}),
@@ -137,6 +152,7 @@ REQUESTS = {
 }
 
 
+@pytest.mark.filterwarnings("error::fadepower.FadepowerWarning")
 @pytest.mark.parametrize("most", [10**6, 40, 9], ids=lambda most: f"{most} gains")
 @pytest.mark.parametrize("case", REQUESTS)
 def test_any_shape_whole_or_in_pieces(client, case, most):
@@ -157,6 +173,38 @@ def test_random_shapes_in_random_pieces(client, shape, most, seed):
     options |= {"noise_power": some_axes_of(shape), "axis": axis} | LINK
     gains = rng.exponential(size=shape)
     assert_like_library(limited(client, most), "long_term", gains, **options)
+
+
+@pytest.mark.parametrize("most", [10**6, 9])
+@pytest.mark.parametrize(
+    ("call", "gains", "options"),
+    [
+        ("short_term", BATCH[:4], {"noise_power": [1, 2, 3, 4]}),
+        ("min_power", BATCH[:9], {"mcs": 20, "resources": 9000}),
+        ("long_term", BATCH[:9] * 1e-13, {"rate": 1}),
+        ("short_term", BATCH[:9], {"resources": 0}),
+        ("max_rate", np.ma.array(GRID, mask=~USED), {}),
+    ],
+)
+def test_a_doubt_is_raised_once_whole_or_in_pieces(client, call, gains, options, most):
+    with pytest.warns(fadepower.FadepowerWarning) as expected:
+        getattr(fadepower, call)(gains, **options)
+    with pytest.warns(fadepower.FadepowerWarning) as found:
+        getattr(limited(client, most), call)(gains, **options)
+    assert [doubt.filename for doubt in found] == [__file__]
+    assert str(found[0].message)[-60:] == str(expected[0].message)[-60:]
+
+
+def test_a_piece_with_no_resources_raises_no_doubt(client, recwarn):
+    resources = np.arange(9)[:, None] // 6
+    assert_like_library(limited(client, 9), "short_term", BATCH[:9], resources=resources)
+    assert not recwarn
+
+
+def test_a_sweep_over_the_services_limit_is_split(guarded):
+    with Client(guarded.url, api_key="s3cret-key") as client:
+        assert_like_library(client, "short_term", BATCH[:9], power=np.arange(900)[:, None])
+        assert client._most_bytes > 8 * 1000
 
 
 def test_a_long_mask_goes_in_the_body(client):
