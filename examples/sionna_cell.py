@@ -26,7 +26,8 @@ from examples.sionna_power_control import downlink_fair_power_control
 
 CARRIER_HZ = 3.5e9
 BLOCKS, BLOCK_HZ = 24, 12 * 30e3
-USES = 12 * 12  # of a block in a slot: subcarriers times data symbols
+SYMBOLS = 12  # that carry data
+USES = 12 * SYMBOLS  # of a block in a slot
 SLOT_SECONDS = 0.5e-3
 BUDGET_DBM = 41.0
 EVEN_WATTS = 10 ** (BUDGET_DBM / 10 - 3) / BLOCKS
@@ -141,6 +142,7 @@ class Network:
         codewords = {
             "axis": CODEWORD,
             "resources": scheduled * USES,
+            "symbols": SYMBOLS,
             "power": watts / blocks.clamp(min=1),
         }
 

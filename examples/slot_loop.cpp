@@ -104,7 +104,8 @@ int main(int count, char** arguments) try {
 
     // Your own PHY goes here. This stand-in asks how a worse receiver fares with these powers.
     request.erase("power_db");
-    request.update({{"powers", grant["powers"]}, {"mcs", grant["mcs"]}, {"gap_db", kReceiverLossDb}});
+    request.update({{"powers", grant["powers"]}, {"mcs", grant["mcs"]}});
+    request["gap_db"] = kReceiverLossDb;
     json received = service.ask("/v1/evaluate", request);
 
     for (int user = 0; user < kUsers; ++user) {

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from allocators import long_term, max_rate, min_power, short_term
+from allocators import evaluate, long_term, max_rate, min_power, short_term
 from tests.support import ROOT, assert_powers, program
 
 M = np.array([[1.0, 4, 2], [3, 0.5, 1]])
@@ -49,7 +49,11 @@ def second_slot(gains, credit):
 
 AMBIGUOUS = "fadepower('short-term', CUBE, 'noise_power', [1 9])"
 NAMED = "fadepower('short-term', SQUARE, 'constellation', {'bpsk', '64qam'})"
-WARNED = {AMBIGUOUS: "noise_power is a row"}
+UNORDERED = "fadepower('min-power', M, 'mcs', 20, 'resources', 9000)"
+SQUARED = "fadepower('short-term', complex([1 2], [1e-17 0]))"
+EMPTY = "fadepower('max-rate', zeros(0, 3), 'symbols', 12, 'power', zeros(0, 1))"
+WARNED = {AMBIGUOUS: "noise_power is a row", UNORDERED: "Give symbols", SQUARED: "conj(h)"}
+EVALUATED = "fadepower('evaluate', SQUARE, 'axis', 0, 'Powers', [2 30], 'mcs', 9, 'symbols', 12)"
 ANSWERED = {
     "second_slot(M, 1)": lambda: second_slot(M, 1),
     "second_slot(M, [0; 9])": lambda: second_slot(M, [0, 9]),
@@ -59,7 +63,7 @@ ANSWERED = {
     ),
     "fadepower('short-term', [1e-17 4e-17; 2e-17 0], 'noise_power', 1e-17, "
     "'constellation', {'qpsk', '16qam'})": lambda: short_term(
-        [[1, 4], [2, 0]], constellation=["qpsk", "16qam"]
+        [[1, 4], [2, 0]], constellation=[["qpsk", "16qam"]]
     ),
     "fadepower('min-power', [1i; 1+1i], 'rate', 1, 'blocks', 2)": lambda: min_power(
         [[1], [2]], rate=1, blocks=2
@@ -107,6 +111,17 @@ ANSWERED = {
     "sent_back(SQUARE, 'axis', 0, 'power', [1 60])": lambda: short_term(
         SQUARE, axis=0, power=[1, 60], constellation=[["qpsk-bicm", "64qam-bicm"]]
     ),
+    UNORDERED: lambda: min_power(M, mcs=20, resources=9000, symbols=0),
+    EVALUATED: lambda: evaluate(SQUARE, powers=[[2, 30]]),
+    "fadepower('max-rate', M, 'symbols', 12, 'group_size', 2, 'max_mcs', [3 9])": lambda: max_rate(
+        M, symbols=12, group_size=2, max_mcs=[3, 9]
+    ),
+    "fadepower('short-term', [1 2], 'power', [1 2 3])": lambda: short_term([1, 2], power=[1, 2, 3]),
+    "fadepower('short-term', [1 2], 'power', [1; 2])": lambda: short_term(
+        [[1, 2]] * 2, power=[1, 2]
+    ),
+    "fadepower('short-term', M, 'power', [1; 2; 3])": lambda: short_term(M, power=[[1], [2], [3]]),
+    SQUARED: lambda: short_term([[1, 4]]),
     NAMED: lambda: short_term(SQUARE, constellation=[["bpsk", "64qam"]]),
     "fadepower('short-term', CUBE(1, :, :) * 1i)": lambda: short_term(CUBE[:1] ** 2),
     "at(strrep(service, '127.0.0.1', 'LocalHost'))": lambda: short_term([[1, 2]]),
@@ -114,7 +129,6 @@ ANSWERED = {
 }
 REFUSED = {
     "fadepower('min-power', [1 NaN], 'rate', 1)": ("refused", "gamma[1] is nan"),
-    "fadepower('short-term', complex([1 2], [1e-17 0]))": ("refused", "conj(h)"),
     "fadepower('short-term', [1 2], 'power', 1i)": ("usage", "power must be real"),
     "at('http://down.invalid')": ("unreachable", "A proxy answered HTTP 502"),
     "at('http://localhost.down.invalid')": ("unreachable", "A proxy answered HTTP 502"),
@@ -153,7 +167,7 @@ def outcomes(server, proxy, tmp_path_factory):
     """Return each case's reply or error. Arrays come as their size and their entries by columns."""
     folder = tmp_path_factory.mktemp("octave")
     (folder / "libcurl.so.4").write_text("as unfit for the system's curl as MATLAB's own")
-    cases = {case: f"r = {case}" for case in [*ANSWERED, *REFUSED]} | {WEBWRITE: WEBWRITE}
+    cases = {case: f"r = {case}" for case in [*ANSWERED, *REFUSED, EMPTY]} | {WEBWRITE: WEBWRITE}
     script = PRELUDE + "".join(
         f"setenv('FADEPOWER_URL', service); lastwarn(''); try, {statement}; "
         "[r.warned, r.warning] = lastwarn(); "
@@ -178,6 +192,16 @@ def test_answers(outcomes, case):
     assert_powers(np.reshape(reply["powers"], reply["shape"], order="F"), expected)
     assert reply["warning"] == ("fadepower:doubt" if case in WARNED else "")
     assert WARNED.get(case, "") in reply["warned"]
+
+
+def test_given_powers_are_judged(outcomes):
+    expected = evaluate((SQUARE * [2, 30]).T, mcs=9, symbols=12)
+    assert outcomes[EVALUATED]["bler"] == pytest.approx(expected.bler)
+    assert outcomes[EVALUATED]["tbs"] == expected.tbs.tolist()
+
+
+def test_a_slot_with_no_users(outcomes):
+    assert outcomes[EMPTY]["shape"] == [0, 3]
 
 
 def test_a_row_of_names_comes_back_flat(outcomes):
