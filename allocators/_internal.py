@@ -1,6 +1,7 @@
 """What `service` may use besides the public names and `_wire`. It can change in any release."""
 
 from allocators._constellations.builtin import TABULATED
+from allocators._effort import Hurry, Size, TakesLong
 from allocators._errors import TooLargeError
 from allocators._questions.answering import answer
 from allocators._request.checks import MAX_BLOCKS, shown
@@ -26,10 +27,13 @@ __all__ = [
     "TABULATED",
     "Doubts",
     "Field",
+    "Hurry",
     "Kind",
     "Per",
     "Plan",
     "Question",
+    "Size",
+    "TakesLong",
     "TooLargeError",
     "answer",
     "from_db",

@@ -8,8 +8,8 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from http.client import HTTPConnection
 from pathlib import Path
-from typing import Any
 
 import httpx
 import numpy as np
@@ -22,6 +22,7 @@ from allocators._types import Array
 from allocators._wire import npy
 from benchmarks.reading import ENCODERS
 from benchmarks.servers import Server, serving
+from benchmarks.small_requests import ONE_VECTOR, expanding_requests, slow_requests
 from benchmarks.timing import machine, rayleigh, verdict
 from service._bodies.media import JSON, NPY, NPZ
 
@@ -35,7 +36,9 @@ def main() -> None:
         _beside_batches(server)
     with serving() as server:
         resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (2 << 30, 2 << 30))
+        _stalls(server)  # whose tables stay in memory
         overload(server.url)
+        _expanding(server.url)
         status = Path(f"/proc/{server.process.pid}/status").read_text()
         print(f"  peak resident memory: {int(status.split('VmHWM:')[1].split()[0]) >> 10} MiB")
     with serving() as server:
@@ -57,9 +60,9 @@ def _narrow() -> bytes:
     return file.getvalue()
 
 
-def _post(url: str, body: bytes | Iterator[bytes], media: str) -> int:
+def _post(url: str, body: bytes | Iterator[bytes], media: str, target: str = "short-term") -> int:
     headers = {"Content-Type": media, "Accept": media}
-    route = "/v1/allocate/short-term"
+    route = f"/v1/allocate/{target}"
     with _direct(url) as http, http.stream("POST", route, content=body, headers=headers) as reply:
         for _ in reply.iter_raw():
             pass
@@ -116,6 +119,35 @@ def overload(url: str) -> None:
         http.get("/healthz").raise_for_status()
 
 
+def _expanding(url: str) -> None:
+    print("\nFour at once of each small request that expands, under the same cap")
+    for name, (target, body, media) in expanding_requests().items():
+        with ThreadPoolExecutor(4) as pool:
+            statuses = Counter(pool.map(_post, *([x] * 4 for x in (url, body, media, target))))
+        print(f"  {name}: {dict(statuses)}")
+        if statuses.keys() - {200, 503} or not statuses[200]:
+            sys.exit("An overload was not met by answers and refusals alone.")
+
+
+def _stalls(server: Server) -> None:
+    """Time /healthz back to back while each small but slow request is answered."""
+    print("\nThe longest wait for /healthz, in ms, during one small request")
+    with ThreadPoolExecutor(1) as pool, _direct(server.url) as http:
+        link = HTTPConnection("127.0.0.1", server.port)
+        for name, (target, body, media) in [("warm-up", ONE_VECTOR), *slow_requests().items()]:
+            headers, waits = {"Content-Type": media, "Accept": NPY}, list[float]()
+            asked = pool.submit(http.post, f"/v1/allocate/{target}", content=body, headers=headers)
+            while not (waits and asked.done()):
+                started = time.perf_counter()
+                link.request("GET", "/healthz")
+                link.getresponse().read()
+                waits.append(time.perf_counter() - started)
+            taken = asked.result().raise_for_status().elapsed.total_seconds()
+            if name != "warm-up":
+                verdict(f"  {name}, which took {taken * 1e3:.0f}", max(waits) * 1e3, most=10)
+        link.close()
+
+
 def _client(url: str, seed: int, stop: float) -> Counter[str]:
     """Send random requests, and compare every answer with the library's."""
     rng, counts = np.random.default_rng(seed), Counter[str]()
@@ -125,7 +157,7 @@ def _client(url: str, seed: int, stop: float) -> Counter[str]:
             blocks = 4 if question == "long-term" else int(rng.choice([4, 30, 273]))
             size = int(rng.choice([blocks, 5_000, 200_000, 3_000_000], p=[0.9, 0.09, 0.009, 0.001]))
             gains = rng.exponential(size=(size // blocks, blocks))
-            options = {"scheme": str(rng.choice(_SCHEMES)), "rate": 1.0}
+            options: dict[str, str | float] = {"scheme": str(rng.choice(_SCHEMES)), "rate": 1.0}
             broken = rng.random() < 0.02
             gains[-1, -1] *= -1 if broken else 1
             reply = _ask(http, question, gains, options, str(rng.choice(list(ENCODERS))))
@@ -142,7 +174,7 @@ def _client(url: str, seed: int, stop: float) -> Counter[str]:
 
 
 def _ask(
-    http: httpx.Client, question: str, gains: Array, options: dict[str, Any], media: str
+    http: httpx.Client, question: str, gains: Array, options: dict[str, str | float], media: str
 ) -> httpx.Response:
     if media == JSON:
         body, query = (

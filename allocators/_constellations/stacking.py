@@ -7,8 +7,11 @@ import numpy as np
 
 from allocators._constellations import fair_grids, grids
 from allocators._constellations.constellation import Constellation, Tabulated
+from allocators._effort import long_step
 from allocators._kernels import cubics
 from allocators._types import Array
+
+_SEVERAL = 5  # constellations, as many as NR has
 
 
 class StackKey(NamedTuple):
@@ -25,11 +28,14 @@ class Stack(NamedTuple):
 
 
 def stack(key: StackKey) -> Stack:
-    common = len(key.constellations) == 1 and not key.fairness
-    return (_of_one if common else _of_several)(key)
+    count = len(key.constellations)
+    if count > _SEVERAL:
+        return _of_many(key)
+    return (_of_one if count == 1 and not key.fairness else _of_several)(key)
 
 
 def _stack(key: StackKey) -> Stack:
+    long_step()
     finite = [c for c in key.constellations if isinstance(c, Tabulated)]
     resolution = max((c._resolution for c in finite), default=grids.COARSEST)
     x = cubics.nodes(resolution)
@@ -62,3 +68,4 @@ def _grids(constellation: Constellation, resolution: int) -> grids.Grids:
 
 _of_one = functools.lru_cache(maxsize=48)(_stack)
 _of_several = functools.lru_cache(maxsize=12)(_stack)  # 2 to 3 MB a constellation
+_of_many = functools.lru_cache(maxsize=2)(_stack)

@@ -1,5 +1,8 @@
 """Answer any question by its name, for the ways in that read it from a route or a command."""
 
+from collections.abc import Callable
+
+from allocators._effort import Size
 from allocators._errors import InputError
 from allocators._questions import evaluate, long_term, max_rate, min_power, short_term
 from allocators._questions.asking import ask
@@ -26,12 +29,16 @@ def answer(
     tables: Directory,
     max_gains: int | None = None,
     workers: int = 1,
+    admit: Callable[[Size], None] | None = None,
 ) -> Allocation:
-    """Answer the fields that a body or a file held. `fields` is used up."""
+    """Answer the fields that a body or a file held. `fields` is used up.
+
+    `admit` is told the request's size before any of its memory is taken, and may raise.
+    """
     for name, value in fields.items():
         if value is None:  # MATLAB writes NaN as null, so null must not mean the default
             raise InputError(f"{name} is null. Give it a value, or leave it out.")
     check_names(question, fields)
     gains = take_gains(fields)
     check_size(gains.size, max_gains)
-    return ask(question, _METHODS[question], gains, fields, workers, tables, max_gains)
+    return ask(question, _METHODS[question], gains, fields, workers, tables, max_gains, admit)

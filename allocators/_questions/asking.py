@@ -10,8 +10,10 @@ from typing import TypeAlias, TypeVar, cast, get_args, get_type_hints
 
 import numpy as np
 
+from allocators._effort import Size, long_step
 from allocators._link.link import Link
 from allocators._link.problem import Problem
+from allocators._questions.pace import Pace
 from allocators._request import checks
 from allocators._request.fields import Question, fields_of
 from allocators._request.gains import power_gains
@@ -27,13 +29,15 @@ Method: TypeAlias = Callable[[Problem], Answer]
 """How a question is answered. The answer is kept for as long as the numbers repeat."""
 _Call = TypeVar("_Call", bound=Callable[..., Allocation])
 
-_MOST_KEPT, _LARGE = 256, 32  # a link with large tables counts as so many
+_MOST_KEPT, _LARGE = 256, 32  # a link with large tables counts as so many, or as two a MiB
+_QUICKLY_FOUND = 64  # names
 _DEFAULTS = {"scheme": "optimal", "information": "exact"}
 
 
 @dataclass(slots=True)
 class _Prepared:
     link: Link
+    pace: Pace
     workers: int
     all_plain: bool  # whether no field is an array, so that equal numbers are quick to tell
     last: tuple[dict[str, object], Request, Answer] | None = None
@@ -43,7 +47,8 @@ class _Kept(dict[Hashable, _Prepared]):
     weight = 0
 
     def add(self, key: Hashable, prepared: _Prepared) -> None:
-        weight = _LARGE if prepared.link.key.is_large else 1
+        link = prepared.link
+        weight = max(_LARGE, link.arguments[1].nbytes >> 19) if link.key.is_large else 1
         if self.weight + weight > _MOST_KEPT:
             self.clear()
             self.weight = 0
@@ -61,6 +66,7 @@ def ask(
     workers: int,
     tables: Directory,
     max_gains: int | None = None,
+    admit: Callable[[Size], None] | None = None,
 ) -> Allocation:
     """Answer a call. `options` is the call's own dictionary, and is used up."""
     fields, gains, mask = cast(dict[str, object], options), power_gains(gamma), None
@@ -74,7 +80,10 @@ def ask(
         _kept.add(key, found)
     layout, last = found.link.layout, found.last
     if max_gains is not None:
-        check_size(layout.rows * layout.blocks, max_gains, "The sweep")
+        check_size(found.pace.size.gains, max_gains, "The sweep")
+    if admit is not None:
+        admit(found.pace.size)
+        found.pace.check_shapes()
     if last is not None and last[0] == fields:
         _, request, answer = last
     else:
@@ -82,6 +91,8 @@ def ask(
         answer = method(Problem(found.link, request))
         if found.all_plain:
             found.last = fields, request, answer
+    if admit is not None:
+        found.pace.check_numbers(request)
     if request.doubts:
         request.warn()
     return answer(layout.rows_of(gains), found.workers)
@@ -98,9 +109,12 @@ def _prepared(
     if unknown := fields.keys() - (fields_of(question).keys() - {"gamma_db", "h_real", "h_imag"}):
         call = question.replace("-", "_")
         raise TypeError(f"{call}() got an unexpected keyword argument {min(unknown)!r}")
-    link = Link(Structure(question, gains.shape, fields, masked), tables)
+    structure = Structure(question, gains.shape, fields, masked)
+    if len(structure.names) > _QUICKLY_FOUND:
+        long_step()
+    link = Link(structure, tables)
     plain = all(value is None or type(value) in (int, float, str) for value in fields.values())
-    return _Prepared(link, checks.worker_count(workers), plain and not masked)
+    return _Prepared(link, Pace(link), checks.worker_count(workers), plain and not masked)
 
 
 def with_keywords(call: _Call) -> _Call:

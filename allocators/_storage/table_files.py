@@ -14,6 +14,7 @@ from typing import Any, Generic, TypeVar
 import orjson
 import platformdirs
 
+from allocators._effort import long_step
 from allocators._errors import InputError
 from allocators._request.checks import shown
 from allocators._storage.writing import replacing
@@ -22,6 +23,7 @@ from allocators._types import Directory
 T = TypeVar("T")
 
 SHIPPED = Path(str(resources.files("fadepower_tables")))
+_QUICKLY_SCANNED = 128  # files
 _log = logging.getLogger("fadepower.tables")
 _log.addHandler(logging.NullHandler())
 
@@ -111,6 +113,8 @@ class Folder(Generic[T]):
             stamp = 0
         # A file that is overwritten in place leaves the folder's stamp alone, hence the expiry.
         if rescan or stamp != self._stamp or time.monotonic() > self._expiry:
+            if rescan or self._lock.locked() or len(self._files) > _QUICKLY_SCANNED:
+                long_step()
             with self._lock:
                 # A second change within one tick of the file system's clock keeps the stamp.
                 settled = abs(time.time_ns() - stamp) > 2e9
@@ -138,6 +142,7 @@ class Folder(Generic[T]):
         self._tables = [found for _, found in files.values() if not isinstance(found, str)]
 
     def _read(self, path: Path) -> T | str:
+        long_step()
         try:
             return self._load(path)
         except InputError as error:

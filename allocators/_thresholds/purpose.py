@@ -1,12 +1,14 @@
 """What a threshold table is for, and which tables a request needs."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from allocators._constellations.constellation import Constellation
+from allocators._effort import long_step
 from allocators._errors import InputError
 from allocators._link.figures import SENT_BETA, SENT_CONSTELLATION, SENT_NEED, SENT_RATE
 from allocators._link.link import Link
@@ -20,6 +22,8 @@ from allocators._splits import schemes
 from allocators._splits.schemes import Scheme
 from allocators._thresholds import fading as fadings
 from allocators._types import Array, Directory, Mask
+
+_QUICKLY_FOUND = 4  # tables
 
 
 class Purpose(NamedTuple):
@@ -43,7 +47,11 @@ def purposes(problem: Problem) -> Iterator[tuple[Purpose, Mask]]:
     named = sent[SENT_CONSTELLATION] if link.by_mode else request["constellation"][:, 0]
     indices, needs = np.broadcast_arrays(named, sent[SENT_NEED])
     left = needs > 0
-    while left.any():  # once for each table, so a missing one ends it
+    for count in itertools.count():  # once for each table, so a missing one ends it
+        if not left.any():
+            return
+        if count == _QUICKLY_FOUND:
+            long_step()
         row = int(left.argmax())
         constellation = link.reception.constellations[int(indices[row])]
         if needs[row] >= constellation.bits:

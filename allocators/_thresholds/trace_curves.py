@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators._effort import long_step
 from allocators._thresholds import drift
 from allocators._thresholds.readings import Outages, Thresholds
 from allocators._types import Array
@@ -101,6 +102,8 @@ class TraceCurves:
 
     def thresholds(self, budget: Array, peak: Array) -> Thresholds:
         """Return the gate for each budget, held to `peak`. The two broadcast together."""
+        if "_errors" not in vars(self):  # the first use goes through the whole trace
+            long_step()
         gates, belows, ties = self._steps
         rank = np.where(budget < self._spent[-1], np.searchsorted(self._spent, budget), -1)
         gate, below, tied = gates[rank], belows[rank], ties[rank]

@@ -1,60 +1,65 @@
-"""Estimate, before a body is parsed, the most memory that its answer can take."""
+"""Estimate the most memory that a request takes: to read it, and then to answer it."""
 
 import asyncio
 import contextlib
-from collections.abc import Collection
+from collections.abc import Iterable
 
 import numpy as np
 
 from allocators import InputError
+from allocators._internal import Size
 from allocators._wire import npy, npz
 from allocators._wire.npy import Bytes
 
 # In bytes. The tests hold them against the measured peaks of the dearest requests.
-_A_NUMBER = 24  # as a double, three times over, however narrow it was sent
-_A_NAME = 128
-_A_GAIN = 32  # the powers and the working copies
-_A_CODEWORD = 192  # each per-codeword result, as it is made and as it is sent
-_A_VARIED_CODEWORD = 416  # if options are arrays, each codeword may have a code of its own
+_A_NUMBER_READ = 24  # as a double, three times over, however narrow it was sent
+_A_NAME_READ = 128
+_A_GAIN, _A_CODED_GAIN = 36, 64  # the powers and the working copies
+_A_BLOCK = 512  # of the one codeword that is being solved
+_A_NUMBER = 16  # of an option, expanded
+_A_CODEWORD, _A_CODED_CODEWORD = 160, 288  # its results, as they are made and as they are sent
 _FULL_ARRAYS = 4  # a request with more entries than so many arrays of the largest size is refused
 _SLICE = 1 << 20
 
 
-async def footprint(body: Bytes, max_gains: int) -> int:
-    """Return the bytes that the request needs besides its body."""
-    with contextlib.suppress(InputError):  # the codec will say what is wrong
-        if body[:4] == npz.MAGIC:
-            return _of_arrays(npz.Archive(body).headers().values(), max_gains)
+def of_answer(size: Size) -> int:
+    gains, codewords, blocks, numbers, is_coded = size
+    inputs = _A_NUMBER * numbers + _A_BLOCK * blocks
+    if is_coded:
+        return inputs + _A_CODED_GAIN * gains + _A_CODED_CODEWORD * codewords
+    return inputs + _A_GAIN * gains + _A_CODEWORD * codewords
+
+
+def arrays_in(body: Bytes) -> tuple[int, list[npy.Header]]:
+    """Return the bytes that an .npy or .npz holds when unpacked, and its arrays' headers."""
+    size, headers = 0, []
+    with contextlib.suppress(InputError):  # the reader will say what is wrong
         if body[:6] == npy.MAGIC:
-            return _of_arrays([npy.read_header(body)], max_gains)
-    return await _of_text(body, max_gains)
+            return len(body), [npy.read_header(body)]
+        archive = npz.Archive(body)
+        size = archive.unpacked_size
+        headers = list(archive.headers().values())
+    return size, headers
 
 
-def _of_arrays(headers: Collection[npy.Header], max_gains: int) -> int:
-    total = gains = codewords = 0
+def names_in(headers: Iterable[npy.Header]) -> int:
+    return sum([header.entries for header in headers if header.dtype.kind in "SU"])
+
+
+def of_arrays(headers: Iterable[npy.Header], max_gains: int) -> int:
+    total = 0
     for header in headers:
-        entries = min(header.entries, max_gains)  # more are refused before they are unpacked
-        if entries > 0:
-            each = _A_NAME if header.dtype.kind in "SU" else _A_NUMBER
-            total += entries * (header.dtype.itemsize + each)
-            if entries >= gains:  # no option is larger than the gains
-                # A codeword may lie along any axis, and the shortest makes the most of them.
-                rows = entries // min(header.shape, default=1)
-                gains, codewords = entries, max(rows, codewords if entries == gains else 0)
-    varied = sum(header.entries > 1 for header in headers) > 1
-    return total + _A_GAIN * gains + (_A_VARIED_CODEWORD if varied else _A_CODEWORD) * codewords
+        entries = min(max(header.entries, 0), max_gains)  # more are refused before unpacking
+        each = _A_NAME_READ if header.dtype.kind in "SU" else _A_NUMBER_READ
+        total += entries * (header.dtype.itemsize + each)
+    return total
 
 
-async def _of_text(body: Bytes, max_gains: int) -> int:
-    entries, rows = 1, 0
-    for start in range(0, len(body), _SLICE):
-        text = np.frombuffer(body[start : start + _SLICE], np.uint8)
-        opening = text == ord("[")
-        inside = ((text >= ord("-")) & (text <= ord("9"))) | opening | (text == ord("]"))
+async def of_text(data: Bytes, max_gains: int) -> int:
+    entries = 1
+    for start in range(0, len(data), _SLICE):
+        text = np.frombuffer(data[start : start + _SLICE], np.uint8)
+        inside = ((text >= ord("-")) & (text <= ord("9"))) | (text == ord("[")) | (text == ord("]"))
         entries += len(text) - int(np.count_nonzero(inside))  # any other byte may end a number
-        rows += int(np.count_nonzero(opening | (text == ord("\n"))))
         await asyncio.sleep(0)  # other requests go on meanwhile
-    # An option's entries count as gains too, which pays for the codewords that they make vary.
-    entries, gains = min(entries, _FULL_ARRAYS * max_gains), min(entries, max_gains)
-    codewords = min(max(rows, gains // max(rows, 1)), gains)  # the rows, or else the columns
-    return _A_NUMBER * entries + _A_GAIN * gains + _A_CODEWORD * codewords
+    return _A_NUMBER_READ * min(entries, _FULL_ARRAYS * max_gains)

@@ -1,55 +1,90 @@
 """Receive request bodies within limits on size, time and the memory in flight."""
 
 import asyncio
+import threading
 import time
 
 import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.types import Receive
 
-from allocators._internal import TooLargeError
+from allocators._internal import Size, TooLargeError
+from allocators._wire import npy, npz
 from allocators._wire.npy import Bytes
-from service._api.footprint import footprint
-from service._bodies import npz
+from service._api import footprint
 from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 
-SMALL_BODY = 16 << 10  # answered on the event loop; a thread would cost more than the work
+SMALL_BODY = 16 << 10  # bytes that need no share of the memory
 _NOTHING = memoryview(bytearray())
+# What can be read in a few milliseconds. Arrays are read in place, and orjson is quick, but the
+# readers of forms and CSV spend microseconds on each cell.
+_QUICK_ARRAYS, _QUICK_MARKS = 256 << 10, 384
+_OF_NUMBERS = b"0123456789.+-e"
 
 
 class Budget:
-    """The memory that large requests may hold at once. Used from the event loop only."""
+    """The memory that large requests may hold at once."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.held = 0
+        self.lock = threading.Lock()
 
 
 class Intake:
-    """One request's share of the budget, held until `release`."""
+    """One request's share of the budget, held until `release`.
 
-    __slots__ = ("_budget", "_share")
+    Attributes:
+        is_quick: Whether the body and the query string can be read on the event loop.
+    """
+
+    __slots__ = ("_budget", "_for_reading", "_share", "is_quick")
 
     def __init__(self, budget: Budget) -> None:
-        self._budget, self._share = budget, 0
+        self._budget, self._share, self._for_reading = budget, 0, 0
+        self.is_quick = False
 
     @property
     def is_small(self) -> bool:
-        """Whether the request needs no share, and so can be answered on the event loop."""
+        """Whether the request holds no share."""
         return not self._share
 
     def release(self) -> None:
-        self._budget.held -= self._share
-        self._share = 0
+        if self._share:
+            with self._budget.lock:
+                self._budget.held -= self._share
+            self._share = 0
 
-    async def body(self, receive: Receive, declared: int) -> Bytes:
+    async def body(self, receive: Receive, declared: int, query: bytes) -> Bytes:
         """Return the body. `declared` is its Content-Length, or 0 if it is chunked."""
         body = await self._receive(receive, declared)
-        unpacked = npz.unpacked_size(body)
-        if len(body) > SMALL_BODY or unpacked > SMALL_BODY:
+        headers, size = None, len(body)
+        if body[:6] == npy.MAGIC or body[:4] == npz.MAGIC:
+            unpacked, headers = footprint.arrays_in(body)
             self._check_size(unpacked, "unpacks to")
-            self._hold(len(body) + await footprint(body, self._budget.settings.max_gains))
+            size = max(size, unpacked)
+            self.is_quick = size <= _QUICK_ARRAYS and footprint.names_in(headers) <= SMALL_BODY // 4
+        else:
+            self.is_quick = size <= SMALL_BODY and (body[:1] == b"{" or _is_short(body))
+        if query and not _is_short(query):
+            self.is_quick = False
+        if size + len(query) > SMALL_BODY:
+            most = self._budget.settings.max_gains
+            self._for_reading = len(body) + (
+                await footprint.of_text(body, most)
+                if headers is None
+                else footprint.of_arrays(headers, most)
+            )
+            if query:
+                self._for_reading += await footprint.of_text(query, most)
+            self._hold(self._for_reading)
         return body
+
+    def reserve(self, size: Size) -> None:
+        """Make room for the answer, unless the request is so small that it is never refused."""
+        share = self._for_reading + footprint.of_answer(size)
+        if self._share or share > self._budget.settings.max_in_flight_bytes >> 8:
+            self._hold(share)
 
     async def _receive(self, receive: Receive, declared: int) -> Bytes:
         settings = self._budget.settings
@@ -105,11 +140,19 @@ class Intake:
         budget = self._budget
         if share <= self._share:
             return
-        others = budget.held - self._share
-        if others and others + share > budget.settings.max_in_flight_bytes:
-            raise HTTPException(
-                503,
-                "The service is busy with other large batches. Send this one again shortly.",
-                {"Retry-After": "1"},
-            )
-        budget.held, self._share = others + share, share
+        with budget.lock:
+            others = budget.held - self._share
+            if others and others + share > budget.settings.max_in_flight_bytes:
+                raise HTTPException(
+                    503,
+                    "The service is busy with other large batches. Send this one again shortly.",
+                    {"Retry-After": "1"},
+                )
+            budget.held, self._share = others + share, share
+
+
+def _is_short(text: Bytes) -> bool:
+    """Return whether a form or a CSV has few cells, however many digits they have."""
+    return len(text) <= _QUICK_MARKS or (
+        len(text) <= SMALL_BODY and len(bytes(text).translate(None, _OF_NUMBERS)) <= _QUICK_MARKS
+    )

@@ -32,16 +32,6 @@ def read(data: Bytes, max_gains: int | None = None) -> Fields:
     return {name: _value(name, archive.array(m, headers[m])) for name, m in members.items()}
 
 
-def unpacked_size(data: Bytes) -> int:
-    """Return how many bytes an .npz holds when unpacked; 0 for a body that is none."""
-    if data[:4] != MAGIC:
-        return 0
-    try:
-        return npz.Archive(data).unpacked_size
-    except InputError:
-        return 0  # whichever codec reads the body says what is wrong with it
-
-
 def write(result: Allocation, warnings: Sequence[str] = ()) -> list[Bytes]:
     arrays = reply.to_arrays(result)
     return npz.write(arrays | {"warnings": np.array(warnings)} if warnings else arrays)

@@ -1,81 +1,97 @@
 """The memory that a request reserves, against what it takes."""
 
-import asyncio
-import io
-import json
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from allocators._internal import MAX_GAINS, Question, answer
-from service._api.intake import Budget, Intake
-from service._bodies import npz, request_body
-from service._bodies.media import JSON, NPZ
-from service._settings import load
+from allocators._internal import MAX_GAINS
+from service._bodies.media import JSON, NPY
+from tests.service.endpoints import COMPRESSED, Endpoints, encoded
+
+pytestmark = pytest.mark.filterwarnings("ignore::allocators.FadepowerWarning")
 
 GAINS = 1 << 14
 BLOCK, CODEWORD, NAME = "for each block", "for each codeword", "a name for each block"
-LENGTH = "resources for each block"
+LENGTH, TARGET = "resources for each block", "a target for each codeword"
+UNLIKE_ROWS = {"gamma": BLOCK, "resources": LENGTH, "target_bler": TARGET, "mcs_table": CODEWORD}
 DEAREST = [
     (
         "short-term",
         {"h_real": BLOCK, "h_imag": BLOCK, "noise_power_db": BLOCK, "resources": BLOCK, "rate": 1},
     ),
-    ("short-term", {"gamma": BLOCK, "constellation": NAME}),
-    ("short-term", {"gamma": BLOCK, "resources": 200, "mcs": CODEWORD, "gap_db": CODEWORD}),
-    ("max-rate", {"gamma": BLOCK, "resources": 200}),
-    ("max-rate", {"gamma": BLOCK, "resources": LENGTH, "target_bler": 0.01}),
+    ("short-term", {"gamma": BLOCK, "constellation": NAME, "weights": BLOCK}),
+    ("min-power", {"gamma": BLOCK, "rate": 1, "gap_db": CODEWORD, "scheme": "refined"}),
+    ("evaluate", {"gamma": BLOCK, "resources": 200, "mcs": CODEWORD, "powers": BLOCK}),
+    ("max-rate", UNLIKE_ROWS),
     (
         "long-term",
         {"gamma": BLOCK, "rate": 1} | dict.fromkeys(["power_db", "mean_gain"], CODEWORD),
     ),
+    ("long-term", {"gamma": BLOCK, "resources": 200, "mcs": CODEWORD, "credit": CODEWORD}),
+]
+ROW, COLUMN = np.linspace(1, 2, 128).round(2), np.linspace(1, 2, 128).round(2)[:, None]
+SWEEPS = [
+    ("short-term", {"gamma": [1], "power": ROW, "rate": COLUMN / 2}),
+    ("short-term", {"gamma": np.ones(256), "power": ROW, "weights": np.ones(256), "rate": 1}),
+    ("max-rate", {"gamma": [1], "power": ROW, "gap_db": COLUMN, "resources": 200}),
+    ("long-term", {"gamma": np.ones(4), "power": ROW, "peak_power": COLUMN, "rate": 1}),
 ]
 
 
-def encoded(fields, media):
-    if media == JSON:
-        return json.dumps(fields, default=np.ndarray.tolist, separators=",:").encode()
-    file = io.BytesIO()
-    np.savez_compressed(file, **fields)
-    return file.getvalue()
+@pytest.fixture(scope="module")
+def service():
+    return Endpoints(max_in_flight_bytes=1 << 20)  # so that these count as large
 
 
-def reserved(body):
-    async def receive():
-        return {"type": "http.request", "body": body}
-
-    budget = Budget(load())
-    asyncio.run(Intake(budget).body(receive, len(body)))
-    return budget.held
-
-
-@pytest.mark.parametrize("media", [NPZ, JSON])
-@pytest.mark.parametrize("blocks", [1, 64])
-@pytest.mark.parametrize(("question", "given"), DEAREST)
-def test_the_reserved_memory_covers_the_peak(question, given, blocks, media):
+def request(given, blocks, media):
+    rng = np.random.default_rng(0)
     narrow = (np.arange(GAINS, dtype=np.uint8) % 3 + 1).reshape(-1, blocks)
     arrays = {BLOCK: narrow, CODEWORD: narrow[:, 0], NAME: np.full(narrow.shape, "qpsk")}
-    arrays[LENGTH] = np.random.default_rng(0).integers(100, 250, narrow.shape, np.uint8)
-    body = encoded({k: arrays.get(v, v) for k, v in given.items()} | {"blocks": blocks}, media)
+    arrays[LENGTH] = rng.integers(100, 250, narrow.shape, np.uint8)
+    arrays[TARGET] = rng.uniform(0.01, 0.3, len(narrow))
+    return encoded({k: arrays.get(v, v) for k, v in given.items()} | {"blocks": blocks}, media)
 
-    def reply():
-        fields = request_body.read(body, media, b"", MAX_GAINS)
-        return npz.write(answer(Question(question), fields, tables=None))
 
-    reply()  # loads the tables
+def peak_and_reserved(service, question, sent):
+    service.ask(question, *sent)  # loads the tables
     tracemalloc.start()
     try:
-        reply()
-        peak = tracemalloc.get_traced_memory()[1]
+        reserved = service.ask(question, *sent).reserved
+        return tracemalloc.get_traced_memory()[1], reserved
     finally:
         tracemalloc.stop()
-    assert peak < reserved(body)
 
 
-@pytest.mark.parametrize("media", [NPZ, JSON])
+@pytest.mark.parametrize("media", [COMPRESSED, JSON])
+@pytest.mark.parametrize("blocks", [1, 64])
+@pytest.mark.parametrize(("question", "given"), DEAREST)
+def test_the_reserved_memory_covers_the_peak(service, question, given, blocks, media):
+    peak, reserved = peak_and_reserved(service, question, request(given, blocks, media))
+    assert peak < reserved
+
+
+@pytest.mark.parametrize(("question", "fields"), SWEEPS)
+def test_it_covers_a_sweep_in_a_query_string(service, question, fields):
+    peak, reserved = peak_and_reserved(service, question, encoded(fields, NPY))
+    assert peak < reserved
+
+
+@pytest.mark.parametrize(("question", "code"), [("short-term", {}), ("max-rate", {"symbols": 1})])
+def test_it_covers_one_long_codeword_with_an_array_in_the_query(service, question, code):
+    fields = {"gamma": np.ones(GAINS, np.uint8), "max_power": np.ones(GAINS, int)} | code
+    peak, reserved = peak_and_reserved(service, question, encoded(fields, NPY))
+    assert peak < reserved
+
+
+def test_max_rate_takes_under_600_bytes_for_each_unlike_row(service):
+    peak, _ = peak_and_reserved(service, "max-rate", request(UNLIKE_ROWS, 1, COMPRESSED))
+    assert peak < 600 * GAINS
+
+
+@pytest.mark.parametrize("media", [COMPRESSED, JSON])
 @pytest.mark.parametrize(("blocks", "batches"), [(4, 2), (64, 3)])
-def test_several_plain_batches_of_the_largest_size_fit(media, blocks, batches):
+def test_several_plain_batches_of_the_largest_size_fit(service, media, blocks, batches):
     gains = np.random.default_rng(0).random(GAINS).round(12).reshape(-1, blocks)
-    largest = reserved(encoded({"gamma": gains}, media)) * MAX_GAINS / GAINS
-    assert batches * largest < load().max_in_flight_bytes
+    reserved = service.ask("short-term", *encoded({"gamma": gains}, media)).reserved
+    assert batches * reserved * MAX_GAINS / GAINS < Endpoints().budget.settings.max_in_flight_bytes
