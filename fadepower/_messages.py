@@ -29,6 +29,7 @@ Option: TypeAlias = bool | int | float | str | NDArray[np.generic]
 _JSON = "application/json"
 _ACCEPT = f"{npz.MEDIA_TYPE}, {_JSON};q=0.5"
 _MOST_AS_JSON = 768  # entries; up to here, text is quicker than a zip archive
+_FEWEST_NARROWED = 1024
 _LONGEST_QUERY = 4000  # proxies refuse far longer ones
 
 
@@ -83,8 +84,16 @@ def quickest(question: Question, gains: Array, options: Mapping[str, Option]) ->
         query = urlencode({k: v if type(v) is str else _json(v) for k, v in options.items()})
         if len(query) <= _LONGEST_QUERY:  # a .npy needs no checksum, which takes a while
             return Message(f"{target}?{query}", npy.MEDIA_TYPE, _ACCEPT, npy.write(gains))
-    arrays = {"gamma": gains} | {name: np.asarray(value) for name, value in options.items()}
+    arrays = {"gamma": gains} | {name: _narrowed(np.asarray(v)) for name, v in options.items()}
     return Message(target, npz.MEDIA_TYPE, _ACCEPT, npz.write(arrays))
+
+
+def _narrowed(array: NDArray[np.generic]) -> NDArray[np.generic]:
+    """Return counts in the fewest bytes. As int64, a slot's resources are half of its request."""
+    if array.size < _FEWEST_NARROWED or array.dtype.kind != "i":
+        return array
+    bits = int(np.bitwise_or.reduce(array, None))  # negative if any entry is
+    return array if bits < 0 else array.astype(np.min_scalar_type(bits))
 
 
 def without_npz(question: Question, gains: Array, options: Mapping[str, Option]) -> Message | None:

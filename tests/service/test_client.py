@@ -207,6 +207,13 @@ def test_a_sweep_over_the_services_limit_is_split(guarded):
         assert client._most_bytes > 8 * 1000
 
 
+@pytest.mark.parametrize("largest", [255, 256, 2**16, 2**40])
+def test_counts_survive_the_narrow_types_that_they_travel_in(client, largest):
+    counts = spoilt(np.ones((300, 4), int), (7, 1), largest)
+    assert_like_library(client, "short_term", BATCH[:300], resources=counts)
+    assert_like_library(client, "short_term", BATCH[:300], noise_power_db=-(counts % 7))
+
+
 def test_a_long_mask_goes_in_the_body(client):
     assert_like_library(client, "short_term", BATCH.reshape(2, -1), max_power=BATCH.ravel()[:8000])
 
