@@ -1,28 +1,39 @@
-// The allocation view: one scheme's powers for one codeword, above those of all schemes.
+// The allocation view: one scheme's powers and margins for one codeword, above all schemes' figures.
 
-import { allocate, kept } from "./api.js";
+import { allocate, kept, warningsOf } from "./api.js";
 import { axisUpTo, bars } from "./charts.js";
 import * as comparison from "./comparison.js";
 import { errorRate, inDecibels, largest } from "./figures.js";
 import * as gains from "./gains.js";
 import * as link from "./link.js";
-import { $, coloured, warning } from "./page.js";
+import * as margins from "./margins.js";
+import { $, coloured, inRed } from "./page.js";
 import { showAllocationCalls } from "./snippets.js";
 
 export const load = kept(() => link.load().then(gains.start));
 
 export async function ask() {
-  const question = $("question").value, typed = gains.typed();
+  const question = $("question").value;
   link.showControls(question);
   $("table-note").hidden = question !== "long-term";
   gains.draw();
-  const body = { [$("unit").value]: typed, ...link.fields(question, typed.length) };
+  // The API takes no gains as a slot with no users, which has nothing to draw.
+  if (!gains.typed().length) throw new Error("There are no gains. Give one for each resource block.");
+  const body = { [$("unit").value]: gains.typed(), ...link.fields(question) };
   showAllocationCalls(question, body);
   const [own, all] = await Promise.allSettled([allocate(question, body), comparison.ask(question, body)]);
-  return { question, result: own.value, compared: all.value, error: own.reason ?? all.reason };
+  const result = own.value, compared = all.value, results = compared?.results ?? [];
+  const rival = results.find(({ scheme }) => scheme === (body.scheme === "uniform" ? "optimal" : "uniform"));
+  const judged = await Promise.allSettled((result ? [result, rival] : []).map((answer) => margins.ask(body, answer)));
+  return {
+    question, result, compared,
+    codeBlocks: judged.map(({ value }) => value),
+    warnings: warningsOf(result, ...results, ...(compared?.needs ?? [])),
+    error: [own, all, ...judged].find(({ reason }) => reason)?.reason,
+  };
 }
 
-export function draw({ question, result, compared } = {}) {
+export function draw({ question, result, compared, codeBlocks } = {}) {
   const chart = $("power-chart");
   if (result) {
     bars(coloured(chart, `var(--${result.scheme})`), result.powers, axisUpTo(largest(result.powers)));
@@ -31,7 +42,8 @@ export function draw({ question, result, compared } = {}) {
     chart.replaceChildren();
     chart.ariaLabel = "No powers";
   }
-  $("verdict").replaceChildren(...(result ? verdict(question, result) : []));
+  margins.draw(codeBlocks);
+  $("verdict").replaceChildren(...(result ? [...verdict(question, result), doubt(result)] : []));
   comparison.draw(compared);
 }
 
@@ -39,15 +51,17 @@ function verdict(question, result) {
   const { scheme, mean_power: power, mutual_information: bits, bler, outage } = result;
   if (!power) {
     const why = question === "long-term" ? "this codeword costs too much" : "this channel cannot carry the codeword";
-    return [`The ${scheme} scheme sends nothing, since ${why}. `, warning("Outage.")];
+    return [`The ${scheme} scheme sends nothing, since ${why}. `, inRed("Outage.")];
   }
   const choice = question === "max-rate" ? `picks MCS ${result.mcs} (${link.modulation(result.constellation)}) and ` : "";
-  const spent = `The ${scheme} scheme ${choice}spends ${inDecibels(power)}`, carried = `carries ${bits.toFixed(4)} bits per symbol`;
-  if (bler === undefined) return [`${spent} and ${carried}. `, outage ? warning("Outage: that is below the rate.") : ""];
+  const spent = `The ${scheme} scheme ${choice}spends ${inDecibels(power)}`;
+  if (bler === undefined) return [`${spent} and carries ${bits.toFixed(4)} bits per symbol. `, outage ? inRed("Outage: that is below the rate.") : ""];
   const missed = question === "max-rate" ? "No MCS meets the target." : "That misses the target.";
-  return [
-    `${spent} for a predicted BLER of ${errorRate(bler)}. `,
-    `It ${carried}, and the target needs ${result.required_information.toFixed(4)}. `,
-    outage ? warning(missed) : "",
-  ];
+  const payload = `${result.tbs.toLocaleString("en")} bits`;
+  return [`${spent} on ${payload}, for a predicted BLER of ${errorRate(bler)}. `, outage ? inRed(missed) : ""];
+}
+
+function doubt({ bler_resolved: resolved, threshold }) {
+  if (resolved === false) return inRed(" Unresolved: this verdict has not been checked on a decoder for such a code or channel.");
+  return threshold?.resolved === false ? inRed(" Unresolved: this budget lies beyond what the table resolves.") : "";
 }

@@ -25,6 +25,9 @@ export async function call(path, body) {
 
 export const allocate = (question, body) => call(`v1/allocate/${question}`, body);
 
+/** Return the replies' warnings, each once. */
+export const warningsOf = (...replies) => [...new Set(replies.flatMap((reply) => reply?.warnings ?? []))];
+
 /** Return `load` with its answer kept, until it fails or `forget` is called. */
 export function kept(load) {
   let answer = null;

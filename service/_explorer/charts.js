@@ -53,16 +53,23 @@ function frame(svg, xAxis, yAxis) {
   return { x, y, at };
 }
 
-/** Draw one bar a block, numbered from 0. Returns the map from pixels to block and value. */
+/** Return an axis of blocks, numbered from 0. */
+export function blockAxis(blocks) {
+  const last = Math.max(blocks - 1, 0);
+  return { low: -0.5, high: last + 0.5, ticks: ticks(0, Math.max(last, 1), 8).filter((tick) => Number.isInteger(tick) && tick <= last) };
+}
+
+/** Gaps between many thin bars would shimmer. */
+const barWidth = (values) => (values.length > 64 ? 1 : 0.8);
+
+/** Draw one bar a block. Returns the map from pixels to block and value. */
 export function bars(svg, values, yAxis, chosen = -1) {
-  const last = Math.max(values.length - 1, 0);
-  const numbers = ticks(0, Math.max(last, 1), 8).filter((tick) => Number.isInteger(tick) && tick <= last);
-  const { x, y, at } = frame(svg, { low: -0.5, high: last + 0.5, ticks: numbers }, yAxis);
+  const { x, y, at } = frame(svg, blockAxis(values.length), yAxis), width = barWidth(values);
   values.forEach((value, block) => {
     const top = y(Math.max(value, yAxis.low));
     const bar = shape("rect", {
       class: block === chosen ? "chosen" : "",
-      x: x(block - 0.4), y: top, width: Math.max(x(0.8) - x(0), 0), height: y(yAxis.low) - top,
+      x: x(block - width / 2), y: top, width: Math.max(x(width) - x(0), 0), height: y(yAxis.low) - top,
     });
     bar.append(shape("title", {}, `Block ${block}: ${value.toPrecision(4)}`));
     svg.append(bar);
@@ -73,9 +80,24 @@ export function bars(svg, values, yAxis, chosen = -1) {
 export function smallBars(values, high) {
   const svg = shape("svg", { viewBox: `0 0 ${values.length} 1`, preserveAspectRatio: "none", "aria-hidden": true });
   values.forEach((value, block) => {
-    svg.append(shape("rect", { x: block + 0.1, y: 1 - value / high, width: 0.8, height: value / high }));
+    svg.append(shape("rect", { x: block, y: 1 - value / high, width: barWidth(values), height: value / high }));
   });
   return svg;
+}
+
+/** Draw each item as a dot with its level `spans`, if any, and shade what lies below zero. */
+export function stretches(svg, items, xAxis, yAxis) {
+  const { x, y } = frame(svg, xAxis, yAxis);
+  const width = Math.max(x(xAxis.high) - x(xAxis.low), 0), height = Math.max(y(yAxis.low) - y(0), 0);
+  svg.append(shape("rect", { class: "below", x: x(xAxis.low), y: y(0), width, height }));
+  for (const { middle, spans, value, colour, title } of items) {
+    for (const [from, to] of spans) {
+      svg.append(coloured(shape("line", { class: "solid", x1: x(from), x2: x(to), y1: y(value), y2: y(value) }), colour));
+    }
+    const dot = coloured(shape("circle", { cx: x(middle), cy: y(value), r: 3.5 }), colour);
+    dot.append(shape("title", {}, title));
+    svg.append(dot);
+  }
 }
 
 /** Draw each series of [x, y] points, as the style sheet draws its `kind`. */

@@ -6,11 +6,13 @@ import { errorRate, inDecibels, largest } from "./figures.js";
 import { schemes } from "./link.js";
 import { $, element, tableRow } from "./page.js";
 
+const isUnresolved = (result) => result?.bler_resolved === false;
+
 // Each is a heading, and the text of a cell.
 const BITS = ["Bits per symbol", (result) => result.mutual_information.toFixed(4)];
 const POWER = ["Mean power", (result) => (result.outage ? "–" : inDecibels(result.mean_power))];
 const MCS = ["MCS (rate)", (result) => (result.outage ? "none" : `${result.mcs}\u00a0(${result.rate.toFixed(2)})`)];
-const BLER = ["Predicted BLER", (result) => errorRate(result.bler)];
+const BLER = ["Predicted BLER", (result) => errorRate(result.bler) + (isUnresolved(result) ? "\u00a0?" : "")];
 const OUTAGE = ["Outage", ({ outage }) => (outage === null ? "–" : outage ? "yes" : "no")];
 const TABLES = {
   "short-term": { title: "Every scheme on the same budget", figure: BITS },
@@ -51,10 +53,12 @@ export function draw(compared) {
   }));
   const goal = isReal ? `to meet the target block error rate (BLER) with MCS ${best.mcs}` : "to carry the rate";
   const red = results.some(({ outage }) => outage) ? " Figures in red fall short of that." : "";
-  $("comparison-note").textContent = `The last column is how much more power than optimal a scheme needs ${goal}.${red}`;
+  const doubt = [...results, ...needs].some(isUnresolved) ? " A question mark means unresolved: not checked on a decoder for such a code or channel." : "";
+  $("comparison-note").textContent = `The last column is how much more power than optimal a scheme needs ${goal}.${red}${doubt}`;
 }
 
 function beyond(need, best) {
   if (!need) return "–";
-  return need.outage ? "out of reach" : `+${inDecibels(Math.max(need.mean_power / best.mean_power, 1))}`;
+  if (need.outage) return "out of reach";
+  return `+${inDecibels(Math.max(need.mean_power / best.mean_power, 1))}${[need, best].some(isUnresolved) ? "\u00a0?" : ""}`;
 }

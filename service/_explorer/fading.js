@@ -3,13 +3,24 @@
 /** Return the size and the phase of a complex Gaussian number of unit power. */
 const rayleigh = (random) => [Math.sqrt(-Math.log(1 - random())), 2 * Math.PI * random()];
 
-/** Return the gains of the subcarriers of a channel with equally strong taps. */
-export function multipath(carriers, taps) {
-  const paths = Array.from({ length: taps }, () => rayleigh(Math.random));
-  return Array.from({ length: carriers }, (_, k) => {
-    const part = (wave) => paths.reduce((sum, [size, phase], delay) => sum + size * wave(phase - (2 * Math.PI * k * delay) / carriers), 0);
-    return (part(Math.cos) ** 2 + part(Math.sin) ** 2) / taps;
+export const independent = (blocks) => Array.from({ length: blocks }, () => rayleigh(Math.random)[0] ** 2);
+
+const RESOURCE_BLOCK = 360e3; // Hz, with subcarriers 30 kHz apart
+const DELAY_SPREAD = 30e-9, TAP_SPACING = 5e-9, TAPS = 36;
+
+/** Return the gains of NR's resource blocks, under Rayleigh taps whose power decays exponentially. */
+export function multipath(blocks, seed) {
+  const random = seeded(seed);
+  const taps = Array.from({ length: TAPS }, (_, tap) => {
+    const [size, phase] = rayleigh(random), delay = tap * TAP_SPACING;
+    return { size: size * Math.exp(-delay / DELAY_SPREAD / 2), phase, turn: 2 * Math.PI * RESOURCE_BLOCK * delay };
   });
+  const gains = Array.from({ length: blocks }, (_, block) => {
+    const part = (wave) => taps.reduce((sum, { size, phase, turn }) => sum + size * wave(phase - turn * block), 0);
+    return part(Math.cos) ** 2 + part(Math.sin) ** 2;
+  });
+  const total = gains.reduce((a, b) => a + b);
+  return gains.map((gain) => (gain * blocks) / total);
 }
 
 /** Return a repeatable Math.random: Lehmer's generator, for a seed between 0 and 1. */

@@ -1,10 +1,11 @@
 // The gains: typed, pasted, drawn with a pointer, or set with the keyboard.
 
 import { bars, ticks } from "./charts.js";
-import { multipath } from "./fading.js";
+import { independent, multipath } from "./fading.js";
 import { decibels } from "./figures.js";
 import { $, changed } from "./page.js";
 
+const WIDE_SLOT = 273, FIRST_SEED = 0.85; // so that the page always opens on the same channel
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const inDb = () => $("unit").value === "gamma_db";
 let axis, at, chosen = 0, stroke = null;
@@ -18,6 +19,7 @@ export function typed() {
 
 const levels = () => typed().map((gain) => (typeof gain !== "number" ? -Infinity : inDb() ? gain : decibels(Math.max(gain, 0))));
 const fromDb = (level) => (inDb() ? +level.toFixed(1) : +(10 ** (level / 10)).toPrecision(3));
+const asTyped = (gains) => gains.map(decibels).map(fromDb);
 
 export function draw() {
   const values = levels();
@@ -34,7 +36,7 @@ export function draw() {
   });
 }
 
-/** Wire up the ways of changing the gains. */
+/** Fill in the first gains, and wire up the ways of changing them. */
 export function start() {
   const chart = $("gain-chart");
   const set = (gains) => {
@@ -71,6 +73,7 @@ export function start() {
     if (raise) set(typed().with(chosen, fromDb(Math.max(levels()[chosen], axis.low) + raise)));
     else draw();
   };
-  $("rayleigh").onclick = () => set(multipath(4, 4).map(decibels).map(fromDb));
-  $("ofdm").onclick = () => set(multipath(64, 6).map(decibels).map(fromDb));
+  $("rayleigh").onclick = () => set(asTyped(independent(4)));
+  $("slot").onclick = () => set(asTyped(multipath(WIDE_SLOT, Math.random())));
+  $("gains").value ||= asTyped(multipath(WIDE_SLOT, FIRST_SEED)).join(", ");
 }

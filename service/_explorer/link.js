@@ -3,7 +3,8 @@
 import { allocate, call, kept } from "./api.js";
 import { $, coloured, element, numberIn } from "./page.js";
 
-const FIRST_MCS = 9;
+export const SUBCARRIERS = 12; // of a resource block
+const FIRST_MCS = 27;
 let mcsLabels = new Map(); // by table
 
 export const schemes = () => [...$("scheme").options].map(({ value }) => value);
@@ -13,7 +14,7 @@ export const load = kept(async () => {
   $("scheme").replaceChildren(...listed.schemes.map(({ name }) => new Option(name)));
   $("terms").append(...listed.schemes.map(({ name, description }) => element("div", {},
     coloured(element("dt", { className: "scheme" }, name), `var(--${name})`), element("dd", {}, description))));
-  $("constellation").replaceChildren(...constellations.map(({ name }) => new Option(name, name, false, name === "qpsk")));
+  $("constellation").replaceChildren(...constellations.map(({ name }) => new Option(name, name, false, name === "64qam")));
   mcsLabels = labels;
   $("mcs-table").onchange = listMcs;
   listMcs();
@@ -51,8 +52,8 @@ export function showControls(question) {
   $("code").parentNode.hidden = question === "max-rate";
 }
 
-/** Return the request's fields, other than the gains, for a codeword of this many blocks. */
-export function fields(question, blocks) {
+/** Return the request's fields, other than the gains. */
+export function fields(question) {
   const chosen = { scheme: $("scheme").value };
   if (question !== "min-power") chosen.power_db = numberIn("power");
   if (codeFor(question) === "ideal") {
@@ -61,8 +62,8 @@ export function fields(question, blocks) {
     return chosen;
   }
   if (question !== "max-rate") chosen.mcs = numberIn("mcs");
-  const length = numberIn("length");
-  // The API takes 0 as a codeword that is not due, which would look like a perfect link.
-  if (length === 0) throw new Error("The length is 0. Give the number of symbols in a codeword.");
-  return { ...chosen, mcs_table: numberIn("mcs-table"), target_bler: numberIn("target"), resources: length && length / (blocks || 1) };
+  const symbols = numberIn("symbols");
+  // That would leave no resources, which the API takes as a codeword that is not due.
+  if (symbols === 0) throw new Error("The slot has 0 OFDM symbols. Give the number that carry data, such as 12.");
+  return { ...chosen, mcs_table: numberIn("mcs-table"), target_bler: numberIn("target"), symbols, resources: SUBCARRIERS * symbols };
 }

@@ -1,12 +1,13 @@
 // Keep the current view in step with the controls, and ask for the API key when it is needed.
 //
 // A view has three steps: `load` fills its controls, `ask` calls the service, and `draw` shows the
-// answer, or clears the view if there is none. An answer that is only partial has an `error`.
+// answer, or clears the view if there is none. An answer that is only partial has an `error`,
+// and one that the service has doubts about has `warnings`.
 
 import * as allocate from "./allocate.js";
 import { key } from "./api.js";
 import * as outage from "./outage.js";
-import { $, showError } from "./page.js";
+import { $, showError, showWarnings } from "./page.js";
 import * as sequence from "./sequence.js";
 
 const views = new Map(Object.entries({ allocate, sequence, outage }));
@@ -26,6 +27,7 @@ async function refresh() {
   if (own !== turn) return; // a slow reply must not replace a later one
   $("key-form").hidden = error?.status !== 401;
   showError(error);
+  showWarnings(answer?.warnings);
   view.draw(answer);
 }
 

@@ -14,7 +14,7 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
-export const warning = (text) => element("b", { className: "short" }, text);
+export const inRed = (text) => element("b", { className: "short" }, text);
 
 export function coloured(node, colour) {
   node.style.setProperty("--colour", colour);
@@ -24,6 +24,11 @@ export function coloured(node, colour) {
 export function tableRow(name, colour, ...cells) {
   const heading = element("th", { scope: "row" }, name);
   return coloured(element("tr", {}, heading, ...cells.map((cell) => element("td", {}, cell))), colour);
+}
+
+export function showWarnings(warnings = []) {
+  $("warnings").hidden = !warnings.length;
+  $("warnings").replaceChildren(...warnings.map((text) => element("p", {}, element("b", {}, "Warning: "), text)));
 }
 
 export function showError(error) {

@@ -1,6 +1,6 @@
 // The view over time: long-term control by credit, on a sequence of fading codewords.
 
-import { allocate } from "./api.js";
+import { allocate, warningsOf } from "./api.js";
 import { axisUpTo, lines, steps, ticks } from "./charts.js";
 import { correlated } from "./fading.js";
 import { decibels, inDecibels, largest, percent } from "./figures.js";
@@ -30,11 +30,12 @@ function channel() {
 
 export async function ask() {
   link.showControls("long-term");
-  const body = { gamma: channel(), ...link.fields("long-term", BLOCKS) };
+  const body = { gamma: channel(), ...link.fields("long-term") };
   const withCredit = { ...body, memory: numberIn("memory"), credit: 0 };
   showSequenceCalls(withCredit);
   const long = await allocate("long-term", withCredit);
-  return { gamma: body.gamma, long, short: await allocate("short-term", body) };
+  const short = await allocate("short-term", body);
+  return { gamma: body.gamma, long, short, warnings: warningsOf(long, short) };
 }
 
 export function draw(answer) {
@@ -79,6 +80,8 @@ function summary(long, short) {
   const spent = power ? `spends ${inDecibels(power)} on average, of a budget of ${inDecibels(long.power)}` : "spends nothing";
   const silences = `Long-term control is silent on ${percent(mean(long.outage))} of the codewords, and ${spent}.`;
   if (!long.bler) return `${silences} Short-term control, on that budget, has an outage on ${percent(mean(short.outage))}.`;
+  const unresolved = mean(long.bler_resolved.map((resolved, i) => !(resolved && short.bler_resolved[i])));
   return `${silences} What it sends just meets the target, so it is predicted to lose ${percent(mean(long.bler))} in all. `
-    + `Short-term control, on that budget, misses the target on ${percent(mean(short.outage))} and loses ${percent(mean(short.bler))}.`;
+    + `Short-term control, on that budget, misses the target on ${percent(mean(short.outage))} and loses ${percent(mean(short.bler))}.`
+    + (unresolved ? ` The prediction is unresolved for ${percent(unresolved)} of the codewords.` : "");
 }

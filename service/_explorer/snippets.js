@@ -37,7 +37,8 @@ function curl(path, options) {
 }
 
 function post(question, body) {
-  const entries = Object.entries(body).map(([name, value]) => (Array.isArray(value)
+  const longLast = Object.entries(body).toSorted(([, a], [, b]) => Array.isArray(a) - Array.isArray(b));
+  const entries = longLast.map(([name, value]) => (Array.isArray(value)
     ? bracketed([`"${name}": [`, "]"], value.map(literal), { width: columns() - 4, indent: "  " })
     : `"${name}": ${literal(value)}`));
   return curl(`v1/allocate/${question}`, [`-d ${shell(`{\n${indented(entries.join(",\n"), "    ")}\n  }`)}`]);
@@ -58,11 +59,14 @@ function show(curlText, ...pythonLines) {
 export function showAllocationCalls(question, body) {
   const { gamma, gamma_db: levels, ...options } = body;
   const printed = ["powers", ...(question === "max-rate" ? ["mcs"] : []), "target_bler" in body ? "bler" : "outage"];
+  const brackets = gamma ? ["gamma=[", "]"] : ["gamma=[10 ** (g / 10) for g in [", "]]"];
   show(
     post(question, body),
     withClient(),
-    gamma ? assignment("gamma", gamma) : `${assignment("db", levels)}\ngamma = [10 ** (g / 10) for g in db]`,
-    pythonCall(`result = client.${question.replace("-", "_")}`, ["gamma", ...keywords(options)]),
+    `result = client.${question.replace("-", "_")}(`,
+    ...keywords(options).map((keyword) => `    ${keyword},`),
+    `${indented(bracketed(brackets, (gamma ?? levels).map(literal), { width: columns() - 5 }), "    ")},`,
+    ")",
     ...printed.map((name) => `print(result.${name})`),
   );
 }

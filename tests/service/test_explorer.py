@@ -21,20 +21,24 @@ FLAGS = (
 
 
 SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
-# What the page opens with.
+SLOT = {"mcs": 27, "symbols": 12, "resources": 144}  # what the page opens with
 GAINS = [2.6, 0.9, 0.4, 0.1]
-CODE = {"mcs": 9, "resources": 192}
 
-# Notes each request, and holds back the replies to those whose body has `window.slow` in it.
+# Notes each request and warning, and holds back the replies to bodies with `window.slow` in them.
 WATCH = """
 const plain = fetch;
-Object.assign(window, { asked: [], held: [], slow: null });
+Object.assign(window, { asked: [], warned: [], held: [], slow: null });
 window.fetch = async (url, options) => {
   asked.push({ url, body: options.body });
   const response = await plain(url, options), reply = await response.json();
+  warned.push(...(reply.warnings ?? []));
   if (slow && options.body?.includes(slow)) await new Promise((go) => held.push(go));
   return { ok: response.ok, status: response.status, json: async () => reply };
 };
+"""
+FILL = """
+for (const [id, value] of Object.entries(arguments[0])) document.getElementById(id).value = value;
+document.getElementById("controls").dispatchEvent(new Event("input"));
 """
 LINES_DRAWN = """
 const range = document.createRange();
@@ -63,13 +67,25 @@ class Page:
     def type(self, name, text):
         self[name].send_keys(Keys.CONTROL, "a", Keys.NULL, text)
 
+    def fill(self, **values):
+        """Set several controls at once, which is quicker than typing."""
+        self.run(FILL, values)
+
+    def gains(self):
+        return np.array(self["gains"].get_property("value").split(","), float)
+
+    def margins(self, scheme):
+        """Return the margins that the dots' tooltips give, in dB."""
+        script = "return [...arguments[0].querySelectorAll('title')].map((t) => t.textContent)"
+        titles = [t for t in self.run(script, self["margin-chart"]) if t.startswith(scheme)]
+        return np.array([float(t.split()[-2].replace("\N{MINUS SIGN}", "-")) for t in titles])
+
     def choose(self, name, value):
         Select(self[name]).select_by_value(value)
 
     def rows(self):
-        return [
-            " ".join(row.text.split()) for row in self["schemes"].find_elements("tag name", "tr")
-        ]
+        script = "return [...arguments[0].rows].map((row) => row.innerText)"
+        return [" ".join(row.split()) for row in self.run(script, self["schemes"])]
 
     def open(self, view):
         self[f"to-{view}"].send_keys(Keys.ENTER)
@@ -101,18 +117,19 @@ def chromium():
 @pytest.fixture(scope="module")
 def driver():
     with chromium() as running:
+        running.set_window_size(1200, 900)
+        running.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": WATCH})
         yield running
 
 
 @pytest.fixture
 def page(driver, server):
-    driver.set_window_size(1200, 900)
     driver.get(server.url)
     opened = Page(driver)
     opened.shows("verdict", "optimal")
-    opened.run(WATCH)
     yield opened
     driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+    assert opened.run("return warned") == []
     assert [entry for entry in driver.get_log("browser") if entry["source"] != "network"] == []
 
 
@@ -121,15 +138,81 @@ def beyond_optimal(scheme, gains, **options):
     return f"+{abs(db(own.mean_power / best.mean_power)):.2f} dB"
 
 
+def test_it_opens_on_a_wide_slot_that_uniform_power_loses(page):
+    gains = page.gains()
+    assert len(gains) == page.count("#power-chart rect") == 273
+    assert gains.mean() == pytest.approx(1, abs=0.005)
+    best, uniform = (
+        fadepower.short_term(gains, power_db=22, scheme=s, **SLOT) for s in ("optimal", "uniform")
+    )
+    assert best.bler < 0.1 < 0.9 < uniform.bler
+    assert f"on {best.tbs:,} bits" in page["verdict"].text
+    assert page.rows()[-1].endswith(beyond_optimal("uniform", gains, **SLOT))
+    assert "?" not in page["comparison"].text
+    assert page.margins("optimal").min() > 0
+    margins = page.margins("uniform")
+    assert f"uniform: {np.sum(margins < 0)} of 25 below 0" in page["margin-key"].text
+
+    # Each code block's mean information, over its channel uses in NR's order.
+    information = fadepower.evaluate(gains, powers=uniform.powers, **SLOT).block_information
+    means = [part.mean() for part in np.array_split(np.tile(information.repeat(12), 12), 25)]
+    levels = np.arange(15, 30, 0.01)
+    flat = fadepower.evaluate(10 ** (levels[:, None] / 10), blocks=1, constellation="64qam-bicm")
+    snrs = np.interp(means, flat.mutual_information, levels)
+    plain = snrs - db(fadepower.min_power(np.ones(273), **SLOT).mean_power)
+    assert np.all(margins < plain + 0.02)  # unequal symbols only ever cost more
+    assert margins == pytest.approx(plain, abs=0.3)
+
+    # The weakest one's line lies under the resource blocks that it is sent on.
+    script = """
+        const ends = (part) => { const { x, width } = part.getBBox(); return [x, x + width]; };
+        return ["#margin-chart .solid", "#gain-chart rect"]
+          .map((parts) => [...document.querySelectorAll(parts)].map(ends));
+    """
+    lines, bars = map(np.array, page.run(script))
+    blocks = np.array_split(np.tile(np.arange(273).repeat(12), 12), 25)[margins.argmin()]
+    assert lines[0] == pytest.approx([bars[blocks[0], 0], bars[blocks[-1], 1]], abs=3)
+
+
+def test_the_margins_add_up_to_the_slots_bler(page):
+    wide = page.gains()
+    for gains, index, symbols in [(wide, 27, 12), (wide[60:166], 22, 13), (GAINS, 18, 2)]:
+        slot = {"mcs": index, "symbols": symbols, "resources": 12 * symbols}
+        page.fill(gains=list(gains), question="min-power", mcs=index, symbols=symbols)
+        expected = fadepower.min_power(gains, **slot)
+        page.shows("verdict", f"{db(expected.mean_power):.2f} dB on {expected.tbs:,} bits")
+        need = fadepower.min_power(np.ones(len(gains)), **slot).mean_power
+        for scheme in ("optimal", "uniform"):
+            margins = page.margins(scheme)
+            assert len(margins) == expected.code_blocks
+            snrs = np.outer(need * 10 ** (margins / 10), np.ones(len(gains)))
+            survival = (1 - fadepower.evaluate(snrs, **slot).bler) ** (1 / len(margins))
+            # The tooltips' rounding alone can move a wide slot's BLER by a tenth.
+            assert 1 - survival.prod() == pytest.approx(0.1, rel=0.2)
+
+
+def test_warnings_and_unresolved_predictions_are_shown(page):
+    gains = [1.0] * 26 + [1e-6] * 26
+    assert not fadepower.min_power(gains, **SLOT | {"mcs": 12}).bler_resolved
+    page.fill(gains=gains, question="min-power", mcs=12)
+    page.shows("verdict", "Unresolved")
+    assert page.rows()[0].endswith("0.10 ? +0.00 dB ?")
+    assert "question mark" in page["comparison-note"].text
+
+    with pytest.warns(fadepower.FadepowerWarning) as caught:
+        fadepower.long_term([1e-13] * 4, rate=1)
+    page.fill(gains=[1e-13] * 4, question="long-term", code="ideal", constellation="qpsk", rate=1)
+    page.shows("warnings", str(caught[0].message))
+    page.fill(gains=GAINS)
+    page.wait(lambda: not page["warnings"].is_displayed())
+    page.run("warned = []")
+
+
 def test_an_mcs_gives_each_schemes_bler_and_extra_power(page):
-    gains, code = [1.5, 0.5, 0.2], {"mcs": 8, "resources": 100, "target_bler": 0.01}
-    page.choose("mcs", "8")
-    page.type("length", "300")
-    page.type("target", "0.01")
-    page.type("power", "5.5")
-    page.type("gains", "1.5 0.5, 0.2")
+    gains, code = [1.5, 0.5, 0.2], {"mcs": 8, "symbols": 9, "resources": 108, "target_bler": 0.01}
+    page.fill(mcs=8, symbols=9, target=0.01, power=5.5, gains="1.5 0.5, 0.2")
     results = [fadepower.short_term(gains, power_db=5.5, scheme=s, **code) for s in SCHEMES]
-    page.shows("verdict", f"{results[0].mutual_information:.4f} bits")
+    page.shows("verdict", f"5.50 dB on {results[0].tbs} bits")
     assert page.count("#power-chart rect") == 3
     assert any(0.001 < result.bler < 0.9 for result in results)
     for row, result in zip(page.rows(), results, strict=True):
@@ -152,10 +235,11 @@ def test_every_mcs_of_every_table_is_offered(page):
 
 
 def test_a_bare_rate_is_called_the_limit_of_ideal_codes(page):
-    page.choose("code", "ideal")
+    page.fill(gains=GAINS, power=7, code="ideal", constellation="qpsk", rate=1.4)
     page.shows("ideal-note", "limit of ideal codes")
     page.shows("schemes", beyond_optimal("uniform", GAINS, rate=1.4))
     assert "BLER" not in page["comparison"].text + page["verdict"].text
+    assert not page["margins"].is_displayed()
     page.choose("question", "long-term")
     page.shows("compared", "least power")
     expected = fadepower.long_term(GAINS, rate=1.4, power_db=7)
@@ -163,29 +247,27 @@ def test_a_bare_rate_is_called_the_limit_of_ideal_codes(page):
 
 
 def test_max_rate(page):
-    page.type("power", "14")
-    page.choose("question", "max-rate")
-    results = [fadepower.max_rate(GAINS, power_db=14, resources=192, scheme=s) for s in SCHEMES]
+    page.fill(gains=GAINS, power=14, question="max-rate")
+    slot = {"symbols": 12, "resources": 144}
+    results = [fadepower.max_rate(GAINS, power_db=14, scheme=s, **slot) for s in SCHEMES]
     page.shows("verdict", f"picks MCS {results[0].mcs} ")
     for row, result in zip(page.rows(), results, strict=True):
         assert row.startswith(f"{result.scheme} {result.mcs} ({result.rate:.2f}) ")
-        assert row.endswith(beyond_optimal(result.scheme, GAINS, mcs=results[0].mcs, resources=192))
+        assert row.endswith(beyond_optimal(result.scheme, GAINS, mcs=results[0].mcs, **slot))
     assert page.curl()["mcs"] == page.python()["result"].mcs == results[0].mcs
     page.type("power", "-30")
     page.shows("verdict", "No MCS meets the target")
 
 
 def test_the_calls_shown_run(page):
-    expected = pytest.approx(fadepower.short_term(GAINS, power_db=7, **CODE).powers)
+    expected = pytest.approx(fadepower.short_term(page.gains(), power_db=22, **SLOT).powers)
     assert page.curl()["powers"] == expected
     assert page.python()["result"].powers == expected
 
-    page.choose("unit", "gamma_db")
-    page["ofdm"].click()
-    page.choose("question", "min-power")
-    page.shows("compared", "least power")
-    levels = np.array(page["gains"].get_property("value").split(","), float)
-    expected = pytest.approx(fadepower.min_power(10 ** (levels / 10), mcs=9, resources=12).powers)
+    page.fill(unit="gamma_db", question="min-power")
+    page["slot"].click()
+    page.shows("curl", f"{page.gains()[0]:g}, {page.gains()[1]:g}, {page.gains()[2]:g},")
+    expected = pytest.approx(fadepower.min_power(10 ** (page.gains() / 10), **SLOT).powers)
     assert page.curl()["powers"] == expected
     assert page.python()["result"].powers == expected
 
@@ -197,6 +279,8 @@ def test_the_calls_shown_run(page):
 
 
 def test_long_term_control_over_time(page):
+    slot = SLOT | {"mcs": 12}
+    page.fill(mcs=12, power=10)
     page.open("sequence")
     page.shows("summary", "silent")
     before = page["summary"].text
@@ -206,16 +290,19 @@ def test_long_term_control_over_time(page):
     steady, gains = (np.array(json.loads(asked[i]["body"])["gamma"]) for i in (0, -1))
     assert gains == pytest.approx(steady * np.repeat([1, 10**-0.6], 500)[:, None], rel=0.011)
 
-    budget, credit, spent = 10**0.7, 0, []
-    for cost in fadepower.min_power(gains, **CODE).mean_power:
+    budget, credit, spent = 10, 0, []
+    for cost in fadepower.min_power(gains, **slot).mean_power:
         credit += budget
         spent.append(cost * (cost <= max(budget, credit / 32)))
         credit -= spent[-1]
     spent = np.array(spent)
     page.shows("summary", f"silent on {100 * np.mean(spent == 0):.1f} %")
     page.shows("summary", f"spends {db(spent.mean()):.2f} dB")
-    short = fadepower.short_term(gains, power_db=7, **CODE)
+    short = fadepower.short_term(gains, power_db=10, **slot)
     page.shows("summary", f"misses the target on {100 * short.outage.mean():.1f} %")
+    long = fadepower.long_term(gains, power_db=10, credit=0, **slot)
+    resolved = long.bler_resolved & short.bler_resolved
+    page.shows("summary", f"unresolved for {100 * np.mean(~resolved):.1f} %")
 
     powers, silences, line = heights(page, "spending-chart")
     zero = powers[0]
@@ -226,7 +313,7 @@ def test_long_term_control_over_time(page):
     pixels = (average[0] - line[0]) / (1 - expected[0])
     assert 1 - (average - line[0]) / pixels == pytest.approx(expected, abs=0.01)
 
-    saved = 768 * (4 * budget - spent[:4].sum())
+    saved = 576 * (4 * budget - spent[:4].sum())
     assert page.curl()["credit"] == pytest.approx(saved)
     assert page.python()["credit"] == pytest.approx(saved)
 
@@ -253,26 +340,26 @@ def test_the_sequence_is_rayleigh_with_the_chosen_correlation(page):
 
 
 def test_errors_are_the_apis_own_and_stay_text(page):
-    page.type("gains", "1, <img/src=x>")
+    page.fill(gains="1, <img/src=x>")
     page.shows("error", "gamma[1] is '<img/src=x>'")
     assert page.count("img") == page.count("#power-chart rect") == 0
     assert not page["comparison"].is_displayed()
     page.type("gains", Keys.DELETE)
-    page.shows("error", "gamma is empty")
+    page.shows("error", "no gains")
     page.open("sequence")
     page.shows("summary", "silent")
     assert not page["error"].is_displayed()
     page.type("target", "0.9")
     page.shows("error", "target_bler is 0.9")
     assert page.count("#spending-chart *") == len(page["summary"].text) == 0
-    page.type("length", "0")
-    page.shows("error", "The length is 0")
+    page.type("symbols", "0")
+    page.shows("error", "0 OFDM symbols")
 
 
 @pytest.mark.parametrize("late", ["3", "4000"], ids=["an answer", "an error"])
 def test_a_late_reply_does_not_replace_a_newer_one(page, late):
     page.run("slow = arguments[0]", f'"power_db":{late},')
-    page.type("power", late)
+    page.fill(gains=GAINS, power=late)
     page.wait(lambda: page.run("return held.length") == 1 + len(SCHEMES))
     page.type("power", "9")
     page.shows("verdict", "spends 9.00 dB")
@@ -294,7 +381,7 @@ def test_drawing_by_keyboard_and_by_pointer(page):
     ActionChains(page.driver).move_to_element_with_offset(
         page["gain-chart"], -100, 30
     ).click_and_hold().move_by_offset(250, 0).release().perform()
-    first, second = map(float, page["gains"].get_property("value").split(","))
+    first, second = page.gains()
     assert first == second < 0.1
 
 
@@ -312,8 +399,7 @@ def test_every_view_at_phone_width(page):
         "Emulation.setDeviceMetricsOverride",
         {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True},
     )
-    page["ofdm"].click()
-    page.choose("question", "max-rate")
+    page.fill(question="max-rate")
     page.shows("compared", "best MCS")
     check()
     page.open("sequence")
