@@ -12,6 +12,7 @@ import typer
 
 from allocators import Allocation, InputError
 from allocators._internal import FIELDS, Question, answer
+from allocators._wire.tally import entries
 from service._cli import progress
 from service._cli.flags import (
     Tables,
@@ -24,7 +25,7 @@ from service._cli.flags import (
 )
 from service._cli.inputs import files
 from service._cli.output import check_output, write
-from service._files.reading import OPTION_FIELDS
+from service._files.reading import GAIN_FIELDS, OPTION_FIELDS
 from service._types import Directory, Fields, Numbers
 
 _MOST_LISTED = 64
@@ -83,8 +84,12 @@ def _ask(
         check_output(output, figures=judging)
     with speaking_of_flags(), telling_doubts() as doubts:
         fields = read_request(question, file, variable, flags)
+        gains = max((entries(fields[name]) for name in GAIN_FIELDS if name in fields), default=0)
         result = answer(question, fields, tables=tables, workers=workers)
     write(result, output, doubts, figures=judging)
+    if result.powers.size > gains:  # as a column of the wrong length would, unasked
+        shape = np.shape(result.mean_power)
+        print(f"The options make a sweep, with codewords in the shape {shape}.", file=sys.stderr)
     whole_reply = output is not None and output.suffix.lower() in (".json", ".npz")
     for note in _notes(result, tell_mcs=question is Question.MAX_RATE and not whole_reply):
         print(note, file=sys.stderr)

@@ -73,7 +73,8 @@ def test_evaluating_is_no_way_to_allocate(command, gains, http):
 
 
 def test_an_unresolved_error_rate_is_told(command, gains):
-    told = command("allocate", "min-power", gains, "--mcs", 10, "--resources", "[[144],[1]]").err
+    code = ("--code", "nr-ldpc", "--resources", 1000)
+    told = command("allocate", "min-power", gains, *code, "--rate", "0.01,1").err
     assert "1 of 2 codewords have bler_resolved false" in told
     assert "bler_resolved" not in command("allocate", "min-power", gains, *SENT).err
 
@@ -81,7 +82,8 @@ def test_an_unresolved_error_rate_is_told(command, gains):
 def test_a_sweep_is_printed_and_drawn_a_codeword_at_a_time(command, gains, monkeypatch):
     flags = ("short-term", gains, "--power", "[[1],[2],[4]]")
     expected = np.vstack([allocators.short_term(GAINS, power=p).powers for p in (1, 2, 4)])
-    printed = command("allocate", *flags).out
+    printed, told = command("allocate", *flags)
+    assert "a sweep, with codewords in the shape (3, 2)" in told
     np.testing.assert_allclose(np.loadtxt(io.StringIO(printed), delimiter=","), expected)
     drawn = []
     monkeypatch.setattr(figures, "allocation", lambda *arrays: drawn.append(arrays))

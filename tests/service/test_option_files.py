@@ -73,7 +73,7 @@ def test_options_from_binary_files(allocate):
         ("P (dBm)\n1\n2\n3\n", "Give it for power_db"),
         ("time,budget\n1,x\n", "Row 2, column 2"),
         ("freq,budget\n1,2\n", "head their column power"),
-        ("1\n2\n", r"shape \(2, 1\)"),
+        ("1,2\n", r"shape \(2,\)"),
     ],
 )
 def test_a_bad_option_file(allocate, text, message):

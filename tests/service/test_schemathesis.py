@@ -20,4 +20,4 @@ def test_the_live_service_keeps_to_its_document(server, tmp_path):
         [*command, *options], capture_output=True, text=True, cwd=tmp_path, timeout=200
     )
     assert done.returncode == 0, done.stdout[-4000:]
-    assert "Tested: 12" in done.stdout
+    assert "Tested: 14" in done.stdout
