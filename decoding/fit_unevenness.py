@@ -30,6 +30,10 @@ _SHAPES = {
     "LAYERS": (2, 8, 3, LAYER_RATES),
 }
 _SHORTFALL = 1.35  # how much more an error weighs when the model asks for too little
+# The place of weak symbols costs single channels much more or less than the fit says, and a slot
+# fares as its worst code block. LAYERS also get their standard error, since some rest on few cases.
+_MARGINS = {"RELIEF": 1, "LEVELS": 1, "COLUMNS": 1.6, "REPEATS": 1.25, "LAYERS": 1.1}
+_MOST_DOUBT = 0.08
 _SHRINKING, _SMOOTHING = 2.0, 4.0  # the priors on LAYERS: on its size, and on its steps in rate
 
 
@@ -91,6 +95,9 @@ def _fit(cases: list[_Threshold]) -> Array:
         weights = nnls(root, linalg.solve(root.T, design.T @ (trust * penalty)))[0]
         miss = (penalty - design @ weights) / noise
         trust = np.where(miss > 0, _SHORTFALL, 1) ** 2 / noise**2 / np.hypot(1, miss / 5)
+    doubt = np.sqrt(np.diag(linalg.inv(root.T @ root)))[-len(layers) :]
+    weights *= np.repeat([_MARGINS[name] for name in _SHAPES], [*map(math.prod, _SHAPES.values())])
+    weights[-len(layers) :] += np.minimum(doubt, _MOST_DOUBT)
     return np.asarray(weights)
 
 

@@ -50,7 +50,7 @@ def _lost_by_sionna(trial: Trial, snr: Array) -> int:
 
 
 def _compare(trial: Trial) -> records.Row:
-    sent = int(np.clip(1e6 / trial.grant.code.coded_bits, 60, 1000))
+    sent = int(np.clip(7e5 / trial.grant.code.coded_bits, 50, 1000))
     gains, link = trial.gains(sent), link_of(trial)
     snr = gains * trial.ask(gains).powers
     return {

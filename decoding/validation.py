@@ -78,10 +78,9 @@ def _decode(trial: Trial, sent: int = 0) -> records.Row:
     }
 
 
-def _slots() -> Iterator[records.Row]:
-    for target in (0.1, 0.01):
-        for trial in (*_CORNERS, *itertools.islice(_drawn(0), _DRAWN)):
-            yield _decode(trial._replace(target_bler=target))
+def _slots(target: float) -> Iterator[records.Row]:
+    for trial in (*_CORNERS, *itertools.islice(_drawn(0), _DRAWN)):
+        yield _decode(trial._replace(target_bler=target))
 
 
 def _single() -> Iterator[records.Row]:
@@ -159,7 +158,8 @@ def _flat() -> Iterator[records.Row]:
 def main() -> None:
     studies = {
         "flat": _flat,
-        "slots": _slots,
+        "slots": lambda: _slots(0.1),
+        "slots_strict": lambda: _slots(0.01),
         "single": _single,
         "fades": _fades,
         "tails": _tails,

@@ -28,7 +28,7 @@ SCHEMES = ("uniform", "waterfilling", "optimal")
 BUDGETS_DB = (0, 5, 10, 15, 20, 25)
 LOSS = 0.1
 SLOTS = {NARROW: 2000, WIDE: 120}
-SINGLE_CHANNELS = 8  # of each grant, on which the predictions are compared
+SINGLE_CHANNELS = 6  # of each grant, on which the predictions are compared
 
 
 class Goodput(NamedTuple):

@@ -27,7 +27,7 @@ from allocators._receivers.unevenness_weights import COLUMNS, LAYERS, LEVELS, RE
 LAYER_RATES = 11  # the knots of LAYERS, evenly from a code rate of 0 to 1
 # What depends on the place of weak symbols is known only roughly, which matters once it is large
 # beside the waterfall's width. These limits are in standard errors of a code block's information.
-_LARGEST_PLACED, _LARGEST_STRETCH = 4.0, 2.8
+_LARGEST_PLACED, _LARGEST_STRETCH = 5.5, 3.0
 _ROUNDING = 1e-9  # a variance that the running sums can give a flat channel
 _TINY = 1e-300
 _MOST_COLUMNS, _MOST_LAPS, _LAP_WINDOWS, _BAND_WINDOWS = 32, 8, 16, 8
