@@ -10,6 +10,7 @@ from allocators._receivers.measured.store import Mode
 from allocators._receivers.waterfall import Transmission, Waterfall
 from allocators._types import Array
 
+_WIDEST_STEP = 0.5  # between knots, in standard deviations of the waterfall
 _ROUNDING = 1e-12  # so that a point's own SNR and error rate count as measured
 
 
@@ -24,7 +25,21 @@ def _knots(mode: Mode) -> tuple[Array, Array]:
     if len(snr) == 1:  # a lower target then costs 1 dB a decade, and is flagged
         snr, bler = snr * [1, 10**0.1], bler * [1, 0.1]
     share = mode.constellation.mutual_information(snr * (1 - _ROUNDING)) / mode.constellation.bits
-    return np.sqrt(-np.log1p(-share)), np.log(-np.log1p(-bler))
+    levels, bler = _filled(np.sqrt(-np.log1p(-share)), bler)
+    return levels, np.log(-np.log1p(-bler))
+
+
+def _filled(levels: Array, bler: Array) -> tuple[Array, Array]:
+    """Add knots on a Gaussian waterfall between distant points, where a chord would be hopeful."""
+    from scipy.special import ndtr, ndtri
+
+    scores, points = ndtri(bler), np.arange(len(bler))
+    pieces = np.maximum(np.ceil(-np.diff(scores) / _WIDEST_STEP), 1)
+    knots = np.append(0, np.cumsum(pieces))
+    places = np.interp(np.arange(knots[-1] + 1), knots, points)
+    filled = ndtr(np.interp(places, points, scores))
+    filled[knots.astype(int)] = bler
+    return np.interp(places, points, levels), filled
 
 
 @inlined
