@@ -1,5 +1,5 @@
 # Real decoding. These run in the peers' environment, which has Sionna and its base graphs.
-.PHONY: link ldpc ldpc-check
+.PHONY: link ldpc ldpc-check other-codes
 
 PEERS_PYTHON := OMP_NUM_THREADS=1 .venv-peers/bin/python
 
@@ -17,3 +17,6 @@ ldpc: .venv-peers/.installed
 
 ldpc-check: .venv-peers/.installed
 	$(PEERS_PYTHON) -m decoding.peer
+
+other-codes: .venv-peers/.installed
+	$(PEERS_PYTHON) -m decoding.other_codes

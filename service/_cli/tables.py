@@ -28,7 +28,7 @@ def list_tables(tables: Tables = None) -> None:
         print(f"  {constellation.name:<16} {constellation.bits:g} bits")
     print("\nCodes")
     for code in allocators.codes(tables=tables):
-        print(f"  {code.name:<16} {len(code.mcs)} MCSs" if code.mcs else f"  {code.name}")
+        print(f"  {code.name:<16} {_count(code)}" if code.mcs else f"  {code.name}")
     print("\nThreshold tables")
     for table in allocators.threshold_tables(tables=tables):
         print(f"  {title(table)}")
@@ -105,7 +105,7 @@ def _code(name: str, path: Path, variable: str | None, tables: Directory) -> Non
     with telling_doubts() as told:
         columns = curve_files.read(path, variable)._asdict()
         built = allocators.build_code(name, **columns, tables=tables)
-    print(f"{built.code.name}: {len(built.code.mcs)} MCSs")
+    print(f"{built.code.name}: {_count(built.code)}")
     for mcs in built.code.mcs:
         ends = (f"{mcs.bler[end]:.3g} at {mcs.snr_db[end]:g} dB" for end in (0, -1))
         print(
@@ -115,3 +115,7 @@ def _code(name: str, path: Path, variable: str | None, tables: Directory) -> Non
     print(
         *(change for change in built.changes if change not in told), f"Wrote {built.path}", sep="\n"
     )
+
+
+def _count(code: allocators.Code) -> str:
+    return "1 MCS" if len(code.mcs) == 1 else f"{len(code.mcs)} MCSs"

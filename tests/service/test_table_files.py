@@ -13,7 +13,7 @@ import allocators
 from allocators import FadepowerWarning, InputError
 from service._cli.inputs import curves, points
 from tests.service import in_process
-from tests.support import DATA, ROOT, bitwise_information
+from tests.support import DATA, ROOT, bitwise_information, db
 
 command = in_process.command
 pytestmark = pytest.mark.filterwarnings("error::allocators.FadepowerWarning")
@@ -231,3 +231,23 @@ def test_the_name_decides_whether_labels_count(header, name, curve, doubts, comm
     assert printed.err.count("has no labels") == doubts
     expected = allocators.constellation(curve).mutual_information(2)
     assert allocators.constellation(name).mutual_information(2) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_running_service_sees_a_code_and_its_rebuild(http, served_tables):
+    request = {"gamma": [1], "code": "Late One", "mcs": 3, "target_bler": 0.02}
+    assert "ideal, nr-ldpc" in http.post("/v1/allocate/min-power", json=request).json()["detail"]
+    for loss_db in (0, 2):
+        snr_db = np.add(COLUMNS["snr_db"], loss_db)
+        built = allocators.build_code(
+            "late-one", **COLUMNS | {"snr_db": snr_db}, tables=served_tables
+        )
+        reply = http.post("/v1/allocate/min-power", json=request).json()
+        assert db(reply["mean_power"]) == pytest.approx(17 + loss_db, abs=1e-4)
+    listed = {code["name"]: code["mcs"] for code in http.get("/v1/codes").json()["codes"]}
+    assert (listed["ideal"], len(listed["nr-ldpc"])) == ([], 113)
+    assert [(mcs["mcs"], mcs["snr_db"]) for mcs in listed["late-one"]] == [
+        (0, [3.5, 4]),
+        (3, [18, 19]),
+    ]
+    built.path.unlink()
+    assert http.post("/v1/allocate/min-power", json=request).status_code == 422
