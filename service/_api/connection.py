@@ -2,10 +2,11 @@
 
 import asyncio
 import sys
-from typing import Any
 
 import httptools
+from uvicorn import Config
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.server import ServerState
 
 from service._settings import SLOWEST_BYTES_A_SECOND
 
@@ -19,8 +20,16 @@ class _UpgradeOffered(Exception):
 class Connection(HttpToolsProtocol):
     """Answers in HTTP/1.1 whatever upgrade is offered, and drops a client that does not read."""
 
-    def __init__(self, *, timeout: float, **options: Any) -> None:
-        super().__init__(**options)
+    def __init__(
+        self,
+        *,
+        timeout: float,
+        config: Config,
+        server_state: ServerState,
+        app_state: dict[str, object],
+        _loop: asyncio.AbstractEventLoop | None = None,
+    ) -> None:
+        super().__init__(config, server_state, app_state, _loop)
         self._timeout, self._interval = timeout, timeout / _CHECKS_A_TIMEOUT
         self._unsent, self._lag = 0, 0.0
 
@@ -33,10 +42,10 @@ class Connection(HttpToolsProtocol):
     def handle_websocket_upgrade(self) -> None:
         raise _UpgradeOffered
 
-    def data_received(self, data: Any) -> None:
+    def data_received(self, data: bytes | memoryview) -> None:
         while data:
             try:
-                super().data_received(data)
+                super().data_received(data)  # type: ignore[arg-type]  # it takes any buffer
                 return
             except _UpgradeOffered as offer:
                 assert isinstance(offer.__context__, httptools.HttpParserUpgrade)

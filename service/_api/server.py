@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import uvicorn
 
@@ -35,7 +35,7 @@ _LOGGING = {
 
 def serve(settings: Settings) -> None:
     os.environ.update(settings.environment())  # workers are new processes, which load it again
-    protocol: Any = functools.partial(Connection, timeout=settings.body_timeout)
+    protocol = cast(type[Connection], functools.partial(Connection, timeout=settings.body_timeout))
     with contextlib.ExitStack() as held:
 
         def leave(*_: object) -> None:
