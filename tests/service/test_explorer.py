@@ -153,15 +153,15 @@ def test_it_opens_on_a_wide_slot_that_uniform_power_loses(page):
     margins = page.margins("uniform")
     assert f"uniform: {np.sum(margins < 0)} of 25 below 0" in page["margin-key"].text
 
-    # Each code block's mean information, over its channel uses in NR's order.
+    # Each code block's mean information, over its 25th of the slot in NR's order.
     information = fadepower.evaluate(gains, powers=uniform.powers, **SLOT).block_information
-    means = [part.mean() for part in np.array_split(np.tile(information.repeat(12), 12), 25)]
+    means = np.tile(information, 12).repeat(25).reshape(25, -1).mean(axis=1)
     levels = np.arange(15, 30, 0.01)
     flat = fadepower.evaluate(10 ** (levels[:, None] / 10), blocks=1, constellation="64qam-bicm")
     snrs = np.interp(means, flat.mutual_information, levels)
     plain = snrs - db(fadepower.min_power(np.ones(273), **SLOT).mean_power)
     assert np.all(margins < plain + 0.02)  # unequal symbols only ever cost more
-    assert margins == pytest.approx(plain, abs=0.3)
+    assert margins == pytest.approx(plain, abs=0.1)
 
     # The weakest one's line lies under the resource blocks that it is sent on.
     script = """
