@@ -1,9 +1,10 @@
 """A grant on a channel, as a request. The tests ask it again, to hold the model to the counts."""
 
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 import fadepower
 from allocators._types import Array
@@ -11,6 +12,7 @@ from decoding.channels import tdl_gains
 from decoding.codes import Grant
 
 _FADE = 1e-3  # the gain of a faded subcarrier
+_LOWEST_TARGET = 0.001
 _RECORDED = 2  # slots, whose power is stored with the counts
 
 
@@ -59,16 +61,22 @@ class Trial(NamedTuple):
         return np.tile(np.where(weak, 0 if self.channel == "dead" else _FADE, 1.0), (slots, 1))
 
     def ask(self, gains: Array) -> fadepower.Allocation:
-        return fadepower.min_power(
-            gains,
-            mcs_table=self.mcs_table,
-            mcs=self.mcs,
-            symbols=0 if self.interleaved else self.symbols,
-            resources=self.grant.code.channel_uses // gains.shape[1],
-            group_size=self.group_size,
-            scheme=self.scheme,
-            target_bler=self.target_bler,
-        )
+        """Return the least powers. Below the lowest target, scale them to the predicted BLER."""
+        sent: dict[str, Any] = {
+            "mcs_table": self.mcs_table,
+            "mcs": self.mcs,
+            "symbols": 0 if self.interleaved else self.symbols,
+            "resources": self.grant.code.channel_uses // gains.shape[1],
+            "target_bler": max(self.target_bler, _LOWEST_TARGET),
+        }
+        answer = fadepower.min_power(gains, group_size=self.group_size, scheme=self.scheme, **sent)
+        if self.target_bler >= _LOWEST_TARGET:
+            return answer
+
+        def raised(factor: float) -> fadepower.Allocation:
+            return fadepower.evaluate(gains, powers=answer.powers * factor, **sent)
+
+        return raised(brentq(lambda factor: np.mean(raised(factor).bler) - self.target_bler, 1, 10))
 
     def power_db(self) -> float:
         """Return the power that the current model asks for, over the first few slots."""
