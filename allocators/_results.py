@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
     class Counts(np.ndarray[tuple[int, ...], np.dtype[np.intp]], int): ...  # type: ignore[misc]
 
-    Flags: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+    class Flags(np.ndarray[tuple[int, ...], np.dtype[np.bool_]]): ...
+
     # What was not asked for is None. Callers know what they asked, so they need not test for it.
     UNASKED: "Figure"
 

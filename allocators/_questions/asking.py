@@ -4,7 +4,7 @@ fields -> structure -> link, which are kept; then numbers -> problem -> answer, 
 """
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar, cast, get_args, get_type_hints
 
@@ -43,10 +43,10 @@ class _Prepared:
     last: tuple[dict[str, object], Request, Answer] | None = None
 
 
-class _Kept(dict[Hashable, _Prepared]):
+class _Kept(dict[tuple[object, ...], _Prepared]):
     weight = 0
 
-    def add(self, key: Hashable, prepared: _Prepared) -> None:
+    def add(self, key: tuple[object, ...], prepared: _Prepared) -> None:
         link = prepared.link
         weight = max(_LARGE, link.arguments[1].nbytes >> 19) if link.key.is_large else 1
         if self.weight + weight > _MOST_KEPT:

@@ -3,7 +3,6 @@
 from typing import cast
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from allocators._kernels.kernel import EFFECTIVE_SNR, INFORMATION, MEAN_POWER
 from allocators._link import figures as at
@@ -126,13 +125,13 @@ class Report:
             )
 
 
-def _each(layout: Layout, values: Array, kind: DTypeLike = None) -> Figure:
+def _each(layout: Layout, values: Array, kind: type[np.generic] | None = None) -> Figure:
     """Return one value a row in the codewords' shape; as a number for one vector."""
     typed = values if kind is None else values.astype(kind)
     return cast(Figure, typed.reshape(layout.codewords) if layout.codewords else typed.item())
 
 
-def setting(layout: Layout, values: Array, kind: DTypeLike = None) -> Figure:
+def setting(layout: Layout, values: Array, kind: type[np.generic] | None = None) -> Figure:
     """Return one value a row as `_each` does, but one value if all rows have the same."""
     if values.size != 1 and (not values.size or np.count_nonzero(values != values.item(0))):
         return _each(layout, values.astype(kind or values.dtype))

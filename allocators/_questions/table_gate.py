@@ -94,10 +94,9 @@ class TableGate:
         matrix = np.repeat(np.array(_OPEN)[:, None], len(needs), axis=1)
         for table, (_, served) in zip(tables, self._groups, strict=True):
             rows = np.broadcast_to(served, needs.shape)
-            gates = _read(table, request, *(x[rows] for x in (*inputs, needs)))
-            matrix[:, rows] = gates
+            read = matrix[:, rows] = _read(table, request, *(x[rows] for x in (*inputs, needs)))
             if len(tables) == 1:  # so that rows without resources do not make the reply vary
-                matrix[:-2, ~rows] = np.array(gates)[:-2, :1]
+                matrix[:-2, ~rows] = np.array(read)[:-2, :1]
         gates = _Gates(*matrix)
         if problem.link.parameters:  # a tuned table has its own
             problem = problem.with_input("beta", gates.beta[:, None])

@@ -78,7 +78,7 @@ def all_allowed(field: Field, given: Option) -> bool:
 
 def reaches(values: Option, least: float) -> bool:
     """Return whether every entry but 0 is at least so large."""
-    return np.count_nonzero(values >= least) == np.count_nonzero(values != 0)
+    return bool(np.count_nonzero(values >= least) == np.count_nonzero(values != 0))
 
 
 def mended(name: str, given: Option, is_used: Callable[[], Mask] | None = None) -> Array:

@@ -163,7 +163,8 @@ class Request:
             shape = self.layout.rows, self.layout.blocks
             checks.require(
                 "resources",
-                *(self.layout.like_gains(np.broadcast_to(x, shape)) for x in (resources, ~short)),
+                self.layout.like_gains(np.broadcast_to(resources, shape)),
+                self.layout.like_gains(np.broadcast_to(~short, shape)),
                 "a block that is used has a channel use in each of the symbols. Count resources "
                 "over the whole slot, such as 12 x symbols for a resource block",
             )

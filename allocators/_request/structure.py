@@ -4,7 +4,7 @@ A simulator repeats those in every slot and changes only the numbers, so this is
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,9 +26,9 @@ _NOWHERE = Placement((0,), None, (0,), 0, 1)
 _PACKED_AS = {"powers": "max_power"}  # given powers are caps that a boundless budget fills
 
 
-def outline(fields: dict[str, object]) -> list[Hashable]:
+def outline(fields: dict[str, object]) -> list[object]:
     """Return what tells one structure from another. Lists and tensors in `fields` become arrays."""
-    parts: list[Hashable] = [*fields]
+    parts: list[object] = [*fields]
     for name, value in fields.items():
         kind = type(value)
         if kind is float or kind is int:
@@ -42,7 +42,7 @@ def outline(fields: dict[str, object]) -> list[Hashable]:
             names = fields[name] = value if type(value) is Names else entries.names(name, value)
             parts.append((tuple(map(repr, names.distinct)), names.places.shape))
         else:  # with its type, since True equals 1
-            parts.append((kind, repr(value.tolist() if hasattr(value, "tolist") else value)))
+            parts.append((kind.__name__, repr(value.tolist() if hasattr(value, "tolist") else value)))
     return parts
 
 
