@@ -82,7 +82,7 @@ def value_at(table: Array, bits: int, x: float) -> float:
     """Return a flattened table's value at one x >= 0, inside the kernels."""
     rank = np.float64(x + OFFSET if x < LAST_NODE else _END).view(np.int64) >> (52 - bits)
     distance = x - (np.int64(rank << (52 - bits)).view(np.float64) - OFFSET)
-    at = 4 * max(rank - ((1023 + _FIRST_OCTAVE) << bits), 0)
+    at = 4 * max(int(rank) - ((1023 + _FIRST_OCTAVE) << bits), 0)
     chord = (table[at + 3] * distance + table[at + 2]) * distance + table[at + 1]
     return float(chord * distance + table[at])
 

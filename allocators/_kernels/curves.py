@@ -33,7 +33,7 @@ from allocators._kernels.lanes import (
 )
 from allocators._kernels.logarithms import LN2, expm1, log_parts
 from allocators._kernels.parts import inlined
-from allocators._kernels.tiles import ENTROPY, FIRST_ROW, WORTH, Tile, own, row_sum, trait
+from allocators._kernels.tiles import ENTROPY, FIRST_ROW, Tile, own, row_sum, trait, worth_of
 from allocators._request.packing import ALPHA, BETA, FLOOR_POWER, KAPPA, MAX_POWER, RESOURCES
 
 TABULATED, PIECEWISE, UNIFORM, FAIR = range(4)
@@ -44,7 +44,7 @@ class Curve(NamedTuple):
     capped: bool  # by max_power or by beta
     floored: bool
     weighted: bool
-    plain: bool  # there is no mask, floor or weight, and all blocks share resources and input
+    plain: bool  # no mask, floor or piecewise weight, and all blocks share resources and input
     exact: Information
     fair: FairCurve
 
@@ -89,7 +89,7 @@ def set_offsets(curve: Curve, tile: Tile, strongest: Lanes) -> None:
     if curve.kind == TABULATED:
         top_exponent, top_rest = log_parts(strongest)
         for k in range(tile.vectors):
-            gain = load(tile.gain, k) * trait(tile, k, WORTH)
+            gain = load(tile.gain, k) * worth_of(tile, k)
             exponent, rest = log_parts(gain)
             offset = (exponent - top_exponent) * LN2 + (rest - top_rest)
             store(tile.offset, k, where(gain > 0, minimum(offset, 0.0), -math.inf))
@@ -98,7 +98,7 @@ def set_offsets(curve: Curve, tile: Tile, strongest: Lanes) -> None:
     for k in range(tile.vectors):
         on = load(tile.inverse, k)
         if curve.weighted:
-            on = where(on > 0, 1.0 / (load(tile.gain, k) * trait(tile, k, WORTH)), 0.0)
+            on = where(on > 0, 1.0 / (load(tile.gain, k) * worth_of(tile, k)), 0.0)
         store(tile.offset, k, first_on - on)
 
 
@@ -182,7 +182,7 @@ def _piecewise(
     else:
         alpha, tangent = own(tile, ALPHA), kappa * (origin + level + 1.0 / strongest)
     for k in range(tile.vectors):
-        weight = full(1.0) if plain else trait(tile, k, WORTH)
+        weight = full(1.0) if plain else worth_of(tile, k)
         water = weight * ((load(tile.offset, k) + origin) + level)
         knee = alpha * load(tile.inverse, k)
         power = where(tangent > knee, tangent, minimum(maximum(water, 0.0), knee))

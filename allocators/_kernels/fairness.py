@@ -21,7 +21,7 @@ from allocators._kernels.lanes import (
 )
 from allocators._kernels.logarithms import exp, log
 from allocators._kernels.parts import inlined
-from allocators._kernels.tiles import FIRST_ROW, KNEE, WORTH, Tile, row_minimum, row_sum, trait
+from allocators._kernels.tiles import FIRST_ROW, KNEE, Tile, row_minimum, row_sum, trait, worth_of
 from allocators._request.packing import RESOURCES
 from allocators._types import Array
 
@@ -42,7 +42,7 @@ def set_fair_offsets(curve: FairCurve, tile: Tile, spare_power: Lanes) -> Lanes:
     lowest, pull, pulled = full(math.inf), full(0.0), full(0.0)
     for k in range(tile.vectors):
         gain, uses = load(tile.gain, k), trait(tile, k, RESOURCES)
-        offset = log(gain * trait(tile, k, WORTH)) - curve.fairness * log(uses)
+        offset = log(gain * worth_of(tile, k)) - curve.fairness * log(uses)
         store(tile.offset, k, offset - trait(tile, k, KNEE))
         snr = minimum(maximum(0.9 * spare_power * gain, 1e-300), LAST_NODE)
         level, slope = look_up(curve.level, tile.cursor, trait(tile, k, FIRST_ROW), snr)

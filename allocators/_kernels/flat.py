@@ -28,6 +28,14 @@ def information_at(flat: Flat, snr: float) -> tuple[float, float]:
 
 
 @inlined
+def slope_at(flat: Flat, snr: float) -> float:
+    """Return dI/dsnr to about five digits."""
+    step = 1e-6 * max(snr, 1e-3)
+    (information, lack), (more, less) = information_at(flat, snr), information_at(flat, snr + step)
+    return (more - information if information < lack else lack - less) / step
+
+
+@inlined
 def snr_at(flat: Flat, information: float, lack: float) -> float:
     """The reverse of `information_at`."""
     if flat.entropy == math.inf:

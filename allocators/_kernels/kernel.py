@@ -125,7 +125,7 @@ def _curve(batch: _Batch) -> Curve:
     )
     capped = masked or differs_from(inputs, BETA, math.inf)
     weighted = differs_from(inputs, WEIGHT, 1)
-    plain = not (masked or floored or weighted or unlike)
+    plain = not (masked or floored or unlike or (weighted and kind != TABULATED))
     return Curve(kind, capped, floored, weighted, plain, exact, fair)
 
 
@@ -169,7 +169,11 @@ def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
         read_gains(tile, batch.gains, first, count)
         if by_row or first == start:
             read_inputs(tile, inputs, batch.constellations, first, count, first > start, mercury)
-        found = survey(tile, curve.plain, (batch.gains[first + count :], batch.powers[first:]))
+        found = survey(
+            tile,
+            curve.plain and not curve.weighted,
+            (batch.gains[first + count :], batch.powers[first:]),
+        )
         if not found.valid:
             return BAD_GAIN
         done, sent, level = _solve(batch, curve, tile, found)

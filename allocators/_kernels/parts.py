@@ -5,6 +5,7 @@ caller. A part is never called from Python, so that work is left to the kernel t
 """
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterator
 from typing import TypeVar, cast
 
@@ -48,15 +49,32 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
             if self.name in _OUTLINED and not function.is_declaration:
                 function.add_function_attribute("noinline")
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
         return 0
+
+
+class _Whole(JITCodeLibrary):  # type: ignore[misc]
+    def finalize(self) -> None:
+        callees_first: dict[JITCodeLibrary, None] = {}
+
+        def visit(caller: JITCodeLibrary) -> None:
+            for library in caller._linking_libraries:
+                if library not in callees_first:
+                    if isinstance(library, _Part):
+                        visit(library)
+                    callees_first[library] = None
+
+        visit(self)
+        self._linking_libraries = list(reversed(callees_first))  # only what is called gets linked
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Leave out numba's first pass, which only prunes reference counts."""
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
 
 
 @contextlib.contextmanager
@@ -66,7 +84,7 @@ def deferred() -> Iterator[None]:
 
     def create_library(name: str) -> JITCodeLibrary:
         is_part = name in _INLINED or name in _OUTLINED
-        return (_Part if is_part else JITCodeLibrary)(codegen, name)
+        return (_Part if is_part else _Whole)(codegen, name)
 
     def set_env(name: str, environment: object) -> None:
         if codegen._engine.get_global_value_address(name):  # a part has no machine code
@@ -74,7 +92,11 @@ def deferred() -> Iterator[None]:
 
     with global_compiler_lock:
         codegen.create_library, codegen.set_env = create_library, set_env
+        collects = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects that last
         try:
             yield
         finally:
+            if collects:
+                gc.enable()
             del codegen.create_library, codegen.set_env

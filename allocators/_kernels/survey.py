@@ -20,11 +20,11 @@ from allocators._kernels.parts import inlined
 from allocators._kernels.tiles import (
     ENTROPY,
     INVERSE_NOISE,
-    WORTH,
     Tile,
     row_maximum,
     row_sum,
     trait,
+    worth_of,
 )
 from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.packing import MAX_POWER, RESOURCES
@@ -55,7 +55,7 @@ def _survey(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Survey:
     for k in range(tile.vectors):
         prefetch(soon[0], k)
         prefetch(soon[1], k)
-        raw, uses, worth = load(tile.gain, k), trait(tile, k, RESOURCES), trait(tile, k, WORTH)
+        raw, uses, worth = load(tile.gain, k), trait(tile, k, RESOURCES), worth_of(tile, k)
         raw = where(uses > 0, raw, 0.0)
         gain = raw * trait(tile, k, INVERSE_NOISE)
         gain = where(gain >= SMALLEST, where(gain <= LARGEST, gain, 0.0), 0.0)

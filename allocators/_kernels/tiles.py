@@ -29,13 +29,11 @@ from allocators._types import Array, Rows
 
 WIDE_FROM = 160
 
-# A block's traits are its inputs, its constellation's row of `stacking.Stack.traits`, and two
-# that follow from those. WORTH is MMSE(0) times the weight, with the largest weight at 1.
-FIRST_ROW, ENTROPY, SLOPE_AT_ZERO, KNEE, INVERSE_NOISE, WORTH = range(
-    BLOCK_INPUTS, BLOCK_INPUTS + 6
-)
-_TRAITS = WORTH + 1
-_ARRAYS = 8
+# A block's traits are its inputs, its constellation's row of `stacking.Stack.traits`, and one
+# that follows from those. Weights lie apart, since they often vary where nothing else does.
+FIRST_ROW, ENTROPY, SLOPE_AT_ZERO, KNEE, INVERSE_NOISE = range(BLOCK_INPUTS, BLOCK_INPUTS + 5)
+_TRAITS = INVERSE_NOISE + 1
+_ARRAYS = 10
 
 
 class Tile(NamedTuple):
@@ -46,6 +44,9 @@ class Tile(NamedTuple):
     codewords: Array  # one vector for each input of a codeword
     traits: Array
     trait_stride: int  # 0 if all blocks are alike
+    weights: Array
+    worths: Array  # MMSE(0) times the weight, with the largest weight at 1
+    worth_stride: int  # of both
     gain: Array  # gamma / noise
     inverse: Array  # 1 / gain, and 0 for a dead block
     offset: Array  # the level less the level at which the block turns on, at level 0
@@ -76,7 +77,7 @@ def make_tile(blocks: int, wide: bool, inputs: Array, scratch: Array, resolution
     size = (vectors + 1) * WIDTH  # the spare vector keeps the arrays out of one cache set
     by_block = 0
     for slot in range(BLOCK_INPUTS):
-        by_block |= place(inputs, slot).block_stride
+        by_block |= place(inputs, slot).block_stride * (slot != WEIGHT)
     return Tile(
         blocks=blocks,
         wide=wide,
@@ -85,6 +86,9 @@ def make_tile(blocks: int, wide: bool, inputs: Array, scratch: Array, resolution
         codewords=aligned[_ARRAYS * size + WIDTH :],
         traits=aligned[_ARRAYS * size + (1 + SPLIT_INPUTS) * WIDTH :],
         trait_stride=_TRAITS * by_block,
+        weights=aligned[8 * size : 9 * size],
+        worths=aligned[9 * size : 10 * size],
+        worth_stride=place(inputs, WEIGHT).block_stride | place(inputs, CONSTELLATION).block_stride,
         gain=aligned[:size],
         inverse=aligned[size : 2 * size],
         offset=aligned[2 * size : 3 * size],
@@ -99,6 +103,11 @@ def make_tile(blocks: int, wide: bool, inputs: Array, scratch: Array, resolution
 @inlined
 def trait(tile: Tile, k: int, which: int) -> Lanes:
     return load(tile.traits, k * tile.trait_stride + which)
+
+
+@inlined
+def worth_of(tile: Tile, k: int) -> Lanes:
+    return load(tile.worths, k * tile.worth_stride)
 
 
 @inlined
@@ -147,21 +156,28 @@ def read_inputs(
     Only in `mercury`/water-filling does MMSE(0) say when a block turns on.
     """
     vectors = tile.vectors if tile.trait_stride else 1
+    weights = tile.vectors if tile.worth_stride else 1
     for slot in range(SPLIT_INPUTS):
         start, row_stride, block_stride = place(inputs, slot)
         if again and not row_stride:
             continue
         source = inputs[start + first * row_stride :]
+        target, step, length = tile.traits[slot * WIDTH :], _TRAITS, vectors
+        if slot == WEIGHT:
+            target, step, length = tile.weights, 1, weights
         if block_stride:
-            _read_rows(tile, source, row_stride, count, tile.traits[slot * WIDTH :], _TRAITS)
+            _read_rows(tile, source, row_stride, count, target, step)
         else:
-            for lane in range(WIDTH):
-                tile.spare[lane] = source[np.uintp(min(lane, count - 1) * row_stride)]
+            value = full(source[0])
+            if row_stride:
+                for lane in range(WIDTH):
+                    tile.spare[lane] = source[np.uintp(min(lane, count - 1) * row_stride)]
+                value = load(tile.spare, 0)
             if slot >= BLOCK_INPUTS:
-                store(tile.codewords, slot, load(tile.spare, 0))
+                store(tile.codewords, slot, value)
                 continue
-            for k in range(vectors):
-                store(tile.traits, k * _TRAITS + slot, load(tile.spare, 0))
+            for k in range(length):
+                store(target, k * step, value)
         if slot == NOISE:
             inverse = 1.0 / trait(tile, 0, NOISE)
             for k in range(vectors):
@@ -174,7 +190,7 @@ def read_inputs(
                 for which in range(FIRST_ROW, INVERSE_NOISE):
                     store(tile.traits, k * _TRAITS + which, trait(tile, 0, which))
     if not again or place(inputs, WEIGHT).row_stride or place(inputs, CONSTELLATION).row_stride:
-        _set_worth(tile, vectors, mercury)
+        _set_worth(tile, weights, mercury)
 
 
 @inlined
@@ -222,14 +238,14 @@ def _look_up_constellations(tile: Tile, constellations: Array, vectors: int) -> 
 def _set_worth(tile: Tile, vectors: int, mercury: bool) -> None:
     heaviest = full(0.0)
     for k in range(vectors):
-        heaviest = maximum(trait(tile, k, WEIGHT), heaviest)
+        heaviest = maximum(load(tile.weights, k), heaviest)
     heaviest = row_maximum(tile, heaviest)
     store(tile.codewords, WEIGHT, heaviest)
     for k in range(vectors):
-        worth = trait(tile, k, WEIGHT) / heaviest
+        worth = load(tile.weights, k) / heaviest
         if mercury:
             worth = worth * trait(tile, k, SLOPE_AT_ZERO)
-        store(tile.traits, k * _TRAITS + WORTH, worth)
+        store(tile.worths, k, worth)
 
 
 @inlined

@@ -13,15 +13,22 @@ from allocators._kernels.parts import inlined
 from allocators._link.attempts import UNSHAPED, Attempt, trial_of
 from allocators._link.codeword import Codeword, Order, cap_blocks, run_split, summary
 from allocators._link.searches import within_budget
-from allocators._link.transmissions import Setup, code_of, modes_of, with_mode
-from allocators._receivers.receiver import Code, is_real
+from allocators._link.transmissions import Setup, code_of, gap_of, modes_of, with_mode
+from allocators._receivers.receiver import (
+    MODE_CONSTELLATION,
+    MODE_MCS,
+    MODE_RATE,
+    Code,
+    is_real,
+    shifted,
+)
 from allocators._receivers.verdict import is_resolved
 from allocators._receivers.waterfall import Transmission
 from allocators._request.packing import MAX_MCS
 from allocators._splits.parameters import OPTIMAL, flat_channel
 from allocators._types import Array
 
-_ROUNDED_DOWN = 0.95  # no transport block's true rate is so far below its MCS's
+_ROUNDED_DOWN = 0.98  # no transport block's true rate is so far below its MCS's
 _LENIENCE = 1 + 2e-6  # more than a tie, so that no mode is missed
 
 
@@ -33,22 +40,25 @@ def best_mode(
 
     The flag says whether they are vouched for. The powers are written to a row.
     """
-    highest, constellation, ceiling, solved = of_row(setup.inputs, MAX_MCS, row), -1, 0.0, False
-    mode = modes_of(setup, row)[0] - 1
+    highest, gap = of_row(setup.inputs, MAX_MCS, row), max(gap_of(setup, row), 1.0)
+    modes, mode = setup.receiver.modes, modes_of(setup, row)[0] - 1
+    constellation, ceiling, fastest, solved = -1, 0.0, 0.0, False
     while True:
         mode += 1
-        sent, is_last = with_mode(setup, row, mode), mode == fallback.mode
-        if sent.mcs > highest:
+        is_last = mode == fallback.mode
+        if modes[mode, MODE_MCS] > highest:
             continue
-        if sent.constellation != constellation:  # at first, as if all blocks were the strongest
-            constellation, solved = sent.constellation, False
+        if not is_last and modes[mode, MODE_CONSTELLATION] != constellation:
+            constellation, solved = int(modes[mode, MODE_CONSTELLATION]), False
+            flat = flat_channel(setup.splitter, constellation)  # as if all were the strongest block
+            fastest = information_at(flat, codeword.budget * codeword.strongest / gap)[0]
+        if not is_last and not solved and modes[mode, MODE_RATE] * _ROUNDED_DOWN <= fastest:
             flat = flat_channel(setup.splitter, constellation)
-            ceiling = information_at(flat, codeword.budget * codeword.strongest)[0] * _LENIENCE
-        if not (is_last or solved or sent.rate * _ROUNDED_DOWN > ceiling):
             ceiling, solved = _most_information(setup, codeword, constellation) * _LENIENCE, True
-        if not is_last and sent.rate * _ROUNDED_DOWN > ceiling:
+            fastest = shifted(flat, ceiling, flat.entropy - ceiling, 1 / gap)[0]
+        if not is_last and modes[mode, MODE_RATE] * _ROUNDED_DOWN > fastest:
             continue
-        code = code_of(setup, row, sent)
+        code = code_of(setup, row, with_mode(setup, row, mode))
         if not is_last and (code.need > ceiling or not code.waterfall.measured):
             continue
         found = within_budget(trial_of(setup, codeword, code), not is_last, powers)

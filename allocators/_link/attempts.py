@@ -35,6 +35,7 @@ from allocators._receivers.verdict import Spans, Verdict, judge, spans_of
 from allocators._splits.parameters import UNIFORM, Parameters, parameters_of
 
 BOUNDLESS = 1e308  # a budget that fills any caps
+ANY_MARGIN = -math.inf
 UNSHAPED = Parameters(math.inf, 1.0, math.inf, 0.0)
 
 
@@ -64,7 +65,8 @@ def trial_of(setup: Setup, codeword: Codeword, code: Code) -> Trial:
 
 
 @outlined
-def attempt(trial: Trial, order: Order) -> Attempt:
+def attempt(trial: Trial, order: Order, to_beat: float) -> Attempt:
+    """Split and judge, unless the information alone shows that the margin is below `to_beat`."""
     setup, codeword, code = trial.setup, trial.codeword, trial.code
     blocks, groups, constellation = codeword.blocks, codeword.groups, code.sent.constellation
     traits = setup.splitter.constellations[constellation]
@@ -78,10 +80,13 @@ def attempt(trial: Trial, order: Order) -> Attempt:
             spent = math.nan
     information, verdict = (
         summary(blocks)[INFORMATION],
-        Verdict(code.need, 0.0, 0.0, 1.0, 0.0, True),
+        Verdict(code.need, 0.0, 0.0, 1.0, 0.0, True, 0.0),
     )
-    if is_real(code):
-        verdict = judge(code, _summed_band(trial), trial.spans, codeword.losses)
+    slope = 1.0
+    if information - code.need >= to_beat:
+        slope = _slope(codeword, order.weighted)
+    if information - code.need >= to_beat and is_real(code):
+        verdict = judge(code, _summed_band(trial), trial.spans, codeword.model)
     return Attempt(
         order=Order(order.scheme, order.weighted, order.budget, order.need, level),
         spent=spent,
@@ -89,15 +94,21 @@ def attempt(trial: Trial, order: Order) -> Attempt:
         effective_snr=summary(blocks)[EFFECTIVE_SNR],
         verdict=verdict,
         margin=information - verdict.required,
-        slope=_slope(codeword, order.weighted),
+        slope=slope,
     )
 
 
 @inlined
-def at_budget(trial: Trial, scheme: int, weighted: bool, budget: float, level: float) -> Attempt:
+def at_budget(code: Code, like: Order, budget: float) -> Order:
     # The split rounds I_B to the side of its need on which it lies, which an ideal code relies on.
-    need = 0.0 if is_real(trial.code) else trial.code.need
-    return attempt(trial, Order(scheme, weighted, budget, need, level))
+    return Order(
+        like.scheme, like.weighted, budget, 0.0 if is_real(code) else code.need, like.level
+    )
+
+
+@inlined
+def afresh(scheme: int, weighted: bool) -> Order:
+    return Order(scheme, weighted, math.nan, 0.0, math.nan)
 
 
 @inlined

@@ -2,21 +2,30 @@
 
 Code block c has a multiplier l_c, and holds n_cb of block b's channel uses. The best powers are
 then those of the weighted split with w_b = sum_c l_c n_cb / n_b, where each l_c is in proportion
-to its code block's chance of being lost. A group's weight also corrects the slope of its
-geometric mean gain to that of its true gains.
+to its code block's chance of being lost. A group starts from its geometric mean gain, and then
+gets the gain and the weight that respond to power as its true gains do.
 """
 
 import math
 
+from allocators._kernels.compiling import as_matrix
+from allocators._kernels.flat import Flat, slope_at
 from allocators._kernels.kernel import BLOCK_RISE, BLOCK_SLOPE
 from allocators._kernels.parts import inlined, outlined
-from allocators._link.attempts import Attempt, Trial, at_budget, band_of
+from allocators._link import multipliers
+from allocators._link.attempts import ANY_MARGIN, Attempt, Trial, at_budget, attempt, band_of
 from allocators._link.codeword import (
+    FITTED_GAINS,
+    GAINS,
     GROUPS,
+    KEPT_GAINS,
     KEPT_WEIGHTS,
+    POWERS,
     RESOURCES,
     RESPONSES,
     WEIGHTS,
+    Codeword,
+    Order,
     column,
     copy,
     detail,
@@ -24,16 +33,16 @@ from allocators._link.codeword import (
     noted,
 )
 from allocators._receivers.band import place_of, sum_between
-from allocators._receivers.verdict import log_mean_exp
+from allocators._receivers.verdict import MOST_JUDGED, Spans
+from allocators._request.checks import SMALLEST
 from allocators._splits.parameters import OPTIMAL
+from allocators._types import Array
 
-_LONGEST_STEP = 1.5  # of a weight's logarithm, and of the budget's
-_LIGHTEST = 1e-12  # a weight beside 1, which running sums still resolve
-_MOST_STEPS = 60
-# The search ends when no more than this share of the power can be saved. The bound is loose, and
-# the last of it comes slowly, so it widens with each step.
-_TOLERANCE, _WIDENING = 0.002, 0.002
-_HOPELESS = 0.02  # a share of the power that makes up for the bound's approximations
+_LONGEST_STEP = 2.5  # of a weight's logarithm, and of the budget's
+_MOST_STEPS = 40
+# The search ends when a step promises to save less than this share of the power.
+_TOLERANCE, _GROUP_TOLERANCE = 0.002, 0.0005
+_HOPELESS = 0.02  # a share of the power that makes up for the approximations in the dual bound
 
 
 @inlined
@@ -51,42 +60,56 @@ def balanced(trial: Trial, first: Attempt, least_power: bool, may_give_up: bool)
     For the `least_power` the budget moves towards the target meanwhile. With `may_give_up`, it
     ends once no split could meet the target.
     """
-    codeword, distinct = trial.codeword, trial.spans.distinct
-    for weights in (column(codeword.blocks, WEIGHTS), column(codeword.groups, WEIGHTS)):
-        for block in range(len(weights)):
-            weights[block] = 1.0
-    for index in range(distinct):
-        codeword.ln_shares[index] = 0.0
+    codeword, spans = trial.codeword, trial.spans
+    model = as_matrix(codeword.model, multipliers.MODEL_SIZE // MOST_JUDGED, spans.distinct)
+    for block in range(codeword.blocks.size):
+        column(codeword.blocks, WEIGHTS)[block] = 1.0
+    for index in range(spans.distinct):
+        model[multipliers.LN_SHARE, index], model[multipliers.WEIGHT, index] = 0.0, 1.0
+    for group in range(codeword.groups.size):
+        column(codeword.groups, WEIGHTS)[group] = 1.0
+    if codeword.grouped:
+        copy(column(codeword.groups, GAINS), column(codeword.groups, FITTED_GAINS))
     keep(codeword)
     best = last = first
-    pace, budget = 1.0, first.spent if least_power else codeword.budget
-    for step in range(_MOST_STEPS):
-        room = _duality_gap(trial, last) if distinct > 1 else 0.0
-        bound = last.margin + room + last.verdict.penalty
-        if may_give_up and not codeword.grouped and bound < -_HOPELESS * last.slope:
-            break
-        if distinct > 1:
-            _move_multipliers(trial, last, pace)
-            _paint_weights(trial)
+    pace, budget, gained = 1.0, first.spent if least_power else codeword.budget, math.inf
+    for _ in range(_MOST_STEPS):
+        gain, steepness = 0.0, last.verdict.steepness * last.slope  # against ln(power)
+        if spans.distinct > 1:
+            room = multipliers.duality_gap(model) / steepness
+            bound = (last.margin + last.verdict.penalty) / last.slope + room
+            if may_give_up and not codeword.grouped and bound < -_HOPELESS:
+                break
+            if room > _TOLERANCE:
+                reach = pace * _LONGEST_STEP
+                bits = trial.code.flat.entropy
+                gain = _weigh_blocks(codeword, spans, model, bits, last.verdict.steepness, reach)
+                gain = min(max(gain / steepness, 0.2 * room - 0.005), room)
+        settled = not gain > _TOLERANCE * pace
         if codeword.grouped:
-            room += _weigh_groups(trial, pace) * last.slope / max(last.spent, 1e-300)
+            _fit_groups(codeword, trial.code.flat, pace)
+            settled = settled and not abs(gained) > _GROUP_TOLERANCE
         off = -last.margin / last.slope if least_power else 0.0
-        near = abs(off) < 0.5 or budget <= codeword.floor_cost
-        if near and not room > (_TOLERANCE + _WIDENING * step) * last.slope:
+        near = abs(off) < 0.3 or budget <= codeword.floor_cost
+        if near and settled:
             break
         if least_power:
-            off -= 0.5 * min(room / last.slope, max(off, 0.0))  # what the new weights will gain
-            budget *= math.exp(min(max(off, -_LONGEST_STEP), _LONGEST_STEP))
+            budget *= math.exp(min(max(off - min(gain, max(off, 0.0)), -1.5), _LONGEST_STEP))
             budget = max(budget, codeword.floor_cost)
-        earlier, last = last, at_budget(trial, OPTIMAL, True, budget, last.order.level)
+        order = at_budget(trial.code, Order(OPTIMAL, True, 0.0, 0.0, last.order.level), budget)
+        earlier, last = _merit(last, least_power), attempt(trial, order, ANY_MARGIN)
         if not last.spent > budget * (1 - 1e-9):  # at the caps, where weights do nothing
             break
-        if _merit(last, least_power) > _merit(best, least_power):
+        merit = _merit(last, least_power)
+        gained = (merit - earlier) / (1.0 if least_power else last.slope)
+        if merit > _merit(best, least_power):
             best = last
             keep(codeword)
-        elif near and _merit(last, least_power) < _merit(earlier, least_power):
+        elif near and gained < 0:
             pace *= 0.6
     copy(noted(codeword, KEPT_WEIGHTS), column(codeword.groups, WEIGHTS))
+    if codeword.grouped:
+        copy(noted(codeword, KEPT_GAINS), column(codeword.groups, FITTED_GAINS))
     return best
 
 
@@ -99,100 +122,68 @@ def _merit(found: Attempt, least_power: bool) -> float:
 
 
 @inlined
-def _duality_gap(trial: Trial, last: Attempt) -> float:
-    """Return the most bits that other multipliers could gain: their divergence from the losses."""
-    losses, ln_shares = trial.codeword.losses[: trial.spans.distinct], trial.codeword.ln_shares
-    mean, divergence = log_mean_exp(losses), 0.0
-    for index in range(len(losses)):
-        divergence += math.exp(ln_shares[index]) * (ln_shares[index] - (losses[index] - mean))
-    return divergence / len(losses) / last.verdict.steepness
+def _weigh_blocks(
+    codeword: Codeword, spans: Spans, model: Array, bits: float, steepness: float, reach: float
+) -> float:
+    """Improve the multipliers, and give each block the mean weight of the segments under it."""
+    band, responses, count = band_of(codeword), noted(codeword, RESPONSES), spans.distinct
+    _sum_responses(codeword, spans.sweep / codeword.uses)
+    width, stop = spans.sweep / count, place_of(band, 0.0)
+    for index in range(count):
+        start, stop = stop, place_of(band, (index + 1) * width)
+        model[multipliers.RESPONSE, index] = max(sum_between(responses, start, stop), 0.0) / width
+        lack = bits * sum_between(band.deficits, start, stop) / width
+        model[multipliers.LACK, index] = max(lack, 1e-300)
+    gain = multipliers.improve(model, max(round(spans.length / width), 1), steepness, reach)
+    weights, edges, index = column(codeword.blocks, WEIGHTS), band.edges, 0
+    segments = model[multipliers.WEIGHT]
+    for block in range(len(weights)):
+        weight = segments[index]
+        while index + 1 < count and (index + 1) * width < edges[block + 1]:
+            index += 1
+            beyond = min((edges[block + 1] - index * width) / (edges[block + 1] - edges[block]), 1)
+            weight += beyond * (segments[index] - segments[index - 1])
+        weights[block] = weight if weight > 1e-12 else 1e-12
+    return gain
 
 
 @inlined
-def _move_multipliers(trial: Trial, last: Attempt, pace: float) -> None:
-    """Take Newton's step for each multiplier, as if those that overlap it moved alike."""
-    codeword, spans, band = trial.codeword, trial.spans, band_of(trial.codeword)
-    _sum_responses(trial)
-    responses, count = noted(codeword, RESPONSES), spans.distinct
-    residuals, ln_shares = codeword.losses[:count], codeword.ln_shares[:count]
-    stiffness, pull, pulled = codeword.scratch[:count], 0.0, 0.0
-    stop = place_of(band, 0.0)
-    for index in range(count):
-        start = stop if spans.complete else place_of(band, index * spans.stride)
-        stop = place_of(band, index * spans.stride + spans.length)
-        response = max(sum_between(responses, start, stop), 0.0) / spans.length
-        stiffness[index] = 1 + last.verdict.steepness * response
-        residuals[index] -= ln_shares[index]
-        # The level absorbs a common step, so the steps are measured from one that costs no power.
-        weight = math.exp(ln_shares[index]) * (1 - 0.99 / stiffness[index])
-        pull, pulled = pull + weight, pulled + weight * residuals[index]
-    for index in range(count):
-        step = (residuals[index] - pulled / pull) / stiffness[index]
-        ln_shares[index] += pace * min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
-    mean = log_mean_exp(ln_shares)
-    for index in range(count):
-        ln_shares[index] -= mean
-
-
-@inlined
-def _sum_responses(trial: Trial) -> None:
+def _sum_responses(codeword: Codeword, scale: float) -> None:
     """Note running sums over a sweep of dI_b / d ln w_b."""
-    codeword, sums = trial.codeword, noted(trial.codeword, RESPONSES)
     blocks, groups, group_of = codeword.blocks, codeword.groups, noted(codeword, GROUPS)
     slopes, rises = detail(blocks, BLOCK_SLOPE), detail(groups, BLOCK_RISE)
-    scale, total = trial.spans.sweep / codeword.uses, 0.0
-    sums[0] = 0.0
+    own, shared, sums = (
+        column(blocks, RESOURCES),
+        column(groups, RESOURCES),
+        noted(codeword, RESPONSES),
+    )
+    total = sums[0] = 0.0
     for block in range(blocks.size):
         if codeword.grouped:
             group = int(group_of[block])
-            rise = (
-                rises[group] * column(blocks, RESOURCES)[block] / column(groups, RESOURCES)[group]
-            )
+            total += slopes[block] * rises[group] * own[block] / shared[group]
         else:
-            rise = rises[block]
-        total += slopes[block] * rise * scale
-        sums[block + 1] = total
+            total += slopes[block] * rises[block]
+        sums[block + 1] = total * scale
 
 
 @inlined
-def _paint_weights(trial: Trial) -> None:
-    """Set each block's weight, by summing the steps that it takes at the code blocks' ends."""
-    codeword, spans, band = trial.codeword, trial.spans, band_of(trial.codeword)
-    steps, weights = noted(codeword, RESPONSES), column(codeword.blocks, WEIGHTS)
-    for block in range(len(steps)):
-        steps[block] = 0.0
-    weight, scale = 0.0, spans.sweep / (spans.length * spans.distinct)
-    stop = place_of(band, 0.0)
-    for index in range(spans.distinct):
-        start = stop if spans.complete else place_of(band, index * spans.stride)
-        stop = place_of(band, index * spans.stride + spans.length)
-        share = math.exp(codeword.ln_shares[index]) * scale
-        weight += share * (stop.sweeps - start.sweeps)
-        for end, sign in ((start, share), (stop, -share)):
-            steps[end.block] += sign * (1 - end.share)
-            steps[end.block + 1] += sign * end.share
-    for block in range(len(weights)):
-        weight += steps[block]
-        weights[block] = weight if weight > _LIGHTEST else _LIGHTEST
-
-
-@inlined
-def _weigh_groups(trial: Trial, pace: float) -> float:
-    """Move the groups' weights towards their true ones. Return the mean power that may save."""
-    codeword = trial.codeword
+def _fit_groups(codeword: Codeword, flat: Flat, pace: float) -> None:
+    """Give each group the gain and the weight of one block that responds as its blocks do."""
     blocks, groups, group_of = codeword.blocks, codeword.groups, noted(codeword, GROUPS)
     weights, slopes = column(blocks, WEIGHTS), detail(blocks, BLOCK_SLOPE)
-    resources, block = column(blocks, RESOURCES), 0
-    total, first, second = 1e-300, 0.0, 0.0
+    resources, gains, block = column(blocks, RESOURCES), column(blocks, GAINS), 0
+    fitted, shared = column(groups, FITTED_GAINS), column(groups, WEIGHTS)
     for group in range(groups.size):
-        worth = 0.0
+        worth = moment = 0.0
         while block < blocks.size and group_of[block] == group:
-            worth += weights[block] * resources[block] * slopes[block]
+            own = weights[block] * resources[block] * slopes[block]
+            worth, moment = worth + own, moment + own * (gains[block] / codeword.strongest)
             block += 1
-        assumed = column(groups, RESOURCES)[group] * detail(groups, BLOCK_SLOPE)[group]
-        step = math.log((worth + 1e-300) / (assumed * column(groups, WEIGHTS)[group] + 1e-300))
-        step = min(max(step, -2 * _LONGEST_STEP), 2 * _LONGEST_STEP)
-        column(groups, WEIGHTS)[group] *= math.exp(pace * step)
-        rise = detail(groups, BLOCK_RISE)[group]
-        total, first, second = total + rise, first + rise * step, second + rise * step * step
-    return 4 * (second - first * first / total) / codeword.uses
+        gain = max(moment / worth * codeword.strongest, SMALLEST)
+        worth /= column(groups, RESOURCES)[group]
+        weight = worth / (gain * slope_at(flat, gain * column(groups, POWERS)[group]))
+        if 0 < weight < 1e100:  # else the group is dead or saturated
+            step = math.log(worth / (shared[group] * detail(groups, BLOCK_SLOPE)[group] + 1e-300))
+            held_back = (1 - pace) * min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
+            fitted[group], shared[group] = gain, weight * math.exp(-held_back)

@@ -10,23 +10,25 @@ from allocators._kernels.compiling import as_matrix
 from allocators._kernels.inputs import differs_from, fix, of_block, of_row, place, point
 from allocators._kernels.kernel import split
 from allocators._kernels.parts import inlined, outlined, view
+from allocators._link.multipliers import MODEL_SIZE
 from allocators._link.transmissions import Setup
 from allocators._receivers.receiver import IDEAL
-from allocators._receivers.verdict import MOST_JUDGED
 from allocators._request import packing
 from allocators._request.checks import LARGEST, SMALLEST
 from allocators._splits.parameters import OPTIMAL, UNIFORM, Parameters
 from allocators._types import Array
 
-# The columns of `Blocks`. The split's details take the last three.
-GAINS, RESOURCES, CAPS, FLOORS, WEIGHTS, CONSTELLATIONS, POWERS, DETAILS = range(8)
+# The columns of `Blocks`. Groups have gains that go with their weights. Details take three.
+GAINS, RESOURCES, CAPS, FLOORS, WEIGHTS, CONSTELLATIONS, FITTED_GAINS, POWERS, DETAILS = range(9)
 _COLUMNS, _SUMMARY = DETAILS + 3, kernel.LEVEL + 1
 _HEADER = packing.HEADER[: 4 * packing.SPLIT_INPUTS]
-_FRONT = len(_HEADER) + _SUMMARY + kernel.SETTINGS
+_SOLVED_FOR = len(_HEADER) + _SUMMARY  # the constellation of a plain optimum in the columns, or -1
+_FRONT = _SOLVED_FOR + 1 + kernel.SETTINGS
 # The columns of a codeword's notes: each used block's place in the row and its group, the band's
 # running sums, and the best attempt so far.
-PLACES, GROUPS, EDGES, DEFICITS, SQUARES, RESPONSES, KEPT_POWERS, KEPT_WEIGHTS = range(8)
-_NOTES = KEPT_WEIGHTS + 1
+PLACES, GROUPS, EDGES, DEFICITS, SQUARES, RESPONSES = range(6)
+KEPT_POWERS, KEPT_WEIGHTS, KEPT_GAINS = range(6, 9)
+_NOTES = KEPT_GAINS + 1
 
 
 class Blocks(NamedTuple):
@@ -43,8 +45,7 @@ class Codeword(NamedTuple):
     grouped: bool
     alone: bool  # see `kernel.Settings`
     notes: Array
-    losses: Array  # of each code block
-    ln_shares: Array  # the logarithm of each one's multiplier
+    model: Array  # room for that of `multipliers.py`, which starts with each code block's loss
     scratch: Array  # of the split
     uses: float
     symbols: float
@@ -59,7 +60,7 @@ def memory_size(blocks: int) -> int:
     columns = (2 * _COLUMNS + _NOTES) * (blocks + 1)
     short = min(blocks, tiles.WIDE_FROM - 1)  # which takes more room than somewhat longer ones
     split_size = max(tiles.scratch_size(blocks), tiles.scratch_size(short))
-    return 2 * (_FRONT + MOST_JUDGED) + columns + split_size
+    return 2 * _FRONT + MODEL_SIZE + columns + split_size
 
 
 @view
@@ -96,11 +97,13 @@ def gather(setup: Setup, gains: Array, row: int, memory: Array) -> Codeword:
     alone, size = setup.receiver.kind != IDEAL or group_size > 1, 0
     resources = place(inputs, packing.RESOURCES)
     for block in range(len(gains)):
-        notes[np.uintp(PLACES * capacity + size)] = block
-        size += of_block(inputs, resources, row, block) > 0 or not alone
+        if not alone or of_block(inputs, resources, row, block) > 0:
+            notes[np.uintp(PLACES * capacity + size)] = block
+            size += 1
     blocks, places = Blocks(memory, capacity, size), notes[PLACES * capacity :]
     for index in range(len(_HEADER)):
         memory[index] = _HEADER[index]
+    memory[_SOLVED_FOR] = memory[each + _SOLVED_FOR] = -1
     _gather(inputs, packing.RESOURCES, row, places, blocks, RESOURCES)
     _gather(inputs, packing.MAX_POWER, row, places, blocks, CAPS)
     _gather(inputs, packing.FLOOR_POWER, row, places, blocks, FLOORS)
@@ -120,9 +123,8 @@ def gather(setup: Setup, gains: Array, row: int, memory: Array) -> Codeword:
         grouped=group_size > 1,
         alone=alone,
         notes=notes,
-        losses=rest[:MOST_JUDGED],
-        ln_shares=rest[MOST_JUDGED : 2 * MOST_JUDGED],
-        scratch=rest[2 * MOST_JUDGED :],
+        model=rest[:MODEL_SIZE],
+        scratch=rest[MODEL_SIZE:],
         uses=uses,
         symbols=of_row(inputs, packing.SYMBOLS, row),
         budget=of_row(inputs, packing.POWER, row),
@@ -198,7 +200,8 @@ def _group(blocks: Blocks, notes: Array, size: int, fairness: float, memory: Arr
             )
             block += 1
         gain = min(max(math.exp(ln_gain / live), SMALLEST), LARGEST) if live else 0.0
-        column(groups, GAINS)[count], column(groups, RESOURCES)[count] = gain, uses
+        column(groups, GAINS)[count] = column(groups, FITTED_GAINS)[count] = gain
+        column(groups, RESOURCES)[count] = uses
         column(groups, WEIGHTS)[count] = weight / uses * (uses / resources[0]) ** fairness
         column(groups, CAPS)[count], column(groups, FLOORS)[count] = cap, floor
         count += 1
@@ -237,6 +240,10 @@ def run_split(
 ) -> bool:
     """Set the powers, details and summary of blocks or groups. Return if they are certified."""
     splitter, inputs, size = setup.splitter, blocks.memory, blocks.size
+    # Link adaptation asks for the same plain optimum with each mode of a constellation.
+    plain = order.scheme == OPTIMAL and not order.weighted and not codeword.grouped
+    if plain and inputs[_SOLVED_FOR] == constellation and _asked(inputs, order):
+        return True
     settings = inputs[_FRONT - kernel.SETTINGS : _FRONT]
     for index in range(kernel.SETTINGS):
         settings[index] = splitter.settings[index]
@@ -268,7 +275,9 @@ def run_split(
         splitter.tables,
         splitter.constellations,
         inputs,
-        as_matrix(column(blocks, GAINS), 1, size),
+        as_matrix(
+            column(blocks, FITTED_GAINS if order.weighted and codeword.grouped else GAINS), 1, size
+        ),
         as_matrix(column(blocks, POWERS), 1, size),
         as_matrix(summary(blocks), _SUMMARY, 1),
         as_matrix(detail(blocks, 0), 3, size),
@@ -276,7 +285,15 @@ def run_split(
         0,
         1,
     )
+    inputs[_SOLVED_FOR] = constellation if plain and status == kernel.SOLVED else -1
     return status == kernel.SOLVED
+
+
+@inlined
+def _asked(inputs: Array, order: Order) -> bool:
+    return bool(
+        inputs[4 * packing.POWER] == order.budget and inputs[4 * packing.NEED] == order.need
+    )
 
 
 @inlined
@@ -293,14 +310,16 @@ def cap_blocks(codeword: Codeword, at_group_powers: bool) -> None:
     _set(blocks, packing.MAX_POWER, CAPS, False)
 
 
-@inlined
+@outlined
 def keep(codeword: Codeword) -> None:
     """Remember the powers and the weights of the last split."""
     copy(column(codeword.groups, POWERS), noted(codeword, KEPT_POWERS))
     copy(column(codeword.groups, WEIGHTS), noted(codeword, KEPT_WEIGHTS))
+    if codeword.grouped:
+        copy(column(codeword.groups, FITTED_GAINS), noted(codeword, KEPT_GAINS))
 
 
-@inlined
+@outlined
 def scatter(codeword: Codeword, values: Array, by_group: bool, row: Array) -> None:
     """Write the values of the used blocks, or of their groups, to their places in a row."""
     places, group_of = noted(codeword, PLACES), noted(codeword, GROUPS)

@@ -153,7 +153,7 @@ def _fault(setup: Setup, row: int, sent: Transmission) -> int:
     need = sent.rate
     if gap_db > 0:
         flat = flat_channel(setup.splitter, sent.constellation)
-        need, lack = shifted(flat, need, sent.bits - need, 10 ** (gap_db / 10))
+        need, lack = shifted(flat, need, sent.bits - need, gap_of(setup, row))
         if lack < SATURATED * min(sent.bits, MOST_BITS) or need >= MOST_BITS:
             return GAP_SATURATES
     if setup.options.scheme == TRUNCATED or setup.options.scheme == REFINED:
@@ -180,14 +180,19 @@ def mean_entropy(setup: Setup, row: int) -> float:
 
 
 @inlined
-def code_of(setup: Setup, row: int, sent: Transmission) -> Code:
+def gap_of(setup: Setup, row: int) -> float:
     gap_db = of_row(setup.inputs, packing.GAP_DB, row)
+    return math.exp(gap_db * (math.log(10) / 10)) if gap_db else 1.0
+
+
+@inlined
+def code_of(setup: Setup, row: int, sent: Transmission) -> Code:
     return code_for(
         setup.receiver,
         sent,
         flat_channel(setup.splitter, sent.constellation),
         of_row(setup.inputs, packing.TARGET_BLER, row),
-        math.pow(10.0, gap_db / 10) if gap_db else 1.0,
+        gap_of(setup, row),
     )
 
 

@@ -34,27 +34,28 @@ class Place(NamedTuple):
 
 @inlined
 def place_of(band: Band, position: float) -> Place:
-    edges, blocks = band.edges, len(band.edges) - 1
-    sweeps = np.floor(position / edges[blocks])
-    rest = position - sweeps * edges[blocks]
-    block = min(max(int(rest / edges[blocks] * blocks), 0), blocks - 1)  # right for equal blocks
-    if not edges[block] <= rest <= edges[block + 1]:
+    edges, ends, blocks = band.edges, band.edges[1:], len(band.edges) - 1
+    sweep = edges[np.uintp(blocks)]
+    sweeps = np.floor(position / sweep)
+    rest = position - sweeps * sweep
+    block = min(max(int(rest * (blocks / sweep)), 0), blocks - 1)  # right for equal blocks
+    if not edges[np.uintp(block)] <= rest <= ends[np.uintp(block)]:
         block, beyond = 0, blocks
         while beyond - block > 1:
             middle = (block + beyond) // 2
             block, beyond = (middle, beyond) if edges[middle] <= rest else (block, middle)
-    width = edges[block + 1] - edges[block]
-    return Place(sweeps, block, min((rest - edges[block]) / width, 1.0) if width > 0 else 0.0)
+    start, stop = edges[np.uintp(block)], ends[np.uintp(block)]
+    return Place(sweeps, block, min((rest - start) / (stop - start), 1.0) if stop > start else 0.0)
 
 
 @inlined
 def sum_between(sums: Array, start: Place, stop: Place) -> float:
     """Return the total of one of the running sums, from one place to a later one."""
-    whole = (stop.sweeps - start.sweeps) * sums[len(sums) - 1]
+    whole = (stop.sweeps - start.sweeps) * sums[np.uintp(len(sums) - 1)]
     return float(whole + (_within_a_sweep(sums, stop) - _within_a_sweep(sums, start)))
 
 
 @inlined
 def _within_a_sweep(sums: Array, place: Place) -> float:
-    before = sums[place.block]
-    return float(before + place.share * (sums[place.block + 1] - before))
+    before = sums[np.uintp(place.block)]
+    return float(before + place.share * (sums[np.uintp(place.block + 1)] - before))

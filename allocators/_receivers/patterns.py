@@ -40,13 +40,14 @@ def layer_variances(band: Band, first: int, span: float) -> tuple[float, float, 
     periods = max(blocks // _PERIOD, 1)
     reach = span / band.edges[blocks] * periods
     samples, length = min(math.ceil(reach), _SAMPLES), min(blocks, _PERIOD)
+    ends, sums = band.edges[1:], band.deficits[1:]
     second = third = third_sine = fourth = fourth_sine = 0.0
     for sample in range(samples):
         block = (first // _PERIOD + int((sample + 0.5) * reach / samples)) % periods * _PERIOD
         for phase in range(length):
-            at = block + phase
-            width = max(band.edges[at + 1] - band.edges[at], 1e-300)
-            deficit = (band.deficits[at + 1] - band.deficits[at]) / width
+            at = np.uintp(block + phase)  # an unsigned index needs no test for its sign
+            width = max(ends[at] - band.edges[at], 1e-300)
+            deficit = (sums[at] - band.deficits[at]) / width
             second += deficit * _COSINES[phase, 0]
             third += deficit * _COSINES[phase, 1]
             third_sine += deficit * _SINES[phase, 1]

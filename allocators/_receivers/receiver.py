@@ -58,6 +58,8 @@ def code_for(receiver: Receiver, sent: Transmission, flat: Flat, target: float, 
         gap = max(gap, min(snr_at(flat, cliff, bits - cliff) / snr_at(flat, last, lack), 1.0))
     level, _ = level_at(waterfall, loss_of(target) - math.log(waterfall.code_blocks))
     at_target = shifted(flat, *at_level(bits, level), gap)[0]
+    if gap > 1:
+        cliff = shifted(flat, cliff, bits - cliff, gap)[0]
     if waterfall.first_level > 0:
         cliff = max(shifted(flat, *at_level(bits, waterfall.first_level), gap)[0], cliff)
     if not max(at_target, cliff) < bits * (1 - SATURATED / 2):

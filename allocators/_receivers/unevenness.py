@@ -38,7 +38,6 @@ class Unevenness(NamedTuple):
 
     deficit: float  # the mean of 1 - I_b / m
     penalty: float
-    slope: float  # of the penalty in the variance of the deficits
     checked: bool  # on a decoder, for such a channel
 
 
@@ -124,12 +123,9 @@ def unevenness(
         layers += (below + (place - knot) * (above - below)) * found.layers[period]
     repeats = REPEATS[0] * found.repeats
     penalty = min(max(mild + sharp + columns + layers + repeats, 0.0), 1 - found.deficit)
-    # The slope takes all parts of the variance to grow alike.
-    slope = (3 * sharp + 2 * columns + mild + layers + repeats) / max(found.variance, _TINY)
-    slope *= penalty > 0
     spread = math.sqrt(found.deficit * (1 - found.deficit) / max(bits * (stop - start), _TINY))
     checked = (
         columns + layers + repeats <= _LARGEST_PLACED * spread
         and found.stretches * found.contrast * code_rate <= _LARGEST_STRETCH * spread
     )
-    return Unevenness(found.deficit, penalty, slope, checked)
+    return Unevenness(found.deficit, penalty, checked)

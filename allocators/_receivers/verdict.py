@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators._kernels.flat import snr_at
-from allocators._kernels.parts import inlined
+from allocators._kernels.parts import inlined, outlined
 from allocators._receivers.band import Band
 from allocators._receivers.receiver import Code, at_level, shifted
 from allocators._receivers.unevenness import unevenness
@@ -19,16 +19,19 @@ from allocators._types import Array
 
 MOST_JUDGED = 1024  # NR's largest transport block has under 200 code blocks
 _ROUNDING = 1e-13  # of a deficit, in the running sums
-_ON_TARGET = 1e-9  # bits; min-power's answers lie closer than this
+# Min-power's answers lie so close above their need: in bits, and as a share if code blocks differ.
+_ON_TARGET, ROUGHLY_ON_TARGET = 1e-9, 2e-7
 _CLEAR = 10**0.2  # a verdict with so much SNR to spare holds on any channel
 
 
 class Spans(NamedTuple):
-    """Where the code blocks lie, in channel uses. Those that repeat an earlier one are left out."""
+    """Where the code blocks lie, in channel uses.
+
+    The distinct ones start at evenly spaced places of a sweep, and are counted in that order.
+    """
 
     sweep: float
     distinct: int
-    stride: float
     length: float
     complete: bool  # false if they are so many that these are a sample
 
@@ -40,19 +43,19 @@ class Verdict(NamedTuple):
     steepness: float  # how fast the loss falls, for each bit
     penalty: float  # the most that unevenness within a code block costs, in bits
     checked: bool
+    slack: float  # so many bits beyond the target still count as on it
 
 
 @inlined
 def spans_of(code_blocks: float, symbols: float, uses: float) -> Spans:
     length = uses / code_blocks
     if symbols == 0:
-        return Spans(length, 1, 0.0, length, True)
+        return Spans(length, 1, length, True)
     divisor, rest = code_blocks, symbols
     while rest > 0:
         divisor, rest = rest, np.fmod(divisor, rest)
-    if code_blocks / divisor > MOST_JUDGED:
-        return Spans(uses / symbols, MOST_JUDGED, uses / symbols / MOST_JUDGED, length, False)
-    return Spans(uses / symbols, int(code_blocks / divisor), length, length, True)
+    distinct = code_blocks / divisor
+    return Spans(uses / symbols, int(min(distinct, MOST_JUDGED)), length, distinct <= MOST_JUDGED)
 
 
 @inlined
@@ -62,7 +65,7 @@ def judge(code: Code, band: Band, spans: Spans, losses: Array) -> Verdict:
     code_rate = min(waterfall.least_information / bits, 1.0)
     best, worst, penalty, checked = 1.0, 0.0, 0.0, spans.complete
     for index in range(spans.distinct):
-        start = index * spans.stride
+        start = index * (spans.sweep / spans.distinct)
         found = unevenness(
             band, start, start + spans.length, bits, waterfall.lifting_size, code_rate
         )
@@ -80,8 +83,9 @@ def judge(code: Code, band: Band, spans: Spans, losses: Array) -> Verdict:
     mean = band.deficits[len(band.deficits) - 1] / band.edges[len(band.edges) - 1]
     shortfall = bits * (equivalent - mean) if equivalent - mean > _ROUNDING else 0.0
     cliff = code.cliff + (bits * (worst - mean) if worst - mean > _ROUNDING else 0.0)
+    slack = _ON_TARGET + (ROUGHLY_ON_TARGET * code.need if best < worst - _ROUNDING else 0.0)
     required = max(code.at_target + shortfall, cliff)
-    return Verdict(required, shortfall, cliff, steepness, bits * penalty, checked)
+    return Verdict(required, shortfall, cliff, steepness, bits * penalty, checked, slack)
 
 
 @inlined
@@ -89,7 +93,7 @@ def block_error_rate(code: Code, verdict: Verdict, information: float) -> float:
     """Return the transport block's BLER, on the same side of the target as I_B is of its need."""
     if information < verdict.cliff:
         return 1.0
-    if 0 <= information - (code.at_target + verdict.shortfall) < _ON_TARGET:
+    if 0 <= information - (code.at_target + verdict.shortfall) < verdict.slack:
         return code.target
     equivalent = information - verdict.shortfall
     loss = _loss(code, equivalent, code.flat.entropy - equivalent)
@@ -115,12 +119,12 @@ def is_resolved(code: Code, verdict: Verdict, information: float) -> bool:
     return not 1 / _CLEAR < ratio < _CLEAR
 
 
-@inlined
+@outlined
 def _loss(code: Code, information: float, lack: float) -> float:
     return loss_at(code.waterfall, level_of(*shifted(code.flat, information, lack, 1 / code.gap)))
 
 
-@inlined
+@outlined
 def log_mean_exp(values: Array) -> float:
     largest, total = -math.inf, 0.0
     for value in values:

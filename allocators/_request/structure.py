@@ -42,7 +42,9 @@ def outline(fields: dict[str, object]) -> list[object]:
             names = fields[name] = value if type(value) is Names else entries.names(name, value)
             parts.append((tuple(map(repr, names.distinct)), names.places.shape))
         else:  # with its type, since True equals 1
-            parts.append((kind.__name__, repr(value.tolist() if hasattr(value, "tolist") else value)))
+            parts.append(
+                (kind.__name__, repr(value.tolist() if hasattr(value, "tolist") else value))
+            )
     return parts
 
 

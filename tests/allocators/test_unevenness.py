@@ -58,6 +58,5 @@ def test_the_penalty_is_bounded_and_continuous(deficits, log_uses, bits, lifting
     code = (0, 10**log_uses, bits, lifting_size, rate)
     found = unevenness(band_of(deficits), *code)
     assert 0 <= found.penalty <= 1 - found.deficit
-    assert 0 <= found.slope < 10
     moved = unevenness(band_of([deficits[0] + 1e-7, *deficits[1:]]), *code)
     assert moved.penalty == pytest.approx(found.penalty, abs=1e-5)
