@@ -12,17 +12,15 @@ from allocators._kernels.kernel import INFORMATION
 from allocators._kernels.parts import inlined
 from allocators._link.attempts import UNSHAPED, Attempt, trial_of
 from allocators._link.codeword import Codeword, Order, cap_blocks, run_split, summary
-from allocators._link.searches import within_budget
+from allocators._link.searches import vouches, within_budget
 from allocators._link.transmissions import Setup, code_of, gap_of, modes_of, with_mode
 from allocators._receivers.receiver import (
     MODE_CONSTELLATION,
     MODE_MCS,
     MODE_RATE,
     Code,
-    is_real,
     shifted,
 )
-from allocators._receivers.verdict import is_resolved
 from allocators._receivers.waterfall import Transmission
 from allocators._request.packing import MAX_MCS
 from allocators._splits.parameters import OPTIMAL, flat_channel
@@ -62,9 +60,7 @@ def best_mode(
         if not is_last and (code.need > ceiling or not code.waterfall.measured):
             continue
         found = within_budget(trial_of(setup, codeword, code), not is_last, powers)
-        vouched = found.margin >= 0
-        if vouched and is_real(code):
-            vouched = is_resolved(code, found.verdict, found.information)
+        vouched = vouches(code, found)
         if vouched or is_last or math.isnan(found.spent):
             return code, found, vouched
 

@@ -174,15 +174,18 @@ def _fit_groups(codeword: Codeword, flat: Flat, pace: float) -> None:
     weights, slopes = column(blocks, WEIGHTS), detail(blocks, BLOCK_SLOPE)
     resources, gains, block = column(blocks, RESOURCES), column(blocks, GAINS), 0
     fitted, shared = column(groups, FITTED_GAINS), column(groups, WEIGHTS)
+    at_zero = slope_at(flat, 0.0)
     for group in range(groups.size):
-        worth = moment = 0.0
+        worth, moment, power = 0.0, 0.0, column(groups, POWERS)[group]
         while block < blocks.size and group_of[block] == group:
-            own = weights[block] * resources[block] * slopes[block]
+            # A block that is held at no power counts as dead in the split, which gives it no slope.
+            slope = slopes[block] if power > 0 else at_zero * gains[block]
+            own = weights[block] * resources[block] * slope
             worth, moment = worth + own, moment + own * (gains[block] / codeword.strongest)
             block += 1
         gain = max(moment / worth * codeword.strongest, SMALLEST)
         worth /= column(groups, RESOURCES)[group]
-        weight = worth / (gain * slope_at(flat, gain * column(groups, POWERS)[group]))
+        weight = worth / (gain * slope_at(flat, gain * power))
         if 0 < weight < 1e100:  # else the group is dead or saturated
             step = math.log(worth / (shared[group] * detail(groups, BLOCK_SLOPE)[group] + 1e-300))
             held_back = (1 - pace) * min(max(step, -_LONGEST_STEP), _LONGEST_STEP)

@@ -8,7 +8,7 @@ from allocators._link.attempts import ANY_MARGIN, Attempt, Trial, afresh, at_bud
 from allocators._link.balancing import balanced, has_weights
 from allocators._link.codeword import KEPT_POWERS, Order, keep, noted, scatter
 from allocators._receivers.receiver import Code, is_real
-from allocators._receivers.verdict import ROUGHLY_ON_TARGET
+from allocators._receivers.verdict import ROUGHLY_ON_TARGET, is_resolved
 from allocators._splits.parameters import OPTIMAL, TRUNCATED, UNIFORM
 from allocators._types import Array
 
@@ -62,13 +62,21 @@ def within_budget(trial: Trial, may_give_up: bool, powers: Array) -> Attempt:
     if weighs and spends_all:
         best = balanced(trial, best, False, may_give_up)
     first = _first_rival(trial, best, (best.margin - plain) / best.slope)
+    if (
+        setup.options.scheme == OPTIMAL
+        and not shared
+        and best.margin >= 0
+        and not vouches(code, best)
+    ):
+        first, spends_all = TRUNCATED, True
     for rival in range(first if spends_all else UNIFORM + 1, UNIFORM + 1):
-        to_beat = max(
-            best.margin + _WINDOW * code.need,
-            -_BALANCED_TIE * best.slope if may_give_up else ANY_MARGIN,
-        )
-        other = attempt(trial, at_budget(code, afresh(rival, False), budget), to_beat)
-        if other.margin > to_beat and other.spent >= 0:
+        # Meeting the target on a channel that was checked beats more margin on one that was not.
+        vouched, to_beat = vouches(code, best), best.margin + _WINDOW * code.need
+        worst = to_beat if vouched else min(to_beat, 0.0)
+        worst = max(worst, -_BALANCED_TIE * best.slope) if may_give_up else worst
+        other = attempt(trial, at_budget(code, afresh(rival, False), budget), worst)
+        better = vouches(code, other) or (other.margin > to_beat and not vouched)
+        if better and other.spent >= 0 and other.margin >= worst:
             best = other
             keep(codeword)
     scatter(codeword, noted(codeword, KEPT_POWERS), True, powers)
@@ -83,6 +91,14 @@ def within_budget(trial: Trial, may_give_up: bool, powers: Array) -> Attempt:
                 best = least
             scatter(codeword, noted(codeword, KEPT_POWERS), True, powers)
     return best
+
+
+@outlined
+def vouches(code: Code, found: Attempt) -> bool:
+    """Return whether an attempt meets the target, by a verdict that rests on real decoding."""
+    return found.margin >= 0 and (
+        not is_real(code) or is_resolved(code, found.verdict, found.information)
+    )
 
 
 @inlined
@@ -113,7 +129,7 @@ def _on_target(trial: Trial, first: Attempt, roughly: bool) -> Attempt:
     dearest = _DEAREST / max(codeword.strongest, 1.0)
     best = last = first
     low, high, budget, slope, reach = 0.0, math.inf, first.spent, first.slope, 1.0
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         if last.margin >= spare:
             best, high = last, budget
             if last.margin <= spare + window or budget <= codeword.floor_cost * (1 + 1e-12):
@@ -128,7 +144,8 @@ def _on_target(trial: Trial, first: Attempt, roughly: bool) -> Attempt:
         reach *= 2 if abs(step) == reach else 1
         earlier, before = last.margin, budget
         budget = min(max(budget * math.exp(min(step, 200.0)), codeword.floor_cost), dearest)
-        if not low < budget < high:
+        slow = count > 8 and count % 3 == 0 and low > 0 and high < math.inf
+        if slow or not low < budget < high:
             budget = math.sqrt(low) * math.sqrt(high) if high < math.inf else 2 * low
         last = attempt(trial, at_budget(trial.code, last.order, budget), ANY_MARGIN)
         moved = math.log(budget / before)
@@ -136,5 +153,5 @@ def _on_target(trial: Trial, first: Attempt, roughly: bool) -> Attempt:
             keep(codeword)
             budget = last.spent if last.spent < budget * (1 - 1e-9) else budget
         secant = (last.margin - earlier) / moved
-        slope = secant if secant > 0 and abs(moved) < 0.1 else last.slope
+        slope = secant if secant > 0 and (abs(moved) < 0.1 or count > 1) else last.slope
     return best

@@ -3,14 +3,14 @@
 import importlib
 import pkgutil
 
-import allocators._kernels
+import allocators
 from allocators._kernels.compiling import compiled
 from allocators._kernels.kernel import kernel
 from service._api.warming import warm_up
 
 
 def test_every_compiled_function_is_loaded():
-    modules = pkgutil.iter_modules(allocators._kernels.__path__, "allocators._kernels.")
+    modules = pkgutil.walk_packages(allocators.__path__, "allocators.")
     loaders = {
         value
         for module in modules
@@ -19,7 +19,7 @@ def test_every_compiled_function_is_loaded():
         and compiled.__name__ in value.__wrapped__.__code__.co_names
     }
     loaders.remove(kernel)  # every call uses it, and solvers of earlier tests would still hold it
-    assert loaders
+    assert len(loaders) == 3
     for loader in loaders:
         loader.cache_clear()
     warm_up()
