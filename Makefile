@@ -35,6 +35,7 @@ image-check: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.library
+	$(BIN)/python -m benchmarks.slots
 	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.calibration
@@ -46,6 +47,7 @@ bench: $(VENV)/.installed-dev
 
 bench-peers: .venv-peers/.installed
 	.venv-peers/bin/python -m benchmarks.peers
+	.venv-peers/bin/python -m benchmarks.slots
 
 load: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.load

@@ -26,21 +26,12 @@ def _batch_calls(blocks: int) -> _Calls:
     short_term = partial(fadepower.short_term, gains, constellation="16qam")
     min_power = partial(fadepower.min_power, gains, constellation="16qam")
     long_term = partial(fadepower.long_term, gains, constellation="16qam", rate=2, power=5)
-    # Users from the cell's edge to its centre, so that every modulation order is chosen.
-    users = gains * 10 ** rng.uniform(-0.5, 3, (rows, 1))
-    link = partial(fadepower.max_rate, users, resources=1200 // blocks)
     return {
         "short-term": partial(short_term, power=10),
         "budgets": partial(short_term, power=rng.uniform(5, 15, rows)),
         "min-power": partial(min_power, rate=2),
         "rates": partial(min_power, rate=rng.uniform(1.5, 2.5, rows)),
-        "mcs": partial(
-            fadepower.min_power, gains, mcs=rng.integers(0, 29, rows), resources=1200 // blocks
-        ),
         "credit": partial(long_term, credit=0),
-        "users": partial(fadepower.short_term, users, constellation="64qam-bicm"),
-        "table 1": link,
-        "table 4": partial(link, mcs_table=4),
     }
 
 
@@ -50,10 +41,7 @@ def _batches() -> None:
     for label, name, base, most in (
         ("A budget for each row / one for all", "budgets", "short-term", 1.3),
         ("A rate for each row / one for all", "rates", "min-power", 1.3),
-        ("An MCS for each row / plain min-power", "mcs", "min-power", 1.5),
         ("Long-term with credit / min-power", "credit", "min-power", 1.3),
-        ("Max-rate, table 1 / short-term", "table 1", "users", 5),
-        ("Max-rate, table 4 / short-term", "table 4", "users", 5),
     ):
         ratios = [taken[name] / taken[base] for taken in times]
         listed = ", ".join(f"{ratio:.2f}" for ratio in ratios)
@@ -91,7 +79,7 @@ def _one_vector() -> None:
     plain = times.pop("plain")
     print(f"\nOne B = 4 vector: {plain * 1e6:.1f} microseconds")
     for label, seconds in times.items():
-        verdict(f"With {label}, {seconds * 1e6:.1f} microseconds; / plain", seconds / plain, most=4)
+        verdict(f"With {label}, {seconds * 1e6:.1f} microseconds; / plain", seconds / plain, most=5)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,10 @@ _CASES = {
         ("min-power", "min_power", "rate=1.0"),
         ("water-filling", "short_term", "power=2.0, scheme='waterfilling'"),
     )
-} | {"one vector": "for _ in range(2000): allocators.short_term(one, power=2.0)"}
+} | {
+    "one vector, short-term": "for _ in range(2000): allocators.short_term(one, power=2.0)",
+    "one vector, min-power": "for _ in range(2000): allocators.min_power(one, rate=1.0)",
+}
 
 
 def main(commit: str) -> None:
@@ -59,4 +62,4 @@ def _worker(tree: Path) -> Iterator[Callable[[str], None]]:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if len(sys.argv) > 1 else "65dbac9")
+    main(sys.argv[1] if len(sys.argv) > 1 else "84eed8d")

@@ -63,7 +63,7 @@ class Report:
         if link.has_rate:
             needs = figures[at.REQUIRED] if len(figures) > at.REQUIRED else sent[at.SENT_NEED]
             required = _each(layout, needs) if len(needs) == layout.rows else needs.item()
-            result.outage = information < required
+            result.outage = information < required  # type: ignore[assignment]
             if link.reported:
                 whole = len(needs) == layout.rows
                 result.required_information = (

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from allocators._questions.report import Report, setting
 from allocators._request import checks
 from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.request import Request, is_alike_in_each_row
-from allocators._results import UNASKED, Allocation, Threshold
+from allocators._results import UNASKED, Allocation, Flags, Threshold
 from allocators._thresholds import fading, purpose, store
 from allocators._thresholds.table import ThresholdTable
 from allocators._types import Array, Mask
@@ -105,7 +105,7 @@ class TableGate:
             problem = problem.with_input("need", gates.paid[:, None])
         layout = request.layout
         s_star, w_star, outage, error = (setting(layout, values) for values in gates[:4])
-        resolved = setting(layout, gates.resolved) > 0
+        resolved = cast(Flags, setting(layout, gates.resolved) > 0)
         unbounded = np.all(s_star == math.inf)
         threshold = Threshold(UNASKED if unbounded else s_star, w_star, outage, error, resolved)
         dearest = np.minimum(gates.s_star * (1 + gates.tie), inputs[1])

@@ -1,8 +1,8 @@
 """Turn what callers pass as numbers into arrays, without losing a mask or taking True for 1."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Sequence, Sized
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from allocators._errors import InputError
 from allocators._request.checks import finite, shown, subscript
 from allocators._types import Array
+
+Numeric: TypeAlias = NDArray[np.number]
+"""Booleans, where they are allowed, pass for the numbers 0 and 1."""
 
 MAX_DIMENSIONS = 30
 _PLAIN = {int, float}
@@ -25,7 +28,7 @@ def numbers(
     masks: bool = False,
     booleans: bool = False,
     may_be_empty: bool = False,
-) -> NDArray[Any]:
+) -> Numeric:
     """Return numbers, nested lists, an array or a CPU tensor as a real or complex array.
 
     NumPy alone would take True as 1, None as NaN and "2" as 2. Messages count rows from
@@ -53,9 +56,9 @@ def reals(name: str, value: object, *, masks: bool = False, booleans: bool = Fal
     return doubles(array)
 
 
-def doubles(array: NDArray[Any]) -> Array:
+def doubles(array: Numeric) -> Array:
     if array.dtype == np.float64:
-        return array
+        return cast(Array, array)
     with np.errstate(over="ignore", invalid="ignore"):  # the checks name what does not fit
         return array.astype(np.float64)
 
@@ -64,7 +67,7 @@ def empty(name: str) -> InputError:
     return InputError(f"{name} is empty. Give at least one number.")
 
 
-def ragged(name: str, index: int, row: Any, width: int) -> InputError:
+def ragged(name: str, index: int, row: object, width: int) -> InputError:
     found = f"has {len(row)} entries" if _is_row(row) else f"is {shown(row)}"
     return InputError(
         f"{name}[{index}] {found}, but {name}[0] has {width} entries. Give every row the same "
@@ -72,7 +75,7 @@ def ragged(name: str, index: int, row: Any, width: int) -> InputError:
     )
 
 
-def _array(name: str, value: Any, booleans: bool, first_row: int = 0) -> NDArray[Any]:
+def _array(name: str, value: object, booleans: bool, first_row: int = 0) -> Numeric:
     if isinstance(value, list | tuple):
         array = _from_lists(name, value, booleans, first_row)
     elif isinstance(value, np.ndarray):
@@ -93,14 +96,14 @@ def _array(name: str, value: Any, booleans: bool, first_row: int = 0) -> NDArray
     return array
 
 
-def _from_foreign(name: str, value: Any) -> NDArray[Any]:
+def _from_foreign(name: str, value: object) -> Numeric:
     """Convert a tensor, or anything else that offers itself as an array."""
     try:
-        if hasattr(value, "resolve_conj"):  # PyTorch, which is never imported here
-            value = value.detach().resolve_conj().resolve_neg()
-            if value.is_complex() or value.is_floating_point():  # NumPy has no bfloat16
-                value = value.cdouble() if value.is_complex() else value.double()
-            return np.asarray(value.numpy())
+        if hasattr(value, "resolve_conj") and hasattr(value, "detach"):  # PyTorch, never imported
+            tensor = value.detach().resolve_conj().resolve_neg()
+            if tensor.is_complex() or tensor.is_floating_point():  # NumPy has no bfloat16
+                tensor = tensor.cdouble() if tensor.is_complex() else tensor.double()
+            return np.asarray(tensor.numpy())
         array = np.asanyarray(value)
         return doubles(array) if array.dtype.name.startswith(("bfloat", "float8")) else array
     except Exception as error:  # other libraries raise errors of many kinds
@@ -110,12 +113,15 @@ def _from_foreign(name: str, value: Any) -> NDArray[Any]:
         ) from None
 
 
-def _from_lists(name: str, entries: Sequence[Any], booleans: bool, first_row: int) -> NDArray[Any]:
+def _from_lists(name: str, entries: Sequence[object], booleans: bool, first_row: int) -> Numeric:
     shape, level = [len(entries)], entries
     kinds = set(map(type, level))
-    while kinds == {list} and len(set(map(len, level))) == 1 and len(shape) <= MAX_DIMENSIONS:
-        shape.append(len(level[0]))
-        level = list(itertools.chain.from_iterable(level))
+    while kinds == {list} and len(shape) <= MAX_DIMENSIONS:
+        rows = cast(list[list[object]], level)
+        if len(set(map(len, rows))) > 1:
+            break
+        shape.append(len(rows[0]))
+        level = list(itertools.chain.from_iterable(rows))
         kinds = set(map(type, level))
     if kinds <= _PLAIN or all(
         booleans if issubclass(kind, _BOOLEANS) else issubclass(kind, _NUMBERS) for kind in kinds
@@ -128,18 +134,18 @@ def _from_lists(name: str, entries: Sequence[Any], booleans: bool, first_row: in
         if part.shape != parts[0].shape:
             raise _unlike(name, i, part, parts[0])
     masked = any(isinstance(part, np.ma.MaskedArray) for part in parts)
-    stacked: NDArray[Any] = (np.ma if masked else np).stack(parts)
+    stacked: Numeric = (np.ma if masked else np).stack(parts)
     return stacked
 
 
-def _from_objects(name: str, array: NDArray[Any]) -> Array:
+def _from_objects(name: str, array: Numeric) -> Array:
     converted = np.zeros_like(array, np.float64)
     for index in map(tuple, np.argwhere(~np.ma.getmaskarray(array))):
         converted[index] = finite(name + subscript(index), array[index])
     return converted
 
 
-def _unlike(name: str, index: int, part: NDArray[Any], first: NDArray[Any]) -> InputError:
+def _unlike(name: str, index: int, part: Numeric, first: Numeric) -> InputError:
     if first.ndim == 0:
         return InputError(f"{name}[{index}] is a list, but must be a number, as {name}[0] is.")
     if part.ndim == 0 or len(part) != len(first):
@@ -160,5 +166,5 @@ def too_deep(name: str) -> InputError:
     )
 
 
-def _is_row(value: object) -> bool:
+def _is_row(value: object) -> TypeGuard[Sized]:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)

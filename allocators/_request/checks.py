@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, SupportsIndex
+from typing import SupportsIndex, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,22 +41,22 @@ def subscript(index: Iterable[SupportsIndex]) -> str:
     return "".join(f"[{i}]" for i in index)
 
 
-def unwrapped(value: Any) -> object:
+def unwrapped(value: object) -> object:
     """Return the entry of a one-element array or tensor, which is how a scalar may come."""
     if hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1:
         with contextlib.suppress(RuntimeError):  # a tensor that holds no data
-            return np.ma.masked if np.ma.is_masked(value) else value.item()
+            return np.ma.masked if np.any(getattr(value, "_mask", False)) else value.item()
     for _ in range(2):
         if isinstance(value, list | tuple) and len(value) == 1:
             value = value[0]
     return value
 
 
-def _is_real(value: object) -> bool:
+def _is_real(value: object) -> TypeGuard[float]:
     return isinstance(value, _REAL) and not isinstance(value, bool)
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
     """Return `value` as a float, or raise unless it is one finite number."""
     value = unwrapped(value)
     try:
@@ -78,7 +78,7 @@ def positive(name: str, value: object) -> float:
     return number
 
 
-def whole(name: str, value: Any, least: int, most: int) -> int:
+def whole(name: str, value: object, least: int, most: int) -> int:
     """Return `value` as an int, or raise unless it is a whole number in the range."""
     value = unwrapped(value)
     if not (_is_real(value) and least <= value <= most and value == int(value)):
@@ -97,7 +97,7 @@ def worker_count(workers: object) -> int:
     return 1 if type(workers) is int and workers == 1 else whole("workers", workers, 1, 1024)
 
 
-def require(name: str, values: NDArray[Any], holds: NDArray[np.bool_], rule: str) -> None:
+def require(name: str, values: NDArray[np.generic], holds: NDArray[np.bool_], rule: str) -> None:
     """Raise for the first entry of `values` where `holds` is false."""
     if not holds.all():
         index = np.unravel_index(np.argmin(holds), holds.shape)

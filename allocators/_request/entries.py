@@ -14,7 +14,7 @@ from allocators._types import Array, Mask, Rows
 
 _FEW = 24  # up to here Python compares faster than NumPy starts
 
-Option: TypeAlias = NDArray[np.float64 | np.integer | np.bool_]
+Option: TypeAlias = NDArray[np.number]
 """The entries of a field by block or by codeword. It may be a masked array."""
 
 

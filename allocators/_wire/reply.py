@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ _THRESHOLD_NAMES = tuple(field.name for field in dataclasses.fields(Threshold))
 _IN_THRESHOLD = "threshold."
 
 
-def to_fields(result: Allocation) -> dict[str, Any]:
+def to_fields(result: Allocation) -> dict[str, object]:
     """Return the fields that the result has. `outage` is always one of them."""
     fields = {
         name: value
@@ -27,49 +26,52 @@ def to_fields(result: Allocation) -> dict[str, Any]:
     return fields
 
 
-def to_arrays(result: Allocation) -> dict[str, NDArray[Any]]:
+def to_arrays(result: Allocation) -> dict[str, NDArray[np.generic]]:
     """Return one array for each field. Arrays can neither nest nor be null."""
     fields = to_fields(result)
-    for name, value in fields.pop("threshold", {}).items():
-        fields[_IN_THRESHOLD + name] = math.inf if value is None else value
+    if fields.pop("threshold", None):
+        for name in _THRESHOLD_NAMES:
+            value = getattr(result.threshold, name)
+            fields[_IN_THRESHOLD + name] = math.inf if value is None else value
     return {name: np.asarray(value) for name, value in fields.items() if value is not None}
 
 
-def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Allocation:
+def from_arrays(arrays: Mapping[str, NDArray[np.generic]]) -> Allocation:
     """Undo `to_arrays`."""
-    fields: dict[str, Any] = {"outage": None}
+    fields: dict[str, object] = {"outage": None}
+    threshold: dict[str, object] = {}
     for name, array in arrays.items():
         value = array if array.ndim and name != "constellation" else array.tolist()
         if name.startswith(_IN_THRESHOLD):
             unbounded = not array.ndim and value == math.inf
-            threshold = fields.setdefault("threshold", {})
+            fields["threshold"] = threshold
             threshold[name.removeprefix(_IN_THRESHOLD)] = None if unbounded else value
         else:
             fields[name] = value
     return _result(fields)
 
 
-def from_json(fields: dict[str, Any]) -> Allocation:
+def from_json(fields: dict[str, object]) -> Allocation:
     """Undo `to_fields` after its trip through JSON, which writes infinity as null."""
     for name, value in fields.items():
         if type(value) is list and name != "constellation":
             fields[name] = _array(value)
         elif value is None and name != "outage":
             fields[name] = math.inf
-        elif name == "threshold":
+        elif isinstance(value, dict):
             fields[name] = {k: _array(v) if type(v) is list else v for k, v in value.items()}
     return _result(fields)
 
 
-def _array(values: list[Any]) -> NDArray[Any]:
+def _array(values: list[object]) -> NDArray[np.generic]:
     array = np.array(values)
     if array.dtype.hasobject:
         array = np.nan_to_num(array.astype(float), nan=math.inf)
     return array
 
 
-def _result(fields: dict[str, Any]) -> Allocation:
+def _result(fields: dict[str, object]) -> Allocation:
     """Fields from a later release are passed over."""
-    if threshold := fields.get("threshold"):
+    if isinstance(threshold := fields.get("threshold"), dict):
         fields["threshold"] = Threshold(*(threshold[name] for name in _THRESHOLD_NAMES))
-    return Allocation(**{name: value for name, value in fields.items() if name in _NAMES})
+    return Allocation(**{name: value for name, value in fields.items() if name in _NAMES})  # type: ignore[arg-type]

@@ -27,15 +27,21 @@ RESULTS = ("mean_power", "mutual_information", "outage", "required_information",
 @pytest.mark.parametrize("table", TABLES)
 def test_an_mcs_is_its_constellation_and_rate(table):
     bits, code_rates = np.array(TABLES[table]).T
-    gains, link = np.tile(GAINS, (len(bits), 1)), {"resources": 300}
+    gains, link = np.tile(GAINS, (len(bits), 1)), {"resources": 300, "symbols": 0}
     found = min_power(gains, mcs=np.arange(len(bits)), mcs_table=table, **link)
     names = [f"{2 ** int(m)}qam" if m > 2 else "qpsk" for m in bits]
     assert found.constellation == [f"{name}-bicm" for name in names]
     np.testing.assert_array_equal(found.rate, bits * code_rates)
-    spelt = min_power(
-        gains, constellation=np.array(names)[:, None], rate=found.rate, code="NR LDPC", **link
+    spelt = {"constellation": np.array(names)[:, None], "code": "NR LDPC"} | link
+    unrounded = min_power(gains, rate=found.rate, **spelt)
+    assert unrounded.tbs is None
+    assert (unrounded.required_information > found.rate).all()
+    sized = min_power(gains, tbs=found.tbs, **spelt)
+    # Without an MCS, the payload's own rate chooses the base graph.
+    same_graph = np.digitize(sized.rate / bits, [0.25, 0.67]) == np.digitize(
+        code_rates, [0.25, 0.67]
     )
-    np.testing.assert_array_equal(found.powers, spelt.powers)
+    np.testing.assert_array_equal(found.powers[same_graph], sized.powers[same_graph])
     assert (found.required_information > found.rate).all()
     ideal = min_power(gains, mcs=np.arange(len(bits)), mcs_table=table, code="ideal")
     np.testing.assert_array_equal(ideal.required_information, found.rate)
@@ -99,8 +105,7 @@ def test_the_bler_of_silence_and_of_no_resources():
 
 def test_a_negative_gap_ends_at_the_rate():
     found = min_power(GAINS, mcs=5, resources=100, gap_db=-20)
-    assert found.required_information == pytest.approx(found.rate, rel=1e-11)
-    assert found.required_information >= found.rate
+    assert found.required_information == pytest.approx((found.tbs + 16) / 400, rel=1e-11)
 
 
 @settings(max_examples=40)
@@ -208,15 +213,21 @@ def test_long_term_for_an_mcs(tables):
             {"rate": 1, "code": "nr-ldpc", "resources": 99, "constellation": "8psk"},
             "QAM",
         ),
-        (min_power, {"rate": 1.99, "code": "nr-ldpc", "resources": 99}, "measured"),
-        (min_power, {"mcs": 0, "resources": [[99], [1]]}, r"MCS 0.*codeword \[1\].*measured"),
-        (max_rate, {"resources": 1}, "measured"),
+        (min_power, {"rate": 1, "tbs": 99, "resources": 99}, "two forms"),
         (short_term, {"gap_db": 1}, "rate is required"),
     ],
 )
 def test_refusals(call, options, message):
     with pytest.raises(InputError, match=message):
         call([GAINS, GAINS], **options)
+
+
+def test_what_was_not_measured_is_an_outage_or_is_flagged():
+    assert min_power(GAINS, rate=1.99, code="nr-ldpc", resources=99).outage
+    assert min_power([GAINS] * 2, mcs=0, resources=[[99], [1]]).outage.tolist() == [False, True]
+    assert max_rate(GAINS, resources=1, power=1e6).outage
+    slow = min_power(GAINS, constellation="256qam", rate=1, code="nr-ldpc", resources=99)
+    assert (slow.outage, slow.bler_resolved) == (False, False)
 
 
 def test_a_result_does_not_change_with_the_callers_arrays():

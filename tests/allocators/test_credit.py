@@ -107,7 +107,7 @@ def test_a_repeated_call_starts_from_its_own_credit():
     ("options", "message"),
     [
         ({"credit": -1}, "credit is -1"),
-        ({"credit": [0, 0]}, r"shape \(2,\)"),
+        ({"credit": [0] * 4}, r"shape \(4,\)"),
         ({"credit": 0, "memory": 0.5}, "memory is 0.5"),
         ({"memory": 8}, "credit=0"),
         ({"credit": 0, "fading": "rayleigh"}, "fading is for a threshold table"),
