@@ -3,6 +3,7 @@
 from allocators._constellations.builtin import TABULATED
 from allocators._effort import Hurry, Size, TakesLong
 from allocators._errors import TooLargeError
+from allocators._link.first_start import compile_kernels
 from allocators._questions.answering import answer
 from allocators._request.checks import MAX_BLOCKS, shown
 from allocators._request.fields import FIELDS, TABLE_FIELDS, Field, Kind, Per, Question
@@ -36,6 +37,7 @@ __all__ = [
     "TakesLong",
     "TooLargeError",
     "answer",
+    "compile_kernels",
     "from_db",
     "replacing",
     "shown",

@@ -116,7 +116,7 @@ def main() -> None:
     cases = [_threshold(number, counts) for number, counts in enumerate(read_runs())]
     weights = _fit([case for number, case in enumerate(cases) if number % 5 != 4])
     _write(weights)
-    short = [(c.penalty - max(c.terms @ weights, 0)) / c.deviation for c in cases[4::5]]
+    short = [(c.penalty - max(float(c.terms @ weights), 0)) / c.deviation for c in cases[4::5]]
     print("Shortfall of the cases kept out, in deviations; 0.44 doubles a BLER of 0.1")
     print(*(f"{share} %: {np.percentile(short, share):.2f}" for share in (1, 50, 95, 99)), sep=", ")
 

@@ -6,7 +6,7 @@ several axes travel as .npz alone, which it refuses, and all else in the forms t
 
 import json
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 from urllib.parse import urlencode
 
 import numpy as np
@@ -51,7 +51,7 @@ def plain(name: str, value: object) -> Option:
     array = arrays.numbers(name, value, booleans=field.booleans)
     if array.dtype.kind not in "biu":
         array = arrays.reals(name, array)
-    return array if array.ndim else array.item()
+    return array if array.ndim else cast(float, array.item())
 
 
 def _names(name: str, value: object) -> str | NDArray[np.str_]:

@@ -75,6 +75,11 @@ def export(symbol: str, kernel: Any) -> None:
     llvm.add_symbol(symbol, address)
 
 
+def stand_in(symbol: str) -> None:
+    """Let a kernel be compiled for the cache, but never run, without one that it calls."""
+    llvm.add_symbol(symbol, 1)
+
+
 def compiled(function: F, signature: tuple[Any, ...]) -> F:
     """Compile `function` for one signature, with a disk cache where there can be one."""
     with deferred():

@@ -207,7 +207,8 @@ def _allocate(batch: _Batch, scratch: Array, start: int, stop: int) -> int:
 VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 GAINS = MATRIX.copy(readonly=True)
 _PARAMETERS = (VECTOR, MATRIX, MATRIX, VECTOR, GAINS, *[MATRIX] * 3, VECTOR, *[types.intp] * 2)
-split = linked("fadepower_split", types.intp, _PARAMETERS)
+SYMBOL = "fadepower_split"
+split = linked(SYMBOL, types.intp, _PARAMETERS)
 """The kernel, for other compiled code. Call `kernel` before compiling that."""
 
 
@@ -238,5 +239,5 @@ def kernel() -> Callable[..., int]:
         return _allocate(batch, scratch, start, stop)
 
     ready = compiled(allocate, _PARAMETERS)
-    export("fadepower_split", ready)
+    export(SYMBOL, ready)
     return ready

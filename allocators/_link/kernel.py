@@ -104,6 +104,10 @@ def _answer(
 def link_kernel() -> Callable[..., Status]:
     """Return the kernel that answers a range of rows, one at a time."""
     split.kernel()
+    return compile_link()
+
+
+def compile_link() -> Callable[..., Status]:
     digest = sources_digest(*_SOURCES)
 
     def answer(

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence, Sized
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import NDArray

@@ -26,11 +26,24 @@ def missed(case):
     return pytest.mark.xfail(strict=True, reason=f"the model asks too little for {case}")
 
 
-@pytest.mark.parametrize("name", ["slots", "slots_strict", "fades", "sionna"])
+def rms(errors):
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+@pytest.mark.parametrize("name", ["slots", "slots_strict", "fades", "tails", "sionna"])
 def test_the_counts_are_those_of_today_s_powers(name):
     for row in decoded(name):
         # The steepest waterfall loses a third more for each 0.01 dB.
         assert trial_of(row).power_db() == pytest.approx(row.power_db, abs=0.01), "run make ldpc"
+
+
+def test_the_slots_span_what_can_be_granted():
+    rows = decoded("slots")
+    assert {1, 273} <= set(rows.resource_blocks)
+    assert set(rows.symbols) == set(range(2, 14))
+    assert set(rows.layers) == set(rows.mcs_table) == {1, 2, 3, 4}
+    assert set(rows.parameter) == {30, 100, 300, 1000}
+    assert set(rows.group_size) == {1, 12, 48}
 
 
 @pytest.mark.parametrize(
@@ -44,6 +57,16 @@ def test_real_slots_meet_their_target(name, worst, mean):
     rows = decoded(name)
     assert mean[0] <= (rows.lost / rows.sent).mean() <= mean[1]
     assert (rows.lost / rows.sent).max() <= worst
+
+
+def test_the_predicted_power_is_right_on_single_channels_and_few_are_flagged():
+    errors, flagged = [], []
+    for row in decoded("single"):
+        answer = trial_of(row).ask(trial_of(row).gains(1))
+        errors.append(10 * np.log10(answer.mean_power[0]) - row.needed_db)
+        flagged.append(not answer.bler_resolved[0])
+    assert rms(errors) < 0.2
+    assert np.mean(flagged) <= 0.05
 
 
 def test_the_flat_snr_is_right_for_codes_of_any_rate():
@@ -73,8 +96,19 @@ def test_deep_fades_meet_the_target_unless_a_band_is_flagged(pairs_in_order):
         assert not trial.ask(trial.gains(1)).bler_resolved[0], trial
 
 
+def test_the_far_tail_errs_high():
+    rows = decoded("tails")
+    expected = rows.target_bler * rows.sent
+    assert (rows.lost <= expected + 2 * np.sqrt(expected)).all()
+    for target in (1e-3, 1e-5):
+        assert (
+            rows.lost[rows.target_bler == target].sum() < expected[rows.target_bler == target].sum()
+        )
+
+
 def test_sionna_s_chain_meets_the_target_and_agrees_with_the_fast_link():
     rows = decoded("sionna")
+    assert len(rows) == 10
     assert (rows.lost <= 0.2 * rows.sent).all()
     assert (abs(rows.lost - rows.lost_by_fast_link) < 3 * np.sqrt(rows.lost_by_fast_link)).all()
     assert rows.lost.sum() == pytest.approx(rows.lost_by_fast_link.sum(), rel=0.15)

@@ -4,7 +4,6 @@ import importlib
 import pkgutil
 
 import allocators
-from allocators._kernels.compiling import compiled
 from allocators._kernels.kernel import kernel
 from service._api.warming import warm_up
 
@@ -16,7 +15,7 @@ def test_every_compiled_function_is_loaded():
         for module in modules
         for value in vars(importlib.import_module(module.name)).values()
         if hasattr(value, "cache_clear")
-        and compiled.__name__ in value.__wrapped__.__code__.co_names
+        and any(name.startswith("compile") for name in value.__wrapped__.__code__.co_names)
     }
     loaders.remove(kernel)  # every call uses it, and solvers of earlier tests would still hold it
     assert len(loaders) == 3
