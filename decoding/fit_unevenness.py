@@ -32,7 +32,7 @@ _SHAPES = {
 _SHORTFALL = 1.35  # how much more an error weighs when the model asks for too little
 # The place of weak symbols costs single channels much more or less than the fit says, and a slot
 # fares as its worst code block. LAYERS also get their standard error, since some rest on few cases.
-_MARGINS = {"RELIEF": 1, "LEVELS": 1, "COLUMNS": 1.6, "REPEATS": 1.25, "LAYERS": 1.1}
+_MARGINS = {"RELIEF": 1, "LEVELS": 1, "COLUMNS": 1.6, "REPEATS": 1.5, "LAYERS": 1.1}
 _MOST_DOUBT = 0.08
 _SHRINKING, _SMOOTHING = 2.0, 4.0  # the priors on LAYERS: on its size, and on its steps in rate
 

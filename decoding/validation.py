@@ -117,7 +117,7 @@ def _tails() -> Iterator[records.Row]:
         Grant(2, 27, 1, 10),
         Grant(4, 26, 1, 8),
         Grant(2, 27, 1, 8),
-        Grant(1, 28, 1, 6),
+        Grant(1, 27, 1, 6),
         Grant(2, 25, 1, 4),
         Grant(1, 24, 1, 3),
         Grant(1, 9, 1, 2),

@@ -79,7 +79,7 @@ def named_constellations(
 
 def _check_fields(structure: Structure, kind: int) -> None:
     given = structure.given
-    if kind == NR_LDPC and structure.resources is None:
+    if kind == NR_LDPC and structure.resources is None and structure.layout.rows:
         raise InputError(
             "nr-ldpc needs the codeword's length, since short codes need more power. Give "
             "resources, the channel uses in each block, or symbols, or set code=ideal."

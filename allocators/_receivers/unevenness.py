@@ -28,6 +28,7 @@ LAYER_RATES = 11  # the knots of LAYERS, evenly from a code rate of 0 to 1
 # What depends on the place of weak symbols is known only roughly, which matters once it is large
 # beside the waterfall's width. These limits are in standard errors of a code block's information.
 _LARGEST_PLACED, _LARGEST_STRETCH, _LARGEST_QPSK_STRETCH = 5.5, 4.0, 6.0
+_SCATTER = 1.3  # a margin in the same unit, as channels of high contrast stray further from the fit
 _ROUNDING = 1e-9  # a variance that the running sums can give a flat channel
 _TINY = 1e-300
 _MOST_COLUMNS, _MOST_LAPS, _LAP_WINDOWS, _BAND_WINDOWS = 32, 8, 16, 8
@@ -122,8 +123,9 @@ def unevenness(
         above = LAYERS[found.graph, found.shifts, period, knot + 1]
         layers += (below + (place - knot) * (above - below)) * found.layers[period]
     repeats = REPEATS[0] * found.repeats
-    penalty = min(max(mild + sharp + columns + layers + repeats, 0.0), 1 - found.deficit)
     spread = math.sqrt(found.deficit * (1 - found.deficit) / max(bits * (stop - start), _TINY))
+    scatter = _SCATTER * spread * found.contrast**3
+    penalty = min(max(mild + sharp + columns + layers + repeats + scatter, 0.0), 1 - found.deficit)
     largest_stretch = _LARGEST_STRETCH if order else _LARGEST_QPSK_STRETCH
     checked = (
         columns + layers + repeats <= _LARGEST_PLACED * spread

@@ -151,12 +151,11 @@ with (DATA / "decoding" / "other_codes.csv").open() as file:
 
 
 def test_the_decoded_powers_are_todays(built):
-    """The worst case would take about 0.2 dB less power to lose twice the target."""
     for row in DECODED:
         link = {name: row[name] for name in ("code", "scheme")}
         link |= {name: int(row[name]) for name in ("mcs", "gap_db")}
         answer = allocators.min_power(np.array(row["gains"].split(), float), **link, tables=built)
-        assert db(answer.mean_power) == pytest.approx(db(float(row["first_power"])), abs=0.2)
+        assert db(answer.mean_power) == pytest.approx(db(float(row["first_power"])), abs=0.02)
 
 
 @pytest.mark.parametrize("code", CURVES)

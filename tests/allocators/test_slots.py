@@ -242,7 +242,7 @@ def test_a_slot_with_no_users(call, gains):
     options = {} if call is max_rate else {"mcs": []}
     options |= {"credit": []} if call is long_term else {}
     found = call(gains, resources=gains, gap_db=[], symbols=12, **options)
-    assert found.powers.shape == np.shape(gains)
+    assert found.powers.shape == max_rate(gains).powers.shape == np.shape(gains)
     assert found.outage.shape == found.bler.shape == found.tbs.shape == (0,)
 
 
