@@ -8,7 +8,9 @@ INSTALL := -m pip install --quiet --constraint constraints.txt
 serve: $(VENV)/.installed
 	exec $(BIN)/fadepower serve
 
+# The kernels are compiled first, or each of the two processes would compile them all.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -c "from allocators._internal import compile_kernels; compile_kernels()"
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # TESTS narrows the run: make test-lowest TESTS=tests/service

@@ -11,8 +11,9 @@ from allocators._kernels.inputs import of_row
 from allocators._kernels.kernel import INFORMATION
 from allocators._kernels.parts import inlined
 from allocators._link.attempts import UNSHAPED, Attempt, trial_of
-from allocators._link.codeword import Codeword, Order, cap_blocks, run_split, summary
+from allocators._link.codeword import Codeword, summary
 from allocators._link.searches import vouches, within_budget
+from allocators._link.splitting import Order, cap_blocks, run_split
 from allocators._link.transmissions import Setup, code_of, gap_of, modes_of, with_mode
 from allocators._receivers.receiver import (
     MODE_CONSTELLATION,

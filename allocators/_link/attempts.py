@@ -20,14 +20,12 @@ from allocators._link.codeword import (
     SQUARES,
     WEIGHTS,
     Codeword,
-    Order,
-    cap_blocks,
     column,
     detail,
     noted,
-    run_split,
     summary,
 )
+from allocators._link.splitting import Order, cap_blocks, run_split
 from allocators._link.transmissions import Setup
 from allocators._receivers.band import Band
 from allocators._receivers.receiver import Code, is_real

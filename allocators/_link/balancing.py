@@ -25,13 +25,13 @@ from allocators._link.codeword import (
     RESPONSES,
     WEIGHTS,
     Codeword,
-    Order,
     column,
     copy,
     detail,
     keep,
     noted,
 )
+from allocators._link.splitting import Order
 from allocators._receivers.band import place_of, sum_between
 from allocators._receivers.verdict import MOST_JUDGED, Spans
 from allocators._request.checks import SMALLEST

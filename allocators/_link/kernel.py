@@ -14,7 +14,8 @@ from allocators._kernels.parts import inlined
 from allocators._link import figures, transmissions
 from allocators._link.adaptation import best_mode
 from allocators._link.attempts import Attempt, trial_of
-from allocators._link.codeword import KEPT_POWERS, detail, gather, memory_size, noted, scatter
+from allocators._link.codeword import KEPT_POWERS, detail, memory_size, noted, scatter
+from allocators._link.gathering import gather
 from allocators._link.searches import least_power, within_budget
 from allocators._link.transmissions import NO_FAULT, Setup, code_of, note, requested, setup_of
 from allocators._receivers.nr.waterfall import KNOTS
@@ -28,6 +29,7 @@ Status = tuple[int, int]
 DONE = (NO_FAULT, 0)
 KNOTS_SIZE = 2 * KNOTS
 _SETUP = (VECTOR, MATRIX, MATRIX, VECTOR, MATRIX, VECTOR, VECTOR)
+_MOST_COUNTED = 2.0**62  # which an integer holds
 _SOURCES = ("_link", "_receivers", "_splits")
 
 
@@ -87,8 +89,8 @@ def _answer(
         _write(code, found, budget, matrix, row)
         sent, need, waterfall = code.sent, code.need, code.waterfall
         matrix[figures.MEASURED, row] = waterfall.measured
-        matrix[figures.PAYLOAD, row] = waterfall.payload
-        matrix[figures.CODE_BLOCKS, row] = waterfall.code_blocks
+        matrix[figures.PAYLOAD, row] = min(waterfall.payload, _MOST_COUNTED)
+        matrix[figures.CODE_BLOCKS, row] = min(waterfall.code_blocks, _MOST_COUNTED)
         if len(details):
             scatter(codeword, detail(codeword.blocks, split.BLOCK_INFORMATION), False, details[row])
     elif len(details):

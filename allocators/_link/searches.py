@@ -6,7 +6,8 @@ from allocators._kernels.kernel import APPROXIMATE
 from allocators._kernels.parts import inlined, outlined
 from allocators._link.attempts import ANY_MARGIN, Attempt, Trial, afresh, at_budget, attempt
 from allocators._link.balancing import balanced, has_weights
-from allocators._link.codeword import KEPT_POWERS, Order, keep, noted, scatter
+from allocators._link.codeword import KEPT_POWERS, keep, noted, scatter
+from allocators._link.splitting import Order
 from allocators._receivers.receiver import Code, is_real
 from allocators._receivers.verdict import ROUGHLY_ON_TARGET, is_resolved
 from allocators._splits.parameters import OPTIMAL, TRUNCATED, UNIFORM

@@ -102,8 +102,8 @@ class Report:
         if link.reception.kind != NR_LDPC:
             return
         if link.by_mode or "tbs" in given:
-            sizes = np.minimum(figures[at.PAYLOAD : at.CODE_BLOCKS + 1], 2.0**62)
-            result.tbs, result.code_blocks = (_each(layout, row, np.intp) for row in sizes)
+            result.tbs = _each(layout, figures[at.PAYLOAD], np.intp)
+            result.code_blocks = _each(layout, figures[at.CODE_BLOCKS], np.intp)
         if "symbols" not in given:
             self._doubt_the_order(figures[at.CODE_BLOCKS], gains)
             self._problem.request.doubt_the_mask()
@@ -128,6 +128,8 @@ class Report:
 def _each(layout: Layout, values: Array, kind: type[np.generic] | None = None) -> Figure:
     """Return one value a row in the codewords' shape; as a number for one vector."""
     typed = values if kind is None else values.astype(kind)
+    if len(layout.codewords) == typed.ndim:
+        return cast(Figure, typed)
     return cast(Figure, typed.reshape(layout.codewords) if layout.codewords else typed.item())
 
 

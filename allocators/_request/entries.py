@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,8 +64,8 @@ def all_allowed(field: Field, given: Option) -> bool:
     if field.kind is Kind.INTEGER and given.dtype.kind == "f" and (given != np.floor(given)).any():
         return False
     if given.size <= _FEW:
-        entries = given.ravel().tolist()
-        if allowed.zero_too:
+        entries = cast(list[float], given.ravel().tolist())
+        if allowed.zero_too and 0 in entries:
             entries = [*filter(None, entries)] or [allowed.most]
         within = allowed.least <= min(entries) and max(entries) <= allowed.most
         return within and not math.isnan(sum(entries))
@@ -102,7 +102,8 @@ def one_number(name: str, value: object) -> float:
     given = option(name, value)
     if given.size != 1:
         raise InputError(f"{name} has shape {given.shape}, but must be one number for all.")
-    return float((given if all_allowed(FIELDS[name], given) else mended(name, given)).item())
+    checked = given if all_allowed(FIELDS[name], given) else mended(name, given)
+    return float(cast(float, checked.item()))
 
 
 def _range(field: Field) -> Range:

@@ -70,7 +70,8 @@ _POSITIVE = Range(SMALLEST, LARGEST, "a positive, linear number")
 _POWER = Range(0, LARGEST, "a linear power", stand_in=0)
 _BUDGET = Range(SMALLEST, LARGEST, "a linear power", zero_too=True, stand_in=0)
 _RATE = Range(SMALLEST, LARGEST, "a positive number", stand_in=0)
-_RESOURCES = Range(1e-30, 1e30, zero_too=True)
+MOST_RESOURCES = 1e30
+_RESOURCES = Range(1e-30, MOST_RESOURCES, zero_too=True)
 
 _REQUEST, _GAIN, _BLOCK, _CODEWORD = Per.REQUEST, Per.GAIN, Per.BLOCK, Per.CODEWORD
 _SHORT_TERM, _LONG_TERM = Question.SHORT_TERM, Question.LONG_TERM

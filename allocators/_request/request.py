@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from allocators._request import checks, entries, units
-from allocators._request.fields import Per, Question
+from allocators._request.fields import MOST_RESOURCES, Per, Question
 from allocators._request.packing import ENTRIES, HEADER
 from allocators._request.structure import Input, Structure, as_names, outline, packed_name
 from allocators._types import Array, Mask, Rows
@@ -36,11 +36,10 @@ class Request:
         packing = structure.packing
         self.packed = np.empty(packing.size)
         self.packed[: len(HEADER)] = packing.header
-        if structure.resources:
-            self._take_resources(structure.resources, mask)
+        fills_symbols = not structure.resources or self._take_resources(structure.resources, mask)
         for entry in structure.inputs:
             self._take(entry, fields[entry.name])
-        if structure.resources and "symbols" in structure.given:
+        if not fills_symbols and "symbols" in structure.given:
             self._check_symbols()
         if "total_power" in structure.given:
             uses = self["uses"]
@@ -95,7 +94,7 @@ class Request:
                 "as one channel use of the nr-ldpc codeword. Give resources or symbols."
             )
 
-    def _take(self, entry: Input, value: object) -> None:
+    def _take(self, entry: Input, value: object, checked: bool = False) -> None:
         """Check a field's entries, and copy them in."""
         name, field, placement, room, least, most, whole, in_db = entry
         if (type(value) is int or (type(value) is float and not whole)) and least <= value <= most:
@@ -107,7 +106,7 @@ class Request:
             given: entries.Option = as_names(value).places
         else:
             given = entries.option(name, value)
-            if not entries.all_allowed(field, given):
+            if not (checked or entries.all_allowed(field, given)):
                 spares = self.structure.resources not in (None, entry)
                 is_used = functools.partial(self._is_used, entry, given) if spares else None
                 given = self.fields[name] = entries.mended(name, given, is_used)
@@ -118,10 +117,16 @@ class Request:
         else:
             self[packed_name(name)][...] = placement.matrix(given)
 
-    def _take_resources(self, entry: Input, mask: Mask | None) -> None:
+    def _take_resources(self, entry: Input, mask: Mask | None) -> bool:
+        """Return whether each used block is known to have a channel use in every symbol."""
         structure, resources = self.structure, self["resources"]
+        is_enough = False
         if "resources" in structure.given:
-            self._take(entry, self.fields["resources"])
+            # Most requests pass the check of `symbols`, which then settles the field's own too.
+            given, symbols = self.fields["resources"], self.fields.get("symbols")
+            if type(symbols) is int and symbols > 0 and type(given) is np.ndarray and given.size:
+                is_enough = entries.reaches(given, symbols) and given.max() <= MOST_RESOURCES
+            self._take(entry, given, checked=is_enough)
         elif "symbols" in structure.given and self.layout.rows:
             symbols = entries.mended("symbols", entries.option("symbols", self.fields["symbols"]))
             resources[...] = np.maximum(structure.placement("symbols").matrix(symbols), 1)
@@ -136,6 +141,7 @@ class Request:
                 "No codeword has resources, so nothing is sent and nothing is an outage. Give "
                 "resources, the channel uses in each block."
             )
+        return is_enough
 
     def _row_sum(self, matrix: Array) -> Array:
         blocks = self.layout.blocks

@@ -3,6 +3,7 @@
 A simulator repeats those in every slot and changes only the numbers, so this is worked out once.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -81,7 +82,7 @@ class Structure:
         check_names(question, fields)
         self.question, self.masked = question, masked
         self.given = frozenset(fields)
-        self.settings = {k: v for k, v in fields.items() if FIELDS[k].per is Per.REQUEST}
+        self.settings = {k: copy.copy(v) for k, v in fields.items() if FIELDS[k].per is Per.REQUEST}
         self.settings.pop("seed", None)
         self.names: dict[object, str] = {"qpsk": ""}
         shapes = {k: getattr(value, "shape", ()) for k, value in fields.items() if k in _OPTIONS}
