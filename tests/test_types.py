@@ -18,8 +18,9 @@ fadepower.min_power([1.0], power=2)
 """
 
 
-def test_the_results_have_types(monkeypatch):
+def test_the_results_have_types(monkeypatch, tmp_path):
+    (tmp_path / "use.py").write_text(PROGRAM)
     monkeypatch.chdir(ROOT)
-    report = api.run(["--follow-imports=silent", "--no-error-summary", "-c", PROGRAM])[0]
+    report = api.run(["--follow-imports=silent", "--no-error-summary", str(tmp_path / "use.py")])[0]
     errors = [line.split(":")[1] for line in report.splitlines() if ": error:" in line]
     assert errors == ["10", "11"], report

@@ -18,7 +18,8 @@ _SPARE = 4e-15  # of the bits, so that the same powers pass however their sum is
 _MOST_STEPS = 200
 _DEAREST = 1e290  # a power, or an SNR
 # These are shares of the power. If unevenness costs less, no other scheme gains by avoiding it;
-# if balancing gains more, only uniform power can come close; and the two searches may disagree so.
+# if balancing gains so much more than it costs, only uniform power can come close; and by the
+# last two the searches may disagree.
 _NEGLIGIBLE, _OUTCLASSED = 2e-3, 0.06
 _TIE, _BALANCED_TIE = 1e-6, 0.012
 
@@ -109,7 +110,9 @@ def _first_rival(trial: Trial, best: Attempt, balancing_gain: float) -> int:
     uneven = best.verdict.required - trial.code.need > _NEGLIGIBLE * best.slope
     if options.scheme != OPTIMAL or options.shared or not (uneven or has_weights(trial)):
         return UNIFORM + 1
-    return UNIFORM if balancing_gain > _OUTCLASSED else TRUNCATED
+    return (
+        UNIFORM if balancing_gain - best.verdict.penalty / best.slope > _OUTCLASSED else TRUNCATED
+    )
 
 
 @inlined

@@ -128,7 +128,7 @@ class Report:
 def _each(layout: Layout, values: Array, kind: type[np.generic] | None = None) -> Figure:
     """Return one value a row in the codewords' shape; as a number for one vector."""
     typed = values if kind is None else values.astype(kind)
-    if len(layout.codewords) == typed.ndim:
+    if len(layout.codewords) == typed.ndim == 1:
         return cast(Figure, typed)
     return cast(Figure, typed.reshape(layout.codewords) if layout.codewords else typed.item())
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from allocators._errors import InputError
 from allocators._kernels.kernel import INFORMATION, MEAN_POWER
-from allocators._link.figures import REQUIRED, SENT_NEED
+from allocators._link.figures import CODE_BLOCKS, REQUIRED, SENT_NEED
 from allocators._link.problem import Problem, Solution, for_a_gate
 from allocators._questions.report import Report, setting
 from allocators._request import checks
@@ -21,7 +21,7 @@ from allocators._types import Array, Mask
 from allocators._warnings import warn
 from allocators._wire import seeds
 
-_TOP_UP = 10**0.01  # the most by which a real code's cost may exceed what its table allows for
+_TOP_UP = 10**0.01  # the most by which code blocks that differ may exceed their table's cost
 _SAMPLE = 1024  # gains, which are held against the table's law
 
 
@@ -36,7 +36,7 @@ class _Gates(NamedTuple):
     tie: Array  # the relative distance from s* within which a cost equals it
     beta: Array
     paid: Array  # the information that a codeword's cost is for
-    top_up: Array
+    current: Array  # whether the table was made for the need that the codeword has today
 
 
 _OPEN = (math.inf, 1.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0)  # for a codeword with no resources
@@ -125,17 +125,21 @@ class TableGate:
             solution.figures[:, rows] = 0
 
     def _judged(self, flat: Solution, policy: _Policy, gains: Array, workers: int) -> Solution:
-        """Judge the powers for a flat channel's need, after adding what uneven blocks need more."""
+        """Send min-power's own answers where the table's law of the cost holds for them too.
+
+        Uneven blocks cost a little more than a flat channel's need, which the gate then saves by
+        holding back a few more. Code blocks that differ may cost far more on every channel.
+        """
         problem, cost = policy.problem, flat.figures[MEAN_POWER]
         exact = for_a_gate(problem, gains, workers)
-        least = exact.figures[MEAN_POWER]
-        paid = (least > 0) & (least <= np.minimum(cost * policy.gates.top_up, policy.dearest))
-        paid &= policy.gates.top_up > 1
-        judged = problem.evaluate(
-            gains, np.where(paid[:, None], exact.powers, flat.powers), workers
-        )
+        least, code_blocks = exact.figures[MEAN_POWER], np.maximum(exact.figures[CODE_BLOCKS], 1)
+        alike = problem.request["symbols"][:, 0] % code_blocks == 0
+        holds = (policy.gates.current > 0) & (cost > 0) & (alike | (least <= cost * _TOP_UP))
+        paid = holds & (least <= policy.dearest)
+        powers = np.where(holds[:, None], exact.powers * paid[:, None], flat.powers)
+        judged = problem.evaluate(gains, powers, workers)
         judged.figures[:, paid] = exact.figures[:, paid]
-        short = (cost > 0) & (judged.figures[INFORMATION] < judged.figures[REQUIRED])
+        short = (cost > 0) & ~holds & (judged.figures[INFORMATION] < judged.figures[REQUIRED])
         if 2 * np.count_nonzero(short) > np.count_nonzero(cost):
             warn(
                 "The threshold table pays for less information than these codewords need, so they "
@@ -177,8 +181,7 @@ def _read(
     current = np.abs(table.rate / need - 1) <= store.SAME_RATE
     paid = np.where(current & (table.rate <= need * (1 + 1e-11)), need, table.rate)
     constants = table._curves.tie, table.beta or 1.0
-    top_up = np.where(current, _TOP_UP, 1.0)
-    return list(np.broadcast_arrays(s_star, *found[1:], *constants, paid, top_up))
+    return list(np.broadcast_arrays(s_star, *found[1:], *constants, paid, current))
 
 
 def _unit(request: Request) -> Array:

@@ -124,7 +124,7 @@ def unevenness(
         layers += (below + (place - knot) * (above - below)) * found.layers[period]
     repeats = REPEATS[0] * found.repeats
     spread = math.sqrt(found.deficit * (1 - found.deficit) / max(bits * (stop - start), _TINY))
-    scatter = _SCATTER * spread * found.contrast**3
+    scatter = _SCATTER * spread * found.contrast**3 if lifting_size > 0 else 0.0
     penalty = min(max(mild + sharp + columns + layers + repeats + scatter, 0.0), 1 - found.deficit)
     largest_stretch = _LARGEST_STRETCH if order else _LARGEST_QPSK_STRETCH
     checked = (

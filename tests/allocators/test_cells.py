@@ -11,6 +11,8 @@ import allocators
 from allocators import InputError, long_term, min_power, short_term
 from tests.support import DATA, GAINS, SCHEMES, assert_powers
 
+pytestmark = pytest.mark.filterwarnings("ignore:No codeword has resources")
+
 NAMES = ("qpsk", "64qam-bicm", "256qam", "gaussian")
 seeds = st.integers(0, 2**32)
 

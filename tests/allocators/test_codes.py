@@ -12,6 +12,10 @@ import allocators
 from allocators import InputError, MissingTableError, long_term, max_rate, min_power, short_term
 from tests.support import GAINS, SCHEMES, reference_rows
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:No codeword has resources", "ignore:Several code blocks"
+)
+
 TABLES = {
     table: [
         (int(row["bits_per_symbol"]), float(row["code_rate_x1024"]) / 1024)
@@ -104,7 +108,7 @@ def test_the_bler_of_silence_and_of_no_resources():
 
 
 def test_a_negative_gap_ends_at_the_rate():
-    found = min_power(GAINS, mcs=5, resources=100, gap_db=-20)
+    found = min_power([1.0] * 4, mcs=5, resources=100, gap_db=-20)
     assert found.required_information == pytest.approx((found.tbs + 16) / 400, rel=1e-11)
 
 
@@ -220,6 +224,15 @@ def test_long_term_for_an_mcs(tables):
 def test_refusals(call, options, message):
     with pytest.raises(InputError, match=message):
         call([GAINS, GAINS], **options)
+
+
+def test_a_table_keeps_its_budget_on_uneven_blocks(tables):
+    link = {"mcs": 20, "resources": 120, "symbols": 12}
+    power = allocators.calibrate(blocks=4, samples=1 << 14, **link).power_at(0.1)[1]
+    found = long_term(np.random.default_rng(0).exponential(size=(40_000, 4)), power=power, **link)
+    assert found.mean_power.mean() == pytest.approx(power, rel=0.01)
+    assert set(found.bler) == {0.1, 1}
+    assert not found.powers[found.outage].any()
 
 
 def test_what_was_not_measured_is_an_outage_or_is_flagged():

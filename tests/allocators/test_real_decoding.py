@@ -50,7 +50,7 @@ def test_the_slots_span_what_can_be_granted():
     ("name", "worst", "mean"),
     [
         ("slots", 0.2, (0.05, 0.13)),
-        pytest.param("slots_strict", 0.025, (0.003, 0.013), marks=missed("repeats on two layers")),
+        pytest.param("slots_strict", 0.025, (0.003, 0.013), marks=missed("QPSK on two layers")),
     ],
 )
 def test_real_slots_meet_their_target(name, worst, mean):
@@ -84,12 +84,9 @@ def test_the_flat_snr_is_right_for_codes_of_any_rate():
     assert np.abs(errors).max() < 0.15
 
 
-@pytest.mark.parametrize(
-    "pairs_in_order", [False, pytest.param(True, marks=missed("16-QAM on two unequal layers"))]
-)
-def test_deep_fades_meet_the_target_unless_a_band_is_flagged(pairs_in_order):
+def test_deep_fades_meet_the_target_unless_a_band_is_flagged():
     rows = decoded("fades")
-    rows = rows[((rows.channel == "pair") & ~rows.interleaved) == pairs_in_order]
+    assert {"pair", "scattered", "band", "dead"} <= set(rows.channel)
     for row in rows[rows.lost > 0.2 * rows.sent]:
         trial = trial_of(row)
         assert trial.channel in ("band", "dead"), trial

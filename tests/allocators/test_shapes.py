@@ -11,6 +11,8 @@ import allocators
 from allocators import InputError, long_term, min_power, short_term
 from tests.support import GAINS, SCHEMES, assert_powers
 
+pytestmark = pytest.mark.filterwarnings("ignore:No codeword has resources")
+
 CALLS = (short_term, min_power)
 calls, schemes, seeds = st.sampled_from(CALLS), st.sampled_from(SCHEMES), st.integers(0, 2**32)
 widths = st.integers(2, 9) | st.sampled_from([160, 171])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
@@ -117,6 +117,7 @@ def test_optimal_against_a_general_solver(mcs, symbols, resources, delay_spread)
 
 @settings(max_examples=150, derandomize=True)
 @given(seeds)
+@example(5845)  # refined is cheapest, by the penalty for a dead band
 def test_optimal_is_the_cheapest_and_every_answer_can_be_checked(seed):
     gains, link, size = any_slot(np.random.default_rng(seed))
     answers = [min_power(gains, scheme=scheme, group_size=size, **link) for scheme in SCHEMES]

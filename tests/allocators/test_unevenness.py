@@ -17,7 +17,7 @@ def band_of(deficits, interleaved=False):
 @pytest.mark.parametrize("deficit", [0, 0.1, 1 / 3, 0.97, 1])
 def test_a_flat_channel_has_no_penalty(deficit):
     found = unevenness(band_of([deficit] * 3276), 30_000.5, 31_500, 6, 384, 0.9)
-    assert found == (pytest.approx(deficit), 0, 0, True)
+    assert found == (pytest.approx(deficit), 0, True)
 
 
 @pytest.mark.parametrize("layers", [[0.1, 0.7], [0.1, 0.3, 0.8], [0, 0.2, 0.3, 0.9]])

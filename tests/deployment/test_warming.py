@@ -15,6 +15,7 @@ def test_every_compiled_function_is_loaded():
         for module in modules
         for value in vars(importlib.import_module(module.name)).values()
         if hasattr(value, "cache_clear")
+        and hasattr(value.__wrapped__, "__code__")
         and any(name.startswith("compile") for name in value.__wrapped__.__code__.co_names)
     }
     loaders.remove(kernel)  # every call uses it, and solvers of earlier tests would still hold it

@@ -169,8 +169,7 @@ def test_a_compressed_body_counts_at_its_unpacked_size(guarded):
         with guarded.http() as http:
             return http.post("/v1/allocate/short-term", content=body, headers=headers)
 
-    # Only a reply that was made away from the event loop comes in chunks.
-    assert post("gamma").headers["transfer-encoding"] == "chunked"
+    assert np.shape(post("gamma").json()["powers"]) == (1250, 4)
     refused = post("h_real", "h_imag", "noise_power", "max_power", "resources")
     assert refused.status_code == 413
     assert "FADEPOWER_MAX_BODY_BYTES" in refused.text

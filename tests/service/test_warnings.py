@@ -112,4 +112,4 @@ def test_the_batch_threads_follow_the_affinity(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5}, raising=False)
     route, *_ = allocation.routes(Settings(), Metrics())
-    assert route.app._pool._max_workers == 1
+    assert route.app._pools.batches._max_workers == 1
