@@ -17,7 +17,15 @@ from allocators._link.attempts import Attempt, trial_of
 from allocators._link.codeword import KEPT_POWERS, detail, memory_size, noted, scatter
 from allocators._link.gathering import gather
 from allocators._link.searches import least_power, within_budget
-from allocators._link.transmissions import NO_FAULT, Setup, code_of, note, requested, setup_of
+from allocators._link.transmissions import (
+    NO_FAULT,
+    Setup,
+    code_of,
+    need_of,
+    note,
+    requested,
+    setup_of,
+)
 from allocators._receivers.nr.waterfall import KNOTS
 from allocators._receivers.receiver import Code, is_real
 from allocators._receivers.verdict import block_error_rate, is_resolved
@@ -163,7 +171,7 @@ def needs_kernel() -> Callable[..., Status]:
             sent, fault = requested(setup, row)
             if fault != NO_FAULT:
                 return fault, row
-            note(setup, sent, code_of(setup, row, sent).need if sent.uses > 0 else 0.0, matrix, row)
+            note(setup, sent, need_of(setup, row, sent), matrix, row)
         return DONE
 
     return compiled(needs, (*_SETUP, MATRIX, VECTOR))

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,8 @@ _DEAREST = 1e250  # a power, or an SNR, that no gate pays for but a double still
 _CLOSE = 1 - 1e-6  # of the rate; far more than the searches' windows
 
 
-class Solution(NamedTuple):
+@dataclass(slots=True)
+class Solution:
     powers: Array  # one codeword a row
     figures: Array  # one codeword a column; `figures.py` names its rows
     sent: Array  # the figures of what is sent, with one column if they are the same for all
@@ -61,14 +62,11 @@ class Problem:
         changed.request = self.request.with_input(name, matrix)
         return changed
 
-    def solve(self, gains: Array, workers: int) -> Solution:
-        if self.link.judged:
-            return self._split_and_judge(self.link.arguments, gains, workers)
-        return self.split(gains, workers)
-
-    def split(self, gains: Array, workers: int) -> Solution:
-        """Solve for each codeword's need on a flat channel, which is all that an ideal code has."""
+    def solve(self, gains: Array, workers: int, flat_needs: bool = False) -> Solution:
+        """With `flat_needs`, aim at each codeword's need on a flat channel, and judge nothing."""
         link = self.link
+        if link.judged and not flat_needs:
+            return self._split_and_judge(link.arguments, gains, workers)
         figures = np.empty((EFFECTIVE_SNR + link.reported, len(gains)))
         details = np.empty(gains.shape) if link.detailed else NO_DETAILS
         try:
@@ -153,8 +151,7 @@ class Problem:
 
 def for_a_gate(problem: Problem, gains: Array, workers: int, flat_needs: bool = False) -> Solution:
     """Return min-power's answers, with an outage where a cost overflows."""
-    solve = Problem.split if flat_needs else Problem.solve
     try:
-        return solve(problem, gains, workers)
+        return problem.solve(gains, workers, flat_needs)
     except ConvergenceError:
-        return solve(problem.affordable(gains), gains, workers)
+        return problem.affordable(gains).solve(gains, workers, flat_needs)

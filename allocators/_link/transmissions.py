@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from allocators._kernels.inputs import of_block, of_row, place
-from allocators._kernels.parts import inlined, outlined
+from allocators._kernels.parts import inlined
 from allocators._link import figures
 from allocators._receivers.nr.receiver import HIGHEST_TARGET, LOWEST_TARGET
 from allocators._receivers.receiver import (
@@ -109,7 +109,7 @@ def with_mode(setup: Setup, row: int, mode: int) -> Transmission:
     return Transmission(constellation, bits, rate, uses, tbs, modes[mode, MODE_MCS], mode)
 
 
-@outlined
+@inlined
 def requested(setup: Setup, row: int) -> tuple[Transmission, int]:
     """Return what a codeword is sent with, and its fault. Max-rate falls back on this."""
     inputs, modes, traits = setup.inputs, setup.receiver.modes, setup.splitter.constellations
@@ -194,6 +194,15 @@ def code_of(setup: Setup, row: int, sent: Transmission) -> Code:
         of_row(setup.inputs, packing.TARGET_BLER, row),
         gap_of(setup, row),
     )
+
+
+@inlined
+def need_of(setup: Setup, row: int, sent: Transmission) -> float:
+    """Return `code_of(...).need`. A batch of bare rates cannot afford a `Code` for each."""
+    if sent.uses == 0:
+        return 0.0
+    is_bare = setup.receiver.kind == IDEAL and of_row(setup.inputs, packing.GAP_DB, row) == 0
+    return sent.rate if is_bare else code_of(setup, row, sent).need
 
 
 @inlined

@@ -6,7 +6,7 @@ fields -> structure -> link, which are kept; then numbers -> problem -> answer, 
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar, cast, get_args, get_type_hints
+from typing import TypeAlias, TypeVar, get_args, get_type_hints
 
 import numpy as np
 
@@ -69,7 +69,8 @@ def ask(
     admit: Callable[[Size], None] | None = None,
 ) -> Allocation:
     """Answer a call. `options` is the call's own dictionary, and is used up."""
-    fields, gains, mask = cast(dict[str, object], options), power_gains(gamma), None
+    fields: dict[str, object] = options  # type: ignore[assignment]
+    gains, mask = power_gains(gamma), None
     if type(gains) is not np.ndarray:
         gains, mask = np.asarray(gains), mask_of(gains)
     workers = workers if type(workers) is int else checks.worker_count(workers)
@@ -78,7 +79,7 @@ def ask(
     if found is None or not (found.link.is_lasting or found.link.is_current()):
         found = _prepared(question, gains, fields, mask is not None, workers, tables)
         _kept.add(key, found)
-    layout, last = found.link.layout, found.last
+    last = found.last
     if max_gains is not None:
         check_size(found.pace.size.gains, max_gains, "The sweep")
     if admit is not None:
@@ -95,7 +96,7 @@ def ask(
         found.pace.check_numbers(request)
     if request.doubts:
         request.warn()
-    return answer(layout.rows_of(gains), found.workers)
+    return answer(found.link.layout.rows_of(gains), found.workers)
 
 
 def _prepared(

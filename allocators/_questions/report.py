@@ -42,7 +42,7 @@ class Report:
 
     def of(self, solution: Solution, gains: Array) -> Allocation:
         link = self._problem.link
-        layout, (powers, figures, sent, details) = link.layout, solution
+        layout, figures, sent = link.layout, solution.figures, solution.sent
         if layout.codewords:
             mean_power, information = (
                 _each(layout, figures[MEAN_POWER]),
@@ -51,7 +51,7 @@ class Report:
         else:
             mean_power, information = figures.item(MEAN_POWER), figures.item(INFORMATION)  # type: ignore[assignment]
         result = Allocation(
-            layout.like_gains(powers),
+            layout.like_gains(solution.powers),
             mean_power,
             information,
             UNASKED,
@@ -61,21 +61,25 @@ class Report:
             self._power,
         )
         if link.has_rate:
-            needs = figures[at.REQUIRED] if len(figures) > at.REQUIRED else sent[at.SENT_NEED]
-            required = _each(layout, needs) if len(needs) == layout.rows else needs.item()
+            matrix, row = (
+                (figures, at.REQUIRED) if len(figures) > at.REQUIRED else (sent, at.SENT_NEED)
+            )
+            required = matrix.item(row) if matrix.shape[1] == 1 else _each(layout, matrix[row])
             result.outage = information < required  # type: ignore[assignment]
             if link.reported:
-                whole = len(needs) == layout.rows
-                result.required_information = (
-                    required if whole else _each(layout, needs.repeat(layout.rows))
+                needs = (
+                    matrix[row]
+                    if matrix.shape[1] == layout.rows
+                    else np.full(layout.rows, required)
                 )
+                result.required_information = _each(layout, needs)
         if link.parameters:
             result.beta = setting(layout, sent[at.SENT_BETA])
             if "kappa" in link.parameters:
                 result.kappa = setting(layout, sent[at.SENT_KAPPA])
                 result.alpha = setting(layout, sent[at.SENT_ALPHA])
         if link.detailed:
-            result.block_information = layout.like_gains(details)
+            result.block_information = layout.like_gains(solution.details)
         if link.reported:
             self._add_the_code(result, solution)
         if link.is_real:

@@ -146,7 +146,8 @@ class TableGate:
                 "are sent but miss target_bler. Set credit=0, which needs no table; if the table "
                 "was made by Fadepower 0.2, calibrating it again may do."
             )
-        return judged._replace(sent=flat.sent)
+        judged.sent = flat.sent
+        return judged
 
     def _doubt_the_law(self, law: fading.Law, gains: Array) -> None:
         request, rows = self._problem.request, max(_SAMPLE // gains.shape[1], 1)
