@@ -84,7 +84,8 @@ class Intake:
         """Make room for the answer, unless the request is so small that it is never refused."""
         share = self._for_reading + footprint.of_answer(size)
         if self._share or share > self._budget.settings.max_in_flight_bytes >> 8:
-            self._hold(share)
+            # Or a newcomer could undo a large request that has been read, and all be refused.
+            self._hold(share, beside=self._share)
 
     async def _receive(self, receive: Receive, declared: int) -> Bytes:
         settings = self._budget.settings
@@ -135,14 +136,14 @@ class Intake:
                 "Split the batch, as fadepower.Client does, or raise FADEPOWER_MAX_BODY_BYTES."
             )
 
-    def _hold(self, share: int) -> None:
-        """Raise this request's share. A request that is alone is always let through."""
+    def _hold(self, share: int, beside: int = 0) -> None:
+        """Raise this request's share. It is always let through if others hold at most `beside`."""
         budget = self._budget
         if share <= self._share:
             return
         with budget.lock:
             others = budget.held - self._share
-            if others and others + share > budget.settings.max_in_flight_bytes:
+            if others > beside and others + share > budget.settings.max_in_flight_bytes:
                 raise HTTPException(
                     503,
                     "The service is busy with other large batches. Send this one again shortly.",

@@ -4,9 +4,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from starlette.exceptions import HTTPException
 
-from allocators._internal import MAX_GAINS
+from allocators._internal import MAX_GAINS, Size
+from service._api.intake import Budget, Intake
 from service._bodies.media import JSON, NPY
+from service._settings import Settings
 from tests.service.endpoints import COMPRESSED, Endpoints, encoded
 
 pytestmark = pytest.mark.filterwarnings("ignore::allocators.FadepowerWarning")
@@ -95,3 +98,15 @@ def test_several_plain_batches_of_the_largest_size_fit(service, media, blocks, b
     gains = np.random.default_rng(0).random(GAINS).round(12).reshape(-1, blocks)
     reserved = service.ask("short-term", *encoded({"gamma": gains}, media)).reserved
     assert batches * reserved * MAX_GAINS / GAINS < Endpoints().budget.settings.max_in_flight_bytes
+
+
+def test_a_newcomer_does_not_undo_a_large_request_that_has_been_read():
+    budget = Budget(Settings(max_in_flight_bytes=1 << 28))
+    read, newcomer = Intake(budget), Intake(budget)
+    read._hold(1 << 27)
+    newcomer._hold(1 << 20)
+    largest = Size(1 << 22, 1 << 20, 4, 0, True)
+    with pytest.raises(HTTPException, match="busy"):
+        newcomer.reserve(largest)
+    read.reserve(largest)
+    assert budget.held > 1 << 28
