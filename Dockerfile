@@ -26,6 +26,6 @@ RUN python -c "from service._api.warming import warm_up; warm_up()" \
     && install -d -o 10001 -g 10001 /data
 USER 10001:10001
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["python", "/opt/fadepower/healthcheck.py"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=180s CMD ["python", "/opt/fadepower/healthcheck.py"]
 ENTRYPOINT ["fadepower"]
 CMD ["serve"]
