@@ -7,7 +7,7 @@ from allocators._errors import ConvergenceError, FadepowerError, InputError
 from allocators._kernels.kernel import BAD_GAIN
 from allocators._link import transmissions
 from allocators._link.link import Link
-from allocators._receivers.nr.receiver import HIGHEST_TARGET, LOWEST_TARGET
+from allocators._receivers.nr.waterfall import HIGHEST_TARGET, LOWEST_TARGET
 from allocators._receivers.receiver import MEASURED, MODE_CONSTELLATION, MODE_MCS, MODE_TABLE
 from allocators._request.gains import check_gains
 from allocators._request.request import Request

@@ -12,6 +12,7 @@ from allocators._kernels.compiling import stand_in
 from allocators._kernels.kernel import SYMBOL, kernel
 from allocators._link.credit import credit_kernel
 from allocators._link.kernel import compile_link, link_kernel, needs_kernel
+from allocators._splits.threads import usable_cores
 
 _LONGEST_WAIT = 300  # seconds
 
@@ -53,7 +54,7 @@ def compile_kernels() -> None:
 
 
 def _can_share() -> bool:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     try:
         return (cores or 1) > 1 and os.access(FunctionCache(compile_link).cache_path, os.W_OK)
     except RuntimeError:  # no cache directory is writable

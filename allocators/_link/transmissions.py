@@ -8,7 +8,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from allocators._kernels.inputs import of_block, of_row, place
 from allocators._kernels.parts import inlined
 from allocators._link import figures
-from allocators._receivers.nr.receiver import HIGHEST_TARGET, LOWEST_TARGET
+from allocators._receivers.nr.waterfall import HIGHEST_TARGET, LOWEST_TARGET
 from allocators._receivers.receiver import (
     IDEAL,
     MEASURED,

@@ -51,5 +51,10 @@ def in_threads(
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return lasting threads, as starting one takes 0.5 ms. A forked process needs its own."""
+    return ThreadPoolExecutor(usable_cores(), "allocators")
+
+
+def usable_cores() -> int | None:
+    """Count the cores that this process may run on, or return None if that is unknown."""
     allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    return ThreadPoolExecutor(len(allowed) or os.cpu_count(), "allocators")
+    return len(allowed) or os.cpu_count()

@@ -14,6 +14,7 @@ from allocators._receivers.measured import store
 from allocators._receivers.measured.cleaning import Change, cleaned
 from allocators._receivers.measured.listing import Code, described
 from allocators._request import arrays, checks
+from allocators._request.fields import MOST_MCS
 from allocators._types import Array, Directory
 from allocators._warnings import warn
 
@@ -114,8 +115,8 @@ def _sent(mcs: int, used: list[Constellation], code_rates: Array) -> tuple[Const
 
 def _indices(mcs: object) -> Array:
     values = arrays.reals("mcs", mcs)
-    whole = (values >= 0) & (values <= store.MOST_MCS) & (values == np.floor(values))
-    checks.require("mcs", values, whole, f"must be a whole number from 0 to {store.MOST_MCS}")
+    whole = (values >= 0) & (values <= MOST_MCS) & (values == np.floor(values))
+    checks.require("mcs", values, whole, f"must be a whole number from 0 to {MOST_MCS}")
     return values
 
 

@@ -16,7 +16,6 @@ from allocators._storage import table_files
 from allocators._types import Array, Directory
 
 BUILT_IN = ("ideal", "nr-ldpc")
-MOST_MCS = 9999
 SATURATED = 1 - 1e-9  # of a constellation's bits; beyond it, information no longer tells the SNR
 
 _FOLDER, _KIND, _FORMAT_VERSION = "receivers", "receiver", 1

@@ -14,7 +14,6 @@ from allocators._types import Array
 
 # The NR receiver decodes bit by bit, so its information is the BICM curve.
 CONSTELLATIONS = {2: "qpsk-bicm"} | {bits: f"{2**bits}qam-bicm" for bits in (4, 6, 8, 10)}
-LOWEST_TARGET, HIGHEST_TARGET = 0.001, 0.5
 
 
 @inlined

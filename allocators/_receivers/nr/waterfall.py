@@ -35,7 +35,7 @@ _LOWEST_RATES = (0.027, 0.19, 0.29, 0.44, 0.59)  # from QPSK to 1024-QAM
 _LOWEST_OF_GRAPH_1, _HIGHEST_OF_GRAPH_2 = 0.24, 0.76
 FEWEST_BITS = 11
 _FEWEST_CODED_BITS = 48
-_LOWEST_TARGET, _HIGHEST_TARGET = 0.001, 0.5
+LOWEST_TARGET, HIGHEST_TARGET = 0.001, 0.5
 _LOWEST_CODE_BLOCK_BLER = 5e-5
 _CAUTION = 0.25  # the most that u is raised by, for a rate or a size below those
 
@@ -125,14 +125,14 @@ def is_measured(bits: float, code_blocks: CodeBlocks, uses: float, target_bler: 
         return False
     coded_bits = bits * uses / code_blocks.count
     rate = code_blocks.bits / max(coded_bits, 1.0)
-    lowest_target = max(_LOWEST_TARGET, _LOWEST_CODE_BLOCK_BLER * code_blocks.count)
+    lowest_target = max(LOWEST_TARGET, _LOWEST_CODE_BLOCK_BLER * code_blocks.count)
     return (
         is_decodable(bits, code_blocks, uses)
         and rate >= _lowest_rate(bits, code_blocks)
         and (code_blocks.graph == 1 or code_blocks.bits <= 308 or rate < _HIGHEST_OF_GRAPH_2)
         and code_blocks.bits >= FEWEST_BITS
         and coded_bits >= _FEWEST_CODED_BITS
-        and lowest_target <= target_bler <= _HIGHEST_TARGET
+        and lowest_target <= target_bler <= HIGHEST_TARGET
     )
 
 
