@@ -2,16 +2,33 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --constraint constraints.txt
+# pip would make the bytecode on one core, and for the packages' own tests too.
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib allocators fadepower service
+# BLAS threads spin while they wait, and so take the other process's core. Looking for plugins
+# takes seconds in each process.
+PYTEST := OMP_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest \
+	-p xdist -p _hypothesis_pytestplugin --numprocesses 2
 
-.PHONY: serve test test-lowest lint tables constraints wheel-check bench bench-peers load image-check
+.PHONY: serve kernels test-setup test test-programs test-lowest lint tables constraints
+.PHONY: wheel-check bench bench-peers load image-check
 
 serve: $(VENV)/.installed
 	exec $(BIN)/fadepower serve
 
-# The kernels are compiled first, or each of the two processes would compile them all.
-test: $(VENV)/.installed-dev
-	$(BIN)/python -c "from allocators._internal import compile_kernels; compile_kernels()"
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+kernels: $(VENV)/.installed
+	$(BIN)/python -c "from allocators import long_term, _jit; _jit.load_kernels()"
+
+# The link's kernels are compiled first, or both processes would compile them. The test tools
+# install meanwhile. The scheduler waits for its first test, beside which others can run.
+test-setup:
+	$(MAKE) --no-print-directory -j 2 kernels $(VENV)/.installed-dev
+
+test: test-setup
+	$(PYTEST) --dist worksteal -m "not programs and not slow"
+
+# By file, since the tests of a file share a browser or a compiled program.
+test-programs: test-setup
+	$(PYTEST) --dist loadfile -m "programs or slow"
 
 # TESTS narrows the run: make test-lowest TESTS=tests/service
 test-lowest: .venv-lowest/.installed
@@ -38,18 +55,21 @@ image-check: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.library
 	$(BIN)/python -m benchmarks.slots
+	$(BIN)/python -m benchmarks.schedule
 	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.http
 	$(BIN)/python -m benchmarks.client
+	$(BIN)/python -m benchmarks.round_trip
 	@if [ -f .venv-peers/.installed ]; then .venv-peers/bin/python -m benchmarks.peers; \
 	else $(BIN)/python -m benchmarks.peers; fi
 
 bench-peers: .venv-peers/.installed
 	.venv-peers/bin/python -m benchmarks.peers
 	.venv-peers/bin/python -m benchmarks.slots
+	.venv-peers/bin/python -m benchmarks.schedule
 
 load: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.load
@@ -62,18 +82,20 @@ constraints:
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python $(INSTALL) --editable .
+	$(BIN)/python $(INSTALL) --no-compile --editable .
+	-$(BYTECODE)
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python $(INSTALL) --editable '.[dev]'
+	$(BIN)/python $(INSTALL) --no-compile --editable '.[dev]'
+	-$(BYTECODE)
 	touch $@
 
 .venv-lowest/.installed: pyproject.toml tests/deployment/lowest.py
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) tests/deployment/lowest.py > .venv-lowest/constraints.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/constraints.txt \
-		--editable '.[dev]'
+		--editable '.[plot,files,cluster]' httpx hypothesis mypy psutil pytest schemathesis selenium
 	touch $@
 
 # The peers stay out of the project's own environment: they are large, and one is under the GPL.

@@ -8,23 +8,24 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from allocators._allocation.diversity import Tangent, beta_r, d_beta, singleton_bound, tangent
     from allocators._constellations.approximation import Approximation
     from allocators._constellations.building import BuiltConstellation, build_constellation
     from allocators._constellations.catalog import constellation, constellations
     from allocators._constellations.constellation import Constellation
     from allocators._errors import ConvergenceError, FadepowerError, InputError, MissingTableError
+    from allocators._long_term.calibration import calibrate
+    from allocators._long_term.store import threshold_table, threshold_tables
+    from allocators._long_term.table import OutageCurve, ThresholdTable
     from allocators._questions.evaluate import evaluate
     from allocators._questions.long_term import long_term
     from allocators._questions.max_rate import max_rate
     from allocators._questions.min_power import min_power
+    from allocators._questions.schedule import schedule
     from allocators._questions.short_term import short_term
     from allocators._receivers.measured.building import BuiltCode, build_code
     from allocators._receivers.measured.listing import Code, Mcs, codes
     from allocators._results import Allocation, Threshold
-    from allocators._splits.design import Tangent, beta_r, d_beta, singleton_bound, tangent
-    from allocators._thresholds.calibration import calibrate
-    from allocators._thresholds.store import threshold_table, threshold_tables
-    from allocators._thresholds.table import OutageCurve, ThresholdTable
     from allocators._warnings import FadepowerWarning
 
 __all__ = [
@@ -56,6 +57,7 @@ __all__ = [
     "long_term",
     "max_rate",
     "min_power",
+    "schedule",
     "short_term",
     "singleton_bound",
     "tangent",
@@ -69,19 +71,20 @@ _HOMES = {
     "_questions.long_term": ("long_term",),
     "_questions.max_rate": ("max_rate",),
     "_questions.min_power": ("min_power",),
+    "_questions.schedule": ("schedule",),
     "_questions.short_term": ("short_term",),
     "_constellations.approximation": ("Approximation",),
     "_constellations.building": ("BuiltConstellation", "build_constellation"),
     "_constellations.catalog": ("constellation", "constellations"),
     "_constellations.constellation": ("Constellation",),
-    "_splits.design": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
+    "_allocation.diversity": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
     "_errors": ("ConvergenceError", "FadepowerError", "InputError", "MissingTableError"),
     "_receivers.measured.listing": ("Code", "Mcs", "codes"),
     "_receivers.measured.building": ("BuiltCode", "build_code"),
     "_results": ("Allocation", "Threshold"),
-    "_thresholds.calibration": ("calibrate",),
-    "_thresholds.store": ("threshold_table", "threshold_tables"),
-    "_thresholds.table": ("OutageCurve", "ThresholdTable"),
+    "_long_term.calibration": ("calibrate",),
+    "_long_term.store": ("threshold_table", "threshold_tables"),
+    "_long_term.table": ("OutageCurve", "ThresholdTable"),
     "_warnings": ("FadepowerWarning",),
 }
 

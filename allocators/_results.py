@@ -60,7 +60,7 @@ class Allocation:
         outage: Whether each codeword's I_B is below what it needs; None if no rate was given.
         scheme: The scheme's name; `given` for `evaluate`.
         constellation: A name, or nested lists of names.
-        power: The budget P; None for min-power.
+        power: The budget P, or a cell's nominal power; None for min-power.
         threshold: The gate of a threshold table.
         required_information: With any field of a code, the I_B that each codeword needs. With a
             real code it depends on how the information is spread over the blocks.
@@ -73,8 +73,9 @@ class Allocation:
         block_information: With `weights`, `fairness` or `evaluate`, each block's I_b.
         tbs: With NR's transport block, its payload in bits.
         code_blocks: With that, the number of its code blocks.
-        bler_resolved: With a real code, false where the verdict on `target_bler` has not been
-            checked on a decoder for such a code or channel.
+        bler_resolved: With a real code, false where the prediction has not been
+            validated on a decoder for such a code or channel.
+        resources: For `schedule`, the channel uses that each user was given in each block.
 
     Results for a codeword are numbers for one vector, and arrays for a batch. The settings are
     arrays only if they differ between codewords. What was not asked for is None.
@@ -102,3 +103,4 @@ class Allocation:
     tbs: Counts = UNASKED
     code_blocks: Counts = UNASKED
     bler_resolved: Flags = UNASKED
+    resources: Array = UNASKED

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
+Bytes: TypeAlias = NDArray[np.uint8]
 Rows: TypeAlias = NDArray[np.intp]
 Shape: TypeAlias = tuple[int, ...]
 Directory: TypeAlias = str | PathLike[str] | None

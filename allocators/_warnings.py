@@ -1,4 +1,4 @@
-"""Doubts about input that is answered all the same."""
+"""Warnings about input that is answered all the same."""
 
 import os
 import sys
@@ -17,17 +17,17 @@ class FadepowerWarning(UserWarning):
     """The input may mean something else. The message names the option that settles it."""
 
 
-def warn(doubt: str) -> None:
-    """Pass a doubt to the `Doubts` around this call, or else to Python's `warnings`."""
+def warn(message: str) -> None:
+    """Pass a message to the `CollectedWarnings` around this call, or to Python's `warnings`."""
     collected = _collected.get()
     if collected is None:
-        warnings.warn(doubt, FadepowerWarning, stacklevel=_depth_of_the_caller())
-    elif doubt not in collected:
-        collected.append(doubt)
+        warnings.warn(message, FadepowerWarning, stacklevel=_depth_of_the_caller())
+    elif message not in collected:
+        collected.append(message)
 
 
-class Doubts:
-    """Collects the doubts of one thread or task, which `warnings.catch_warnings` cannot do."""
+class CollectedWarnings:
+    """Collects the warnings of one thread or task, which `warnings.catch_warnings` cannot do."""
 
     __slots__ = ("_token",)
 

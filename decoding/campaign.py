@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocators import constellation, min_power
+from allocators._receivers.nr.ldpc import FEWEST_BITS, HIGHEST_RATE
 from allocators._receivers.nr.mcs import TABLES
-from allocators._receivers.nr.waterfall import FEWEST_BITS, HIGHEST_RATE
 from allocators._storage import table_files
 from allocators._types import Array
 from decoding.codes import Code, draw_grant
 from decoding.link import Link
 from decoding.walk import Counts, journalled, walk
 
-RUNS = Path("tables/codes/nr-ldpc-runs.json")
+RUNS = Path("decoding/runs/nr-ldpc-runs.json")
 FORMAT = ("decoding-runs", 2)  # version 1 had no payload at the end of a row
 
 # Codes of any rate come first, and then real grants. Each part ends at this number.

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocators._receivers.bler_curve import CodeBlocks
+from allocators._receivers.nr.ldpc import is_decodable
 from allocators._receivers.nr.mcs import TABLES
 from allocators._receivers.nr.transport_block import (
-    CodeBlocks,
     payload_size,
     segment_payload,
     segment_unrounded,
 )
-from allocators._receivers.nr.waterfall import is_decodable
 
 SUBCARRIERS = 12  # of a resource block
 
@@ -66,7 +66,7 @@ class Grant(NamedTuple):
     mcs_table: int
     mcs: int
     resource_blocks: int
-    symbols: int  # that carry data
+    symbols: float  # that carry data
     layers: int = 1
 
     @property
@@ -75,7 +75,7 @@ class Grant(NamedTuple):
 
     @property
     def code(self) -> Code:
-        return Code.of_mcs(self.mcs_table, self.mcs, self.blocks * self.symbols)
+        return Code.of_mcs(self.mcs_table, self.mcs, round(self.blocks * self.symbols))
 
 
 def draw_grant(rng: np.random.Generator, widest: int = 273) -> Grant:

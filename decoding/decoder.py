@@ -16,11 +16,13 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._receivers.nr.transport_block import CodeBlocks
+from allocators._receivers.bler_curve import CodeBlocks
+from allocators._receivers.nr.transport_block import shift_set
 
 Singles: TypeAlias = NDArray[np.float32]
 
 ITERATIONS = 20
+WHOLE_BUFFER = 1 << 20  # coded bits, more than any code block has
 SURE = np.float32(math.exp(20))  # the largest ratio that the decoder takes in
 _ONE = np.float32(1)
 _NEARLY_ONE = np.float32(1 - 2**-23)
@@ -29,7 +31,7 @@ _VECTOR = 512  # the length of the inner loops: long enough to pay, and short en
 
 
 @functools.cache
-def _base_graph(graph: int) -> NDArray[np.int64]:
+def base_graph(graph: int) -> NDArray[np.int64]:
     """Return each edge's row, column and eight shifts, from the tables that Sionna installs."""
     sionna = importlib.util.find_spec("sionna")
     if sionna is None or sionna.origin is None:
@@ -46,9 +48,10 @@ class Decoder:
     def __init__(self, code_blocks: CodeBlocks, coded_bits: int) -> None:
         self._bits, self._z = int(code_blocks.bits), int(code_blocks.lifting_size)
         z, systematic = self._z, 22 if code_blocks.graph == 1 else 10
-        edges = _base_graph(code_blocks.graph)
+        edges = base_graph(code_blocks.graph)
         buffer = np.r_[2 * z : self._bits, systematic * z : (edges[:, 1].max() + 1) * z]
         self._sent = buffer[:coded_bits]
+        self._version_2 = int(np.searchsorted(buffer, (2 + (33 if systematic == 22 else 25)) * z))
         self._fillers = slice(self._bits, systematic * z)
         # Checks whose parity bits are not sent, and columns of filler bits alone, say nothing.
         self._core = systematic + 4
@@ -58,8 +61,16 @@ class Decoder:
         edges = edges[(row < self._width - systematic) & ~filler]
         self._starts = np.searchsorted(edges[:, 0], np.arange(edges[-1, 0] + 2))
         self._columns = edges[:, 1].copy()
-        self._shifts = edges[:, 2 + z // (z & -z) // 2] % z
+        self._shifts = edges[:, 2 + shift_set(z)] % z
         self.lanes = -(-_VECTOR // (8 * z)) * 8 if z < 128 else 2
+
+    def gap_to_version_2(self, sent: int) -> int:
+        """Return the bits from the end of a first transmission to where the second starts.
+
+        That is at least a lap round the circular buffer from its start (TS 38.212, 5.4.2.1).
+        """
+        lap = len(self._sent)
+        return -sent % lap + self._version_2
 
     def fails(self, ratios: Singles) -> NDArray[np.bool_]:
         """Return which words are lost, from the ratios of their coded bits, one word a column."""

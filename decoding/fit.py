@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.special import ndtr, ndtri
 
-from allocators._receivers.nr import surfaces, waterfall
+from allocators._receivers.nr import ldpc, surfaces
+from allocators._receivers.nr.ldpc import ANCHOR_DEVIATIONS
 from allocators._receivers.nr.surfaces import AXES, GROUPS
-from allocators._receivers.nr.waterfall import ANCHOR_DEVIATIONS
 from allocators._storage import table_files
 from allocators._types import Array
 from decoding.campaign import Run, read_runs
@@ -49,13 +49,13 @@ _MARGIN = np.array([[0], [0.03], [0.25]])
 
 
 class _Points(NamedTuple):
-    """The counts of all runs, one level an entry, with the code of each."""
+    """The counts of all runs, one amplitude an entry, with the code of each."""
 
     groups: NDArray[np.intp]  # a row for each of GROUPS
     axes: Array  # a row for each of AXES
     coded_bits: Array
     faded: NDArray[np.bool_]
-    level: Array
+    amplitude: Array
     lost: Array
     sent: Array
 
@@ -115,7 +115,7 @@ def _covariance(term: Term, output: int) -> Array:
 
 
 # The library's formula is written for one code, and works on arrays of them too.
-_scaled = cast("Callable[[Array, Array, Array], tuple[Array, Array, Array]]", waterfall.scaled)
+_scaled = cast("Callable[[Array, Array, Array], tuple[Array, Array, Array]]", ldpc.scaled)
 
 
 def _linearise(data: _Points, shape: Array, rough: bool) -> tuple[Array, Array, Array]:
@@ -124,11 +124,11 @@ def _linearise(data: _Points, shape: Array, rough: bool) -> tuple[Array, Array, 
 
     def deviations(shape: Array) -> Array:
         anchor, width, bend = _scaled(shape, data.axes[AXES.index("rate")], data.coded_bits)
-        if rough:  # a first approach in the level, where nothing saturates
+        if rough:  # a first approach in the amplitude, where nothing saturates
             beyond = -ndtri(seen) - ANCHOR_DEVIATIONS
-            miss = data.level - anchor - width * np.expm1(bend * beyond) / bend
-            return np.asarray(miss * np.sqrt(data.coded_bits) / (0.35 + data.level))
-        stretched = np.maximum(1 + (data.level - anchor) * bend / width, 1e-300)
+            miss = data.amplitude - anchor - width * np.expm1(bend * beyond) / bend
+            return np.asarray(miss * np.sqrt(data.coded_bits) / (0.35 + data.amplitude))
+        stretched = np.maximum(1 + (data.amplitude - anchor) * bend / width, 1e-300)
         return np.asarray(np.clip(np.log(stretched) / bend + ANCHOR_DEVIATIONS, -2, 5))
 
     z = deviations(shape)
@@ -160,7 +160,7 @@ def fit(runs: list[Run]) -> list[Array]:
         jacobian = sparse.hstack([design * slope[:, None] for slope in slopes], "csr")
         prior = linalg.block_diag(*(s * p for s, p in zip(stiffness, inverses, strict=True)))
         normal = (jacobian.T @ (jacobian * weight[:, None])).toarray() + prior
-        posterior = linalg.inv(normal, assume_a="pos")
+        posterior = linalg.solve(normal, np.eye(len(normal)), assume_a="pos")
         values += posterior @ (jacobian.T @ (weight * residual) - prior @ values)
         for index, (part, inverse) in enumerate(zip(parts, inverses, strict=True)):
             determined = len(inverse) - np.sum(posterior[part, part] * prior[part, part])
@@ -175,19 +175,18 @@ def fit(runs: list[Run]) -> list[Array]:
     return [np.array(grids[index :: len(_TERMS)]) for index in range(len(_TERMS))]
 
 
-def write(grids: list[Array]) -> None:
-    """Store the model of a flat channel, with its margin. `unevenness.py` counts fading's cost."""
+def terms_of(grids: list[Array]) -> list[dict[str, object]]:
+    """Return the model of a flat channel, with its margin. `unevenness.py` counts fading's cost."""
     shipped = [grids[0] + _MARGIN, *grids[1:-1]]
-    terms = [
+    return [
         {"group": term.group, "knots": term.knots, "values": values.round(4).tolist()}
         for term, values in zip(_TERMS[:-1], shipped, strict=True)
     ]
-    content = {"command": "make ldpc", "terms": terms}
-    table_files.write_table(Path("tables", waterfall.FILE), *surfaces.FORMAT, content)
 
 
 def main() -> None:
-    write(fit(read_runs()))
+    content = {"command": "make ldpc", "terms": terms_of(fit(read_runs()))}
+    table_files.write_table(Path("tables", ldpc.FILE), *surfaces.FORMAT, content)
 
 
 if __name__ == "__main__":

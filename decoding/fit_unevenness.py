@@ -8,115 +8,100 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.optimize import nnls
+from scipy.optimize import least_squares
 from scipy.special import ndtri
 
 from allocators import constellation
-from allocators._receivers.band import Band
-from allocators._receivers.nr.surfaces import order_of
-from allocators._receivers.nr.waterfall import ANCHOR_DEVIATIONS, fitted_model, fitted_waterfall
-from allocators._receivers.unevenness import LAYER_RATES, causes_of
+from allocators._receivers.band import Band, fill
+from allocators._receivers.nr import layers
+from allocators._receivers.nr.ldpc import ANCHOR_DEVIATIONS, fitted_model, fitted_waterfall
+from allocators._receivers.unevenness import (
+    MARGINS,
+    Causes,
+    CodeBlock,
+    Margins,
+    Weights,
+    causes_of,
+    unevenness,
+)
 from allocators._types import Array
-from decoding.uneven import draw_case, read_runs
+from decoding.uneven import Case, read_runs
 from decoding.walk import Counts, information_at
 
 _FILE = Path("allocators/_receivers/unevenness_weights.py")
-_SHAPES = {
-    "RELIEF": (1,),
-    "LEVELS": (4, 2),
-    "COLUMNS": (2,),
-    "REPEATS": (1,),
-    "LAYERS": (2, 8, 3, LAYER_RATES),
-}
-_SHORTFALL = 1.35  # how much more an error weighs when the model asks for too little
-# The place of weak symbols costs single channels much more or less than the fit says, and a slot
-# fares as its worst code block. LAYERS also get their standard error, since some rest on few cases.
-_MARGINS = {"RELIEF": 1, "LEVELS": 1, "COLUMNS": 1.6, "REPEATS": 1.5, "LAYERS": 1.1}
-_MOST_DOUBT = 0.08
-_SHRINKING, _SMOOTHING = 2.0, 4.0  # the priors on LAYERS: on its size, and on its steps in rate
+_FIRST_GUESS = np.array([0.02, *[0.1] * 8, 0.5, 0.5, 1])
 
 
-class _Threshold(NamedTuple):
-    terms: Array  # what each weight multiplies
+class Threshold(NamedTuple):
+    """A channel at the power at which a tenth of its code blocks were lost."""
+
+    causes: Causes
+    code: CodeBlock
     penalty: float  # that was measured
-    largest: float  # variance that the deficit allows
     deviation: float  # the deficit that one deviation of the waterfall takes
 
+    def shortfall(self, weights: Weights, margins: Margins) -> float:
+        return self.penalty - unevenness(self.causes, self.code, weights, margins).penalty
 
-def _threshold(number: int, counts: Counts) -> _Threshold:
-    case = draw_case(number)
-    code, bits = case.code, case.code.bits_per_symbol
-    anchor, width, bend = fitted_waterfall(
-        fitted_model(), bits, code.code_blocks, code.channel_uses
-    )
-    # Each count gives the level for a BLER of 0.1, and those near it give it best.
-    levels, lost, sent = np.array(counts).T
+
+def threshold(case: Case, counts: Counts) -> Threshold:
+    code, bits, uses = case.code, case.code.bits_per_symbol, case.code.channel_uses
+    anchor, width, bend = fitted_waterfall(fitted_model(), bits, code.code_blocks, uses)
+    # Each count gives the amplitude for a BLER of 0.1, and those near it give it best.
+    amplitudes, lost, sent = np.array(counts).T
     seen = (lost + 0.4) / (sent + 0.8)
     beyond = -ndtri(seen) - ANCHOR_DEVIATIONS
     trust = sent * np.exp(-(ndtri(seen) ** 2) - beyond**2) / (seen * (1 - seen))
-    level = np.average(levels - width * np.expm1(bend * beyond) / bend, weights=trust)
+    amplitude = np.average(amplitudes - width * np.expm1(bend * beyond) / bend, weights=trust)
 
-    snr = case.snr_at(information_at(code, level))[0, : None if case.interleaved else case.blocks]
-    deficits = 1 - constellation(code.constellation).mutual_information(snr) / bits
-    sums = (np.r_[0, np.cumsum(deficits**power)] for power in range(3))
-    band = Band(next(sums), next(sums), next(sums), case.interleaved)
-    found = causes_of(
-        band, 0, code.channel_uses, bits, code.code_blocks.lifting_size, code.true_rate
+    snr = case.snr_at(information_at(code, amplitude))[0]
+    if not case.interleaved:  # one sweep, or as many whole periods of the layers as it covers
+        snr = snr[: min(case.blocks, len(snr) // 12 * 12)]
+    band = Band.empty(len(snr) + 1)
+    fill(
+        band, np.ones(len(snr)), 1, constellation(code.constellation).mutual_information(snr), bits
     )
-    terms = {name: np.zeros(shape) for name, shape in _SHAPES.items()}
-    terms["RELIEF"][0] = -found.variance
-    levels = found.variance * np.array([1 - code.true_rate, found.contrast**2])
-    terms["LEVELS"][min(order_of(bits), 3)] = levels
-    terms["COLUMNS"][int(bits > 2)] = found.columns * found.contrast * code.true_rate
-    terms["REPEATS"][0] = found.repeats
-    nearness = 1 - abs(code.true_rate * (LAYER_RATES - 1) - np.arange(LAYER_RATES))
-    terms["LAYERS"][found.graph, found.shifts] = np.outer(found.layers, np.maximum(nearness, 0))
-    flat = math.exp(-(anchor**2))
-    return _Threshold(
-        np.concatenate([term.ravel() for term in terms.values()]),
-        flat - found.deficit,
-        found.deficit * (1 - found.deficit),
-        2 * anchor * width * flat,
-    )
+    place = layers.place_of(layers.read_table(), bits, code.code_blocks, uses)
+    block = CodeBlock(uses, bits, code.true_rate, case.interleaved, code.code_blocks, place)
+    found, flat = causes_of(band, 0, block), math.exp(-(anchor**2))
+    return Threshold(found, block, flat - found.deficit, 2 * anchor * width * flat)
 
 
-def _fit(cases: list[_Threshold]) -> Array:
+def _named(values: Array) -> Weights:
+    each = tuple(values.tolist())
+    return Weights(each[0], each[1:5], each[5:9], each[9:11], each[11])
+
+
+def fit(cases: list[Threshold]) -> Weights:
     """Return weights of no negative sign, by least squares that gives outliers less say."""
-    design, penalty, largest, deviation = map(np.array, zip(*cases, strict=True))
-    steps = np.diff(np.eye(LAYER_RATES), axis=0)
-    along_rate = _SHRINKING**2 * np.eye(LAYER_RATES) + _SMOOTHING**2 * steps.T @ steps
-    layers = np.kron(np.eye(math.prod(_SHAPES["LAYERS"][:-1])), along_rate)
-    prior = linalg.block_diag(1e-4 * np.eye(design.shape[1] - len(layers)), layers)
-    noise = np.hypot(0.2 * deviation, 0.004 * largest)
-    trust = 1 / noise**2
-    for _ in range(6):
-        root = linalg.cholesky(design.T @ (design * trust[:, None]) + prior)
-        weights = nnls(root, linalg.solve(root.T, design.T @ (trust * penalty)))[0]
-        miss = (penalty - design @ weights) / noise
-        trust = np.where(miss > 0, _SHORTFALL, 1) ** 2 / noise**2 / np.hypot(1, miss / 5)
-    doubt = np.sqrt(np.diag(linalg.inv(root.T @ root)))[-len(layers) :]
-    weights *= np.repeat([_MARGINS[name] for name in _SHAPES], [*map(math.prod, _SHAPES.values())])
-    weights[-len(layers) :] += np.minimum(doubt, _MOST_DOUBT)
-    return np.asarray(weights)
+    largest = np.array([case.causes.deficit * (1 - case.causes.deficit) for case in cases])
+    noise, bare = np.hypot([0.2 * case.deviation for case in cases], 0.004 * largest), Margins()
+
+    def misses(values: Array) -> Array:
+        weights = _named(values)
+        miss = np.array([case.shortfall(weights, bare) for case in cases]) / noise
+        return np.asarray(np.where(miss > 0, MARGINS.hopeful * miss, miss))
+
+    found = least_squares(misses, _FIRST_GUESS, bounds=(0, np.inf), loss="soft_l1", f_scale=5)
+    return _named(found.x.round(3))
 
 
-def _write(weights: Array) -> None:
-    """Store the weights as source, since compiled code is cached by its sources."""
-    lines = ['"""The weights of `unevenness.py`, which `make ldpc` writes."""', ""]
-    lines += ["import numpy as np", "", "# fmt: off"]
-    for name, shape in _SHAPES.items():
-        part, weights = np.split(weights, [math.prod(shape)])
-        rows = [", ".join(f"{w:g}" for w in row) for row in part.round(3).reshape(-1, shape[-1])]
-        lines += [f"{name} = np.array([", *(f"    {row}," for row in rows), f"]).reshape{shape}"]
-    _FILE.write_text("\n".join([*lines, "# fmt: on", ""]))
+def remake() -> tuple[Weights, list[Threshold]]:
+    """Return the weights that the stored counts give, and the cases that were kept out."""
+    # NR gives a code block as many channel uses on each layer (TS 38.212, 5.4.2.1).
+    runs = [run for run in read_runs() if run[0].code.channel_uses % run[0].layers == 0]
+    cases = [threshold(*run) for run in runs]
+    return fit([case for number, case in enumerate(cases) if number % 5 != 4]), cases[4::5]
 
 
 def main() -> None:
-    cases = [_threshold(number, counts) for number, counts in enumerate(read_runs())]
-    weights = _fit([case for number, case in enumerate(cases) if number % 5 != 4])
-    _write(weights)
-    short = [(c.penalty - max(float(c.terms @ weights), 0)) / c.deviation for c in cases[4::5]]
+    weights, kept_out = remake()
+    # They are stored as source, which compiled code takes as constants.
+    _FILE.write_text(
+        '"""The fields of `unevenness.Weights`, which `make ldpc` writes."""\n\n'
+        f"FITTED = {tuple(weights)}\n"
+    )
+    short = [case.shortfall(weights, MARGINS) / case.deviation for case in kept_out]
     print("Shortfall of the cases kept out, in deviations; 0.44 doubles a BLER of 0.1")
     print(*(f"{share} %: {np.percentile(short, share):.2f}" for share in (1, 50, 95, 99)), sep=", ")
 

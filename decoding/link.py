@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from allocators._types import Array
 from decoding.codes import Code
-from decoding.decoder import SURE, Decoder, Singles
+from decoding.decoder import SURE, WHOLE_BUFFER, Decoder, Singles
 
 _BATCH = 1 << 17  # coded bits that are worked on at once
 _LIKELIHOODS = 1 << 16  # that fit the cache
@@ -18,11 +18,12 @@ class Link:
     """Sends transport blocks of one code, and tells which of them are lost.
 
     `symbols` is the request's field: the blocks are filled in their order, that many times over.
+    A half is the third symbol, with data on every other subcarrier, as between DMRS of type 1.
     With 0, each code block gets its share of every block, in a pseudo-random order.
     """
 
-    def __init__(self, code: Code, seed: int, symbols: int = 0, layers: int = 1) -> None:
-        self._code, self._symbols = code, symbols
+    def __init__(self, code: Code, seed: int, symbols: float = 0, layers: int = 1) -> None:
+        self._code, self._symbols, self._layers = code, symbols, layers
         self._rng = np.random.Generator(np.random.SFC64(seed))
         # TS 38.212, 5.4.2.1: the last code blocks get one more channel use on every layer.
         count = int(code.code_blocks.count)
@@ -52,6 +53,27 @@ class Link:
                 lost[rows] = self._decoders[length].fails(self._ratios(received, length))
         return lost
 
+    def lost_twice(self, first: Array, second: Array) -> tuple[NDArray[np.bool_], ...]:
+        """Send redundancy versions 0 and 2, and return who is lost after each.
+
+        The receiver combines the soft bits of both, and keeps a code block that was once right.
+        """
+        code_blocks, bits = self._code.code_blocks, self._code.bits_per_symbol
+        combining = Decoder(code_blocks, WHOLE_BUFFER)
+        amplitudes = [np.sqrt(snr).astype(np.float32) for snr in (first, second)]
+        once, twice = np.zeros((2, len(first)), bool)
+        for place, length in enumerate(self._lengths.tolist()):
+            blocks = self._blocks(place, first.shape[1])
+            early, late = (self._ratios(each.T[blocks], length) for each in amplitudes)
+            failed = self._decoders[length].fails(early)
+            once |= failed
+            if failed.any():
+                unsent = np.ones(
+                    (combining.gap_to_version_2(length * bits), len(first)), np.float32
+                )
+                twice[failed] |= combining.fails(np.vstack([early, unsent, late])[:, failed])
+        return once, twice
+
     def _blocks(self, place: int, blocks: int) -> NDArray[np.int64]:
         """Return the block of each channel use of one code block."""
         length = int(self._lengths[place])
@@ -60,7 +82,10 @@ class Link:
         if not self._symbols:
             return self._rng.permutation(length) * blocks // length
         uses = np.arange(length) + int(self._lengths[:place].sum())
-        return uses * self._symbols * blocks // self._code.channel_uses % blocks
+        sweep = round(self._code.channel_uses / self._symbols)
+        if self._symbols % 1:
+            uses += _dmrs_before(uses - min(2, int(self._symbols)) * sweep, sweep, self._layers)
+        return uses * blocks // sweep % blocks
 
     def _ratios(self, amplitude: Singles, length: int) -> Singles:
         """Return the ratios of the coded bits, in the order in which they left the encoder."""
@@ -88,8 +113,13 @@ class Link:
         return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])
 
 
+def _dmrs_before(uses: NDArray[np.int64], sweep: int, layers: int) -> NDArray[np.int64]:
+    """Return how many places DMRS takes before each channel use, counted from its symbol."""
+    return np.asarray(np.clip((uses // layers + 1) * layers, 0, sweep // 2))
+
+
 @functools.cache
-def _pam(depth: int) -> tuple[Singles, Singles]:
+def pam(depth: int) -> tuple[Singles, Singles]:
     """Return the levels of one axis of a QAM of TS 38.211, and their bits, one level a column."""
     labels = np.arange(1 << depth) >> np.arange(depth)[:, None] & 1
     levels = np.zeros(1 << depth)
@@ -101,7 +131,7 @@ def _pam(depth: int) -> tuple[Singles, Singles]:
 
 def demap(depth: int, sent: NDArray[np.uint8], gain: Singles, noise: Singles) -> Singles:
     """Return the exact ratio of each of the `depth` bits of the levels `sent`, one bit a row."""
-    levels, labels = _pam(depth)
+    levels, labels = pam(depth)
     distance = levels[:, None] * gain
     distance -= levels.take(sent) * gain + noise
     distance *= distance

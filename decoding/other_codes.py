@@ -112,7 +112,7 @@ def _channels(rng: np.random.Generator) -> Iterator[tuple[str, str, Array]]:
 
 def _fading(code: str, tables: str) -> Iterator[records.Row]:
     """Decode each case with no margin, and with 1 dB more while over twice the target is lost."""
-    points = np.genfromtxt(_CURVES[code], None, delimiter=",", names=True)
+    points = np.genfromtxt(_CURVES[code], None, delimiter=",", names=True, encoding="utf-8")
     columns = {name: points[name] for name in points.dtype.names or ()}
     fadepower.build_code(code, **columns, tables=tables)
     for mcs in range(len(_MODES[code])):

@@ -1,23 +1,26 @@
 """Decode single code blocks on single uneven channels, for the fit of `unevenness.py`.
 
-Each case is drawn from its own number, so only the counts are stored.
+Each case is drawn from its own number, so only the counts are stored, with a checksum that shows
+if the same number has come to mean another channel.
 """
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from allocators import min_power
 from allocators._storage import table_files
 from allocators._types import Array
-from decoding.channels import tdl_gains
+from decoding.channels import checksum, tdl_gains
 from decoding.codes import Code, Grant, draw_grant
 from decoding.link import Link
 from decoding.walk import Counts, journalled, walk
 
-RUNS = Path("tables/codes/nr-ldpc-uneven-runs.json")
-FORMAT = ("uneven-runs", 1)
+RUNS = Path("decoding/runs/nr-ldpc-uneven-runs.json")
+FORMAT = ("uneven-runs", 2)
 
 _MIXED, _CASES = 4000, 5800  # the later cases are of MIMO layers alone
 _KINDS = ("tdl", "two levels", "tdl", "scattered", "tdl", "band", "tdl", "rayleigh")
@@ -31,6 +34,7 @@ class Case(NamedTuple):
     blocks: int  # after which the gains come round again
     interleaved: bool
     scheme: str
+    layers: int
 
     def snr_at(self, information: float) -> Array:
         gains, name = self.gains[None], self.code.constellation
@@ -57,7 +61,8 @@ def draw_case(number: int) -> Case:
         gains = band.take(range(first, first + code.channel_uses), mode="wrap")
     # Even a dead block is 60 dB down, so that any information can be reached at some power.
     gains = np.maximum(gains / max(gains.max(), 1e-9), 1e-6)
-    return Case(code, gains, len(band), interleaved, str(rng.choice(["uniform", "optimal"])))
+    scheme = str(rng.choice(["uniform", "optimal"]))
+    return Case(code, gains, len(band), interleaved, scheme, grant.layers)
 
 
 def _band(kind: str, grant: Grant, rng: np.random.Generator) -> Array:
@@ -80,16 +85,22 @@ def _band(kind: str, grant: Grant, rng: np.random.Generator) -> Array:
     return np.where((blocks / grant.blocks + rng.random()) % 1 < share, weak, 1)
 
 
-def _job(number: int) -> Counts:
+def _job(number: int) -> list[float | Counts]:
     case = draw_case(number)
     link = Link(case.code, number, symbols=int(not case.interleaved))
     words = int(max(min(2.5e6 / case.code.coded_bits, 4000), 250))
-    return walk(case.code, link, case.snr_at, words)
+    return [checksum(case.gains), walk(case.code, link, case.snr_at, words)]
 
 
-def read_runs() -> list[Counts]:
-    runs: list[Any] = table_files.read_table(RUNS, *FORMAT)["runs"]
-    return runs
+def read_runs() -> Iterator[tuple[Case, Counts]]:
+    for number, (stored, counts) in enumerate(table_files.read_table(RUNS, *FORMAT)["runs"]):
+        case = draw_case(number)
+        if not math.isclose(checksum(case.gains), stored, abs_tol=2e-6):
+            raise SystemExit(
+                f"Case {number} is no longer the channel that its counts were drawn on. Undo the "
+                "change to the draw, or delete build/ldpc-uneven.jsonl and run make ldpc."
+            )
+        yield case, counts
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import argparse
 import itertools
 import math
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from decoding import records
 from decoding.campaign import draw, read_runs
 from decoding.codes import Code, Grant, draw_grant
 from decoding.link import Link
-from decoding.trials import Trial
+from decoding.trials import DRAW, Trial
 from decoding.walk import shortfall_db
 
 # The corners of what can be granted, and slots that a model of the mean information alone fails.
@@ -32,13 +33,14 @@ _CORNERS = (
     Trial(1, 27, 273, 12, 1, "C", 300),
     Trial(2, 21, 273, 12, 2, "C", 300),
     Trial(4, 24, 273, 3, 4, "C", 1000, group_size=12),
+    Trial(1, 12, 24, 7, 1, "B", 100),
 )
-_DRAWN, _SINGLE = 60, 100
+_DRAWN, _SINGLE, _LAYERED = 60, 100, 1000
 _CHANNELS = 300  # of a trial, which are sent in turn
 
 
 def _drawn(seed: int) -> Iterator[Trial]:
-    rng = np.random.default_rng([2, seed])
+    rng = np.random.default_rng([2, seed, DRAW])
     while True:
         yield Trial(
             *draw_grant(rng),
@@ -70,7 +72,7 @@ def _decode(trial: Trial, sent: int = 0) -> records.Row:
         for first in range(0, sent, step)
     )
     return {
-        **trial._asdict(),
+        **trial.described(),
         "power_db": round(trial.power_db(), 4),
         "flagged": round(1 - np.mean(answer.bler_resolved), 3),
         "sent": sent,
@@ -90,10 +92,63 @@ def _single() -> Iterator[records.Row]:
         answer, words = trial.ask(gains), _words(trial, 2e6, 120, 6000)
         short = shortfall_db(trial.grant.code, link_of(trial), gains * answer.powers, words)
         yield {
-            **trial._asdict(),
+            **trial.described(),
             "flagged": int(not answer.bler_resolved[0]),
             "needed_db": round(10 * math.log10(answer.mean_power[0]) + short, 3),
         }
+
+
+def _layered_trial(number: int) -> Trial:
+    """Draw two to four layers: flat and up to 25 dB apart, or every fourth time, eigenmodes."""
+    rng = np.random.default_rng([4, number, DRAW])
+    layers = int(rng.integers(2, 5))
+    while not (grant := draw_grant(rng, 16)._replace(layers=layers)).code.decodable:
+        pass
+    scheme = str(rng.choice(["optimal", "uniform"]))
+    if number % 4 == 0:
+        channel, spread = str(rng.choice(list("ABC"))), int(rng.choice([30, 100, 300, 1000]))
+        return Trial(*grant, channel, spread, 0.01, scheme=scheme)
+    below_db = np.sort(rng.uniform(0, rng.uniform(5, 25), layers - 1))
+    return Trial(
+        *grant, " ".join(["0", *(f"-{db:.1f}" for db in below_db)]), 0, 0.01, scheme=scheme
+    )
+
+
+def _layered(number: int) -> records.Row:
+    """Decode one channel's answer, and find the power at which its split loses a tenth."""
+    trial = _layered_trial(number)
+    gains, link = trial.gains(1), link_of(trial)
+    answer, lost, sent = trial.ask(gains), 0, 0
+    snr = gains * answer.powers
+    while sent < 200 or (sent < 3000 and lost / sent > 0.005 and lost < 60):
+        count = link.whole_batches(100)
+        lost, sent = lost + int(link.lost(snr.repeat(count, 0)).sum()), sent + count
+    predicted = trial.scaled_to(0.1, gains, answer.powers)
+    short = shortfall_db(
+        trial.grant.code, link, gains * predicted.powers, _words(trial, 1e6, 120, 1000)
+    )
+    return {
+        **trial.described(),
+        "power_db": round(10 * math.log10(answer.mean_power[0]), 4),
+        "flagged": int(not answer.bler_resolved[0]),
+        "sent": sent,
+        "lost": lost,
+        "error_db": round(-short, 3),
+    }
+
+
+def _layers() -> Iterator[records.Row]:
+    with ProcessPoolExecutor() as pool:
+        yield from pool.map(_layered, range(_LAYERED))
+
+
+def _half_full() -> Iterator[records.Row]:
+    """Decode the manual's grants with and without a DMRS symbol that is half data."""
+    for blocks, mcs, symbols in itertools.product((4, 52, 273), (5, 16, 27), (12, 12.5)):
+        yield _decode(Trial(1, mcs, blocks, symbols, 1, "C", 300), 300)
+    yield _decode(Trial(1, 27, 273, 11.5, 1, "C", 300, scheme="uniform"), 300)
+    yield _decode(Trial(1, 22, 273, 3.5, 1, "A", 100, group_size=48), 300)
+    yield _decode(Trial(2, 21, 106, 6.5, 2, "B", 300), 300)
 
 
 def _fades() -> Iterator[records.Row]:
@@ -161,6 +216,8 @@ def main() -> None:
         "slots": lambda: _slots(0.1),
         "slots_strict": lambda: _slots(0.01),
         "single": _single,
+        "layers": _layers,
+        "half_full": _half_full,
         "fades": _fades,
         "tails": _tails,
     }

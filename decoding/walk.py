@@ -13,16 +13,16 @@ from decoding.codes import Code
 from decoding.link import Link
 
 Counts: TypeAlias = list[tuple[float, int, int]]
-"""At each level (see `waterfall.py`), the words that were lost and those that were sent."""
+"""At each amplitude (see `bler_curve.py`), the words that were lost and those that were sent."""
 
-_ERRORS = 40  # at which a level has been measured well enough
+_ERRORS = 40  # at which an amplitude has been measured well enough
 _LAST_ERRORS = 8  # that the lowest error rate of a code is chosen to give
 _MOST_LEVELS = 14
 _FARTHEST_DB = 6
 
 
-def information_at(code: Code, level: float) -> float:
-    return -code.bits_per_symbol * math.expm1(-(level**2))
+def information_at(code: Code, amplitude: float) -> float:
+    return -code.bits_per_symbol * math.expm1(-(amplitude**2))
 
 
 def walk(code: Code, link: Link, snr_at: Callable[[float], Array], words: int) -> Counts:
@@ -31,13 +31,13 @@ def walk(code: Code, link: Link, snr_at: Callable[[float], Array], words: int) -
     `snr_at` gives rows of SNRs with a given information, which are sent in turn.
     """
     rate = code.true_rate
-    level = math.sqrt(-math.log(1 - rate - 0.22 * (rate * (1 - rate)) ** 0.85))
-    width = (0.35 + level) / math.sqrt(code.coded_bits)  # a first guess at what one deviation takes
+    amplitude = math.sqrt(-math.log(1 - rate - 0.22 * (rate * (1 - rate)) ** 0.85))
+    width = (0.35 + amplitude) / math.sqrt(code.coded_bits)  # about one deviation
     counts: Counts = []
     aim, descending = 0.0, False
     while words > 0 and len(counts) < _MOST_LEVELS:
-        level = round(min(max(level, 0.02), 4), 4)
-        snr = snr_at(information_at(code, level))
+        amplitude = round(min(max(amplitude, 0.02), 4), 4)
+        snr = snr_at(information_at(code, amplitude))
         most = min(words, 2 * _ERRORS / math.erfc(aim / math.sqrt(2)))
         lost = sent = 0
         while lost < _ERRORS and sent < most:
@@ -45,14 +45,14 @@ def walk(code: Code, link: Link, snr_at: Callable[[float], Array], words: int) -
             rows = snr.take(range(sent, sent + count), axis=0, mode="wrap")
             lost += int(link.lost(rows).sum())
             sent += count
-        counts.append((level, lost, sent))
+        counts.append((amplitude, lost, sent))
         words -= sent
         reached = -float(ndtri((lost + 0.4) / (sent + 0.8)))
         descending |= -1 < reached < 0.8
         deepest = -float(ndtri(min(_LAST_ERRORS / max(words, 1), 0.1)))
         aim = min(max(reached, 0) + 0.9, deepest) if descending else 0
         aim = deepest if aim > deepest - 0.6 else aim
-        level += width * (aim - reached) * (1 + len(counts) / 2 * (lost == sent))
+        amplitude += width * (aim - reached) * (1 + len(counts) / 2 * (lost == sent))
     return counts
 
 

@@ -10,25 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators import Allocation, InputError
-from allocators._request.checks import shown
-from allocators._request.fields import Question
-from allocators._request.gains import power_gains
-from allocators._request.keywords import (
+from allocators._request.checks import MAX_GAINS, shown
+from allocators._request.fields import (
     EvaluateOptions,
     LongTermOptions,
     MaxRateOptions,
     MinPowerOptions,
+    Question,
+    ScheduleOptions,
     ShortTermOptions,
 )
-from allocators._request.limits import MAX_GAINS
+from allocators._request.gains import gains_of_a_call
 from allocators._types import Array
-from allocators._warnings import Doubts
+from allocators._warnings import CollectedWarnings
 from fadepower import _messages
 from fadepower._errors import ServiceError
-from fadepower._http import Response
 from fadepower._messages import Option
 from fadepower._pieces import Batch
-from fadepower._transport import Transport
+from fadepower._transport import Response, Transport
 
 _LONGEST_TIMEOUT = 1e6  # seconds; sockets cannot count much further on all systems
 
@@ -59,23 +58,39 @@ class Client:
         self._transport = Transport(str(base_url), key, _seconds(timeout))
         self._most_bytes = 8 * MAX_GAINS  # of the arrays in one request
 
-    def short_term(self, gamma: ArrayLike, **options: Unpack[ShortTermOptions]) -> Allocation:
+    def short_term(
+        self, gamma: ArrayLike | None = None, **options: Unpack[ShortTermOptions]
+    ) -> Allocation:
         """Ask what `fadepower.short_term` answers."""
         return self._allocate(Question.SHORT_TERM, gamma, options)
 
-    def min_power(self, gamma: ArrayLike, **options: Unpack[MinPowerOptions]) -> Allocation:
+    def min_power(
+        self, gamma: ArrayLike | None = None, **options: Unpack[MinPowerOptions]
+    ) -> Allocation:
         """Ask what `fadepower.min_power` answers."""
         return self._allocate(Question.MIN_POWER, gamma, options)
 
-    def long_term(self, gamma: ArrayLike, **options: Unpack[LongTermOptions]) -> Allocation:
+    def long_term(
+        self, gamma: ArrayLike | None = None, **options: Unpack[LongTermOptions]
+    ) -> Allocation:
         """Ask what `fadepower.long_term` answers. Draws and credit are the same, split or not."""
         return self._allocate(Question.LONG_TERM, gamma, options)
 
-    def max_rate(self, gamma: ArrayLike, **options: Unpack[MaxRateOptions]) -> Allocation:
+    def max_rate(
+        self, gamma: ArrayLike | None = None, **options: Unpack[MaxRateOptions]
+    ) -> Allocation:
         """Ask what `fadepower.max_rate` answers."""
         return self._allocate(Question.MAX_RATE, gamma, options)
 
-    def evaluate(self, gamma: ArrayLike, **options: Unpack[EvaluateOptions]) -> Allocation:
+    def schedule(
+        self, gamma: ArrayLike | None = None, **options: Unpack[ScheduleOptions]
+    ) -> Allocation:
+        """Ask what `fadepower.schedule` answers."""
+        return self._allocate(Question.SCHEDULE, gamma, options)
+
+    def evaluate(
+        self, gamma: ArrayLike | None = None, **options: Unpack[EvaluateOptions]
+    ) -> Allocation:
         """Ask what `fadepower.evaluate` answers."""
         return self._allocate(Question.EVALUATE, gamma, options)
 
@@ -89,10 +104,10 @@ class Client:
         self.close()
 
     def _allocate(
-        self, question: Question, gamma: ArrayLike, options: Mapping[str, object]
+        self, question: Question, gamma: ArrayLike | None, options: Mapping[str, object]
     ) -> Allocation:
-        gains = power_gains(gamma)
         fields = {name: value for name, value in options.items() if value is not None}
+        gains = gains_of_a_call(gamma, fields)
         # Most requests go as they are, and the service checks them.
         plain = _messages.plain_options(fields) if type(gains) is np.ndarray else None
         is_too_large = False
@@ -110,7 +125,7 @@ class Client:
         while not batch.is_answered:
             piece = batch.next_piece(self._most_bytes)
             response = self._post(question, piece.gains, piece.options)
-            if response.status == 413 and piece.gains.size > piece.gains.shape[-1]:
+            if response.status == 413 and piece.gains.size > batch.fewest_gains:
                 self._lower_the_limit(_messages.size(piece.gains, piece.options))
                 continue
             if response.status == 415:
@@ -120,11 +135,11 @@ class Client:
                     response.status,
                 )
             try:
-                with Doubts() as doubts:
+                with CollectedWarnings() as warnings:
                     result = _messages.result(response, self._transport.name)
             except InputError as error:
                 raise batch.explained(error) from None
-            batch.add(piece, result, doubts)
+            batch.add(piece, result, warnings)
         batch.warn()
         return batch.joined()
 

@@ -18,16 +18,16 @@ from allocators._request import arrays, checks, entries
 from allocators._request.fields import FIELDS, Kind, Per, Question
 from allocators._types import Array
 from allocators._warnings import warn
-from allocators._wire import npy, npz, reply
+from allocators._wire import npy, npz, protocol
+from allocators._wire.protocol import JSON, NPY, NPZ
 from fadepower._errors import ServiceError
-from fadepower._http import Response
-from fadepower._transport import Message
+from fadepower._transport import Message, Response
 
 Option: TypeAlias = bool | int | float | str | NDArray[np.generic]
 """The value of a field, in a form that can be sent."""
 
-_JSON = "application/json"
-_ACCEPT = f"{npz.MEDIA_TYPE}, {_JSON};q=0.5"
+_ACCEPT = f"{NPZ}, {JSON};q=0.5"
+_WARNING_HEADER = protocol.WARNING_HEADER.lower().encode()
 _MOST_AS_JSON = 768  # entries; up to here, text is quicker than a zip archive
 _FEWEST_NARROWED = 1024
 _LONGEST_QUERY = 4000  # proxies refuse far longer ones
@@ -46,6 +46,8 @@ def plain(name: str, value: object) -> Option:
     field = FIELDS[name]
     if field.kind is Kind.NAME:
         return value if type(value) is str else _names(name, value)
+    if type(value) is np.ndarray and value.dtype.char in "dl" and 0 < value.ndim < 9 and value.size:
+        return value
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return value
     array = arrays.numbers(name, value, booleans=field.booleans)
@@ -73,19 +75,19 @@ def size(gains: Array, options: Mapping[str, Option]) -> int:
 
 def quickest(question: Question, gains: Array, options: Mapping[str, Option]) -> Message:
     """Return the message for plain options."""
-    target, listed = _route(question), _entries_as_text(options)
+    target, listed = protocol.route(question), _entries_as_text(options)
     if not gains.size:  # only an .npz keeps the shapes of empty arrays
         listed = None
     if listed is not None and listed + gains.size <= _MOST_AS_JSON:
         body = orjson.dumps({"gamma": gains, **options}, default=np.ndarray.tolist)
         if b"null" not in body:  # which is what orjson makes of NaN and infinity
-            return Message(target, _JSON, "", [body])
+            return Message(target, JSON, "", [body])
     if listed is not None and listed <= _LONGEST_QUERY:
         query = urlencode({k: v if type(v) is str else _json(v) for k, v in options.items()})
         if len(query) <= _LONGEST_QUERY:  # a .npy needs no checksum, which takes a while
-            return Message(f"{target}?{query}", npy.MEDIA_TYPE, _ACCEPT, npy.write(gains))
+            return Message(f"{target}?{query}", NPY, _ACCEPT, npy.write(gains))
     arrays = {"gamma": gains} | {name: _narrowed(np.asarray(v)) for name, v in options.items()}
-    return Message(target, npz.MEDIA_TYPE, _ACCEPT, npz.write(arrays))
+    return Message(target, NPZ, _ACCEPT, npz.write(arrays))
 
 
 def _narrowed(array: NDArray[np.generic]) -> NDArray[np.generic]:
@@ -101,11 +103,7 @@ def without_npz(question: Question, gains: Array, options: Mapping[str, Option])
     if _entries_as_text(options) is None:
         return None
     body = _json({"gamma": gains, **options}).encode()
-    return Message(_route(question), _JSON, "", [body])
-
-
-def _route(question: Question) -> str:
-    return "/v1/evaluate" if question is Question.EVALUATE else f"/v1/allocate/{question}"
+    return Message(protocol.route(question), JSON, "", [body])
 
 
 def _entries_as_text(options: Mapping[str, Option]) -> int | None:
@@ -130,18 +128,18 @@ def result(response: Response, service: str) -> Allocation:
     status, body = response.status, response.body
     try:
         if status == 200:
-            answer, doubts = _from_npz(body) if body[:4] == npz.MAGIC else _from_json(body)
+            answer, warnings = _from_npz(body) if body[:4] == npz.MAGIC else _from_json(body)
         else:
-            doubts, detail = [], str(orjson.loads(body)["detail"])
+            warnings, detail = [], str(orjson.loads(body)["detail"])
     except (ValueError, KeyError, TypeError, AttributeError):
         start = checks.shown(bytes(body[:99]).decode(errors="replace"))
         raise ServiceError(
             f"{service} answered {status}, but not as Fadepower does: {start}. Check base_url.",
             status,
         ) from None
-    # The headers hold the same doubts, but only in ASCII.
-    for doubt in doubts or response.header(b"fadepower-warning"):
-        warn(doubt)
+    # The headers hold the same warnings, but only in ASCII.
+    for warning in warnings or response.header(_WARNING_HEADER):
+        warn(warning)
     if status != 200:
         raise _error(status, detail)
     return answer
@@ -157,16 +155,15 @@ def _error(status: int, detail: str) -> FadepowerError:
 
 def _from_json(body: npy.Bytes) -> tuple[Allocation, list[str]]:
     fields = orjson.loads(body)
-    doubts = fields.pop("warnings", [])
-    return reply.from_json(fields), doubts
+    warnings = fields.pop("warnings", [])
+    return protocol.result_from_json(fields), warnings
 
 
 def _from_npz(body: npy.Bytes) -> tuple[Allocation, list[str]]:
-    archive, arrays = npz.Archive(body), {}
-    for name, header in archive.headers().items():
-        array = archive.array(name, header, checksum=False)
+    arrays, small = npz.Archive(body).arrays(checksum=False), len(body) // 16
+    for name, array in arrays.items():
         # A small array that is kept must not keep the whole reply in memory.
-        in_place = array.flags.writeable and array.flags.aligned and 16 * array.nbytes > len(body)
-        arrays[name] = array if in_place else array.copy()
-    doubts = arrays.pop("warnings").tolist() if "warnings" in arrays else []
-    return reply.from_arrays(arrays), doubts
+        if array.ndim and not (array.nbytes > small and array.flags.behaved):
+            arrays[name] = array.copy()
+    warnings = arrays.pop("warnings").tolist() if "warnings" in arrays else []
+    return protocol.result_from_arrays(arrays), warnings

@@ -1,7 +1,8 @@
 """Split a batch into pieces that a service takes, and join their results.
 
 A piece keeps the batch's per-codeword axes, with the blocks last, so that its options broadcast as
-the batch's do. It is also one run of rows, so that draws and credit carry over in order.
+the batch's do. It is also one run of rows, so that draws and credit carry over in order. A cell
+is never split.
 """
 
 import dataclasses
@@ -18,7 +19,6 @@ from allocators._request import checks, entries
 from allocators._request.fields import FIELDS, Per, Question
 from allocators._request.gains import check_gains
 from allocators._request.request import Request, make_request
-from allocators._request.structure import packed_name
 from allocators._types import Array, Rows
 from allocators._warnings import warn
 from allocators._wire.seeds import MAX_SEED, seed_from_row
@@ -42,7 +42,11 @@ class Batch:
     def __init__(self, question: Question, gains: Array, fields: Mapping[str, object]) -> None:
         self._request = request = make_request(question, gains, fields)
         self._layout = layout = request.layout
-        self._gains = layout.rows_of(np.asarray(gains)).reshape(*layout.codewords, layout.blocks)
+        self._axes, self._fewest_rows = layout.codewords, 1
+        if question is Question.SCHEDULE:
+            self._axes, self._fewest_rows = (*layout.cells, layout.users), layout.users
+        self.fewest_gains = self._fewest_rows * layout.blocks  # of a piece
+        self._gains = layout.rows_of(np.asarray(gains)).reshape(*self._axes, layout.blocks)
         self._credit = _Credit(request) if "credit" in fields else None
         self._names = (
             entries.names("constellation", fields["constellation"])
@@ -53,16 +57,18 @@ class Batch:
         self._common = {name: plain(name, value) for name, value in settings.items()}
         self._common["blocks"] = layout.blocks
         self._by_row: dict[str, NDArray[np.generic]] = {}
-        structure = request.structure
-        for entry in filter(None, (structure.resources, *structure.inputs)):
+        plan = request.plan
+        for entry in filter(None, (plan.resources, *plan.slots)):
             name = entry.field.form_of or entry.name
-            value: NDArray[np.generic] = request[packed_name(name)]
+            value: NDArray[np.generic] = request[plan.packed_name(name)]
             if self._names and name == "constellation":
                 plain(name, fields[name])  # refuses what is no name
                 value = np.array(self._names.distinct).take(value.astype(np.intp))
             by_block = entry.field.per is Per.BLOCK
-            if len(value) > 1:
-                self._by_row[name] = value.reshape(layout.codewords + value.shape[1:] * by_block)
+            if len(value) > 1 and entry.field.per is Per.CELL:
+                self._by_row[name] = value.reshape(*self._axes, 1)[..., :1, :]
+            elif len(value) > 1:
+                self._by_row[name] = value.reshape(self._axes + value.shape[1:] * by_block)
             else:  # a flat list has one entry for each block, in every release
                 self._common[name] = value.item() if value.size == 1 else value.ravel()
         self._by_row.pop("credit", None)
@@ -70,7 +76,7 @@ class Batch:
         self._shapes: list[tuple[int, ...]] = []
         self._results: list[Allocation] = []
         self._spellings: dict[str, str] = {}
-        self._doubts: dict[str, str] = {}  # by their words, since each piece has its own figures
+        self._warnings: dict[str, str] = {}  # by their words, since each piece has its own figures
 
     @property
     def size(self) -> int:
@@ -82,7 +88,7 @@ class Batch:
         return bool(self._results) and self._row == self._layout.rows
 
     def next_piece(self, most_bytes: int) -> Piece:
-        """Return the longest piece from the next row on that fits, or else one codeword."""
+        """Return the longest piece from the next row on that fits, or else one codeword or cell."""
         if not self._layout.rows:
             return Piece((), self._gains, self._common)
         room = most_bytes - size(np.empty(0), self._common)
@@ -96,20 +102,20 @@ class Batch:
         return Piece(place, self._gains[place], options)
 
     def _next_place(self, most_rows: int) -> Place:
-        place, stride, left = [], self._layout.rows, max(most_rows, 1)
-        for length in self._layout.codewords:
+        place, stride, left = [], self._layout.rows, max(most_rows, self._fewest_rows)
+        for length in self._axes:
             stride //= length
             first = self._row // stride % length
             count = 0 if self._row % stride else left // stride
             place.append(slice(first, first + max(count, 1)))
         return tuple(place)
 
-    def add(self, piece: Piece, result: Allocation, doubts: Sequence[str]) -> None:
-        if doubts:  # those about a piece's shapes and options need not hold for the batch
-            own = make_request(self._request.structure.question, piece.gains, piece.options).doubts
-            for doubt in doubts:
-                if doubt not in own:
-                    self._doubts.setdefault(_FIGURE.sub("", doubt), doubt)
+    def add(self, piece: Piece, result: Allocation, warnings: Sequence[str]) -> None:
+        if warnings:  # those about a piece's shapes and options need not hold for the batch
+            own = make_request(self._request.plan.question, piece.gains, piece.options).warnings
+            for warning in warnings:
+                if warning not in own:
+                    self._warnings.setdefault(_FIGURE.sub("", warning), warning)
         self._shapes.append(piece.gains.shape[:-1])
         self._results.append(result)
         self._row += math.prod(self._shapes[-1])
@@ -132,13 +138,13 @@ class Batch:
         return InputError(f"{error} The batch was split, and indices count from codeword {start}.")
 
     def warn(self) -> None:
-        """Raise each of the batch's doubts once."""
+        """Raise each of the batch's warnings once."""
         self._request.warn()
         code = checks.folded("code", self._common.get("code", "nr-ldpc"))
         if self._results[0].bler is not None and code == "nrldpc":
-            self._request.doubt_the_mask()  # which the pieces have as resources
-        for doubt in self._doubts.values():
-            warn(doubt)
+            self._request.warn_of_a_mask()  # which the pieces have as resources
+        for warning in self._warnings.values():
+            warn(warning)
 
     def joined(self) -> Allocation:
         own: dict[str, object] = {}
@@ -162,7 +168,7 @@ class Batch:
             return values[0]
         layout = self._layout
         arrays = [np.asarray(math.inf if value is None else value) for value in values]
-        if arrays[0].ndim > len(layout.codewords):
+        if arrays[0].ndim > len(self._axes):
             return layout.like_gains(np.concatenate(arrays, None) if arrays[1:] else arrays[0])
         whole = np.concatenate(list(map(np.broadcast_to, arrays, self._shapes)), None)
         whole = whole.reshape(layout.codewords)

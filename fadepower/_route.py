@@ -1,19 +1,117 @@
 """Work out from a base URL how to reach a service: directly, by a Unix socket or by a proxy."""
 
+import base64
 import contextlib
 import functools
+import ipaddress
 import os
+import re
 import socket
 import ssl
+import urllib.request
 from collections.abc import Callable, Iterator, Mapping
 from http.client import HTTPResponse
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote, unquote, urlsplit
 
 from allocators import InputError
-from fadepower._addresses import Address, address_of, proxy_for
 from fadepower._errors import ServiceError
+
+_PORTS = {"http": 80, "https": 443}
+_HOST = re.compile(r"[\w.:%-]+", re.ASCII)
+# An entry of no_proxy. A colon starts a port only if the host before it has none, or has brackets.
+_EXEMPTION = re.compile(r"(?:(\w+)://)?(?:(\[.*\]|[^:]*):(\d+)|(.*?))/?", re.ASCII | re.DOTALL)
+
+
+class _Address(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+    path: str
+    credentials: str | None
+
+    @property
+    def host_and_port(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def authority(self) -> str:
+        return self.host_and_port.removesuffix(f":{_PORTS[self.scheme]}")
+
+    @property
+    def origin(self) -> str:
+        return f"{self.scheme}://{self.authority}"
+
+    def header(self, name: str) -> dict[str, str]:
+        """Return the URL's user and password, if it has any, as a header."""
+        if self.credentials is None:
+            return {}
+        return {name: f"Basic {base64.b64encode(self.credentials.encode()).decode()}"}
+
+
+def _address_of(url: str) -> _Address:
+    """Raise a ValueError that says why, if the URL cannot be used."""
+    parts = urlsplit(url.strip())
+    if parts.scheme not in _PORTS:
+        raise ValueError("it starts with neither http:// nor https://")
+    host = (parts.hostname or "").encode("idna").decode()
+    if not _HOST.fullmatch(host):
+        raise ValueError("its host is missing or malformed")
+    if parts.query:
+        raise ValueError("it has a query string")
+    user = parts.username
+    credentials = None if user is None else unquote(f"{user}:{parts.password or ''}")
+    path = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,;=")
+    port = _PORTS[parts.scheme] if parts.port is None else parts.port
+    return _Address(parts.scheme, host, port, path, credentials)
+
+
+def _proxy_for(service: _Address) -> _Address | None:
+    if _is_local(service.host):
+        return None
+    proxies = urllib.request.getproxies()
+    url = proxies.get(service.scheme) or proxies.get("all")
+    listed = proxies.get("no", "").lower().replace(",", " ").split()
+    if (
+        not url
+        or any(_exempts(entry, service) for entry in listed)
+        or urllib.request.proxy_bypass(service.host_and_port)  # macOS and Windows have own lists
+    ):
+        return None
+    try:
+        proxy = _address_of(url if "://" in url else f"http://{url}")
+        if proxy.scheme == service.scheme == "https":
+            raise ValueError("an https service needs a proxy whose URL starts with http://")
+    except ValueError as error:
+        raise ServiceError(
+            f"The proxy for {service.origin} cannot be used: {error}. Correct "
+            f"{service.scheme}_proxy or all_proxy, or add {service.host} to no_proxy."
+        ) from None
+    return proxy
+
+
+def _exempts(entry: str, service: _Address) -> bool:
+    """Return whether a domain, address or network, with any scheme and port, holds the service."""
+    parts = _EXEMPTION.fullmatch(entry)
+    assert parts is not None
+    scheme, host, port = parts[1], (parts[2] or parts[4] or "").strip("[]"), parts[3]
+    if scheme not in (None, "all", service.scheme) or port not in (None, str(service.port)):
+        return False
+    try:
+        return ipaddress.ip_address(service.host) in ipaddress.ip_network(host, strict=False)
+    except ValueError:
+        return host == "*" or f".{service.host.rstrip('.')}".endswith(f".{host.lstrip('*.')}")
+
+
+def _is_local(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return f".{host}".rstrip(".").endswith(".localhost")
+    address = getattr(address, "ipv4_mapped", None) or address
+    return address.is_loopback or address.is_unspecified
 
 
 class Route(NamedTuple):
@@ -36,7 +134,7 @@ def route_to(base_url: str, timeout: float | None) -> Route:
     if base_url.lower().startswith("unix://"):
         return _by_unix_socket(base_url, timeout)
     try:
-        service = address_of(base_url)
+        service = _address_of(base_url)
     except ValueError as error:
         raise InputError(
             f"base_url cannot be used: {error}. Give it as http://HOST:PORT, "
@@ -44,7 +142,7 @@ def route_to(base_url: str, timeout: float | None) -> Route:
         ) from None
     name, prefix = service.origin + service.path, service.path
     headers = _greeting(service.authority) | service.header("Authorization")
-    peer, proxy = service, proxy_for(service)
+    peer, proxy = service, _proxy_for(service)
     if proxy is not None:
         name += f" through the proxy {proxy.origin}"
         if service.scheme == "http":  # the proxy takes the requests itself, with no tunnel
@@ -71,7 +169,7 @@ def _user_agent() -> str:
 
 
 def _connect(
-    peer: Address, proxy: Address | None, tls: ssl.SSLContext | None, timeout: float | None
+    peer: _Address, proxy: _Address | None, tls: ssl.SSLContext | None, timeout: float | None
 ) -> socket.socket:
     first = proxy or peer
     with _closed_on_error(socket.create_connection((first.host, first.port), timeout)) as link:
@@ -81,7 +179,7 @@ def _connect(
         return tls.wrap_socket(link, server_hostname=peer.host) if tls else link
 
 
-def _open_tunnel(link: socket.socket, service: Address, proxy: Address) -> None:
+def _open_tunnel(link: socket.socket, service: _Address, proxy: _Address) -> None:
     target = service.host_and_port
     headers = header_lines(_greeting(target) | proxy.header("Proxy-Authorization"))
     link.sendall(f"CONNECT {target} HTTP/1.1\r\n{headers}\r\n".encode())

@@ -1,19 +1,39 @@
-"""What release 0.2 answered and stored."""
+"""What earlier releases answered and stored."""
 
 import numpy as np
 import pytest
 
 import allocators
 from tests import release_requests
-from tests.support import DATA
+from tests.support import DATA, db
 
 RELEASE = DATA / "release-0.2"
 
 
-def test_ideal_codes_give_the_same_answers():
-    now, then = release_requests.answers(allocators), np.load(RELEASE / "answers.npz")
-    for name, figures in now.items():
-        np.testing.assert_allclose(figures, then[name], rtol=1e-8, atol=1e-9, err_msg=name)
+@pytest.mark.filterwarnings("ignore:No codeword has resources")
+def test_the_answers_for_ideal_codes_are_those_of_0_2():
+    now = release_requests.answers(allocators, release_requests.ideal_requests())
+    for name, then in np.load(RELEASE / "answers.npz").items():
+        np.testing.assert_allclose(now[name], then, rtol=1e-8, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.filterwarnings("ignore::allocators.FadepowerWarning")
+def test_the_answers_for_slots_are_those_of_0_3_but_for_its_penalty_and_its_search():
+    stored, changes = dict(np.load(DATA / "release-0.3" / "answers.npz")), []
+    for question, gains, options in release_requests.slot_requests():
+        now, then = release_requests.answers(allocators, [(question, gains, options)]), {}
+        for name, values in stored.items():
+            then[name], stored[name] = np.split(values, [len(now[name])])
+        has_penalty = options["code"] != "ideal" and gains.shape[1] > 1
+        if not (has_penalty or "group_size" in options):
+            for name, values in then.items():
+                np.testing.assert_allclose(now[name], values, rtol=1e-8, atol=1e-9, err_msg=name)
+        elif question == "min_power":
+            assert (now["outage"] <= then["outage"]).all()
+            sent = then["mean_power"] > 0
+            changes.extend(db(now["mean_power"][sent] / then["mean_power"][sent]))
+    assert np.median(np.abs(changes)) < 0.01
+    assert max(changes) < 0.1
 
 
 @pytest.mark.filterwarnings("ignore:The threshold table pays")

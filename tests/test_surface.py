@@ -6,7 +6,7 @@ import pytest
 
 import allocators
 from allocators._internal import TABLE_FIELDS, Question
-from allocators._request.fields import GAIN_FIELDS, fields_of
+from allocators._request.fields import fields_of
 from tests import surface
 
 STORED = surface.STORED.read_text().splitlines()
@@ -28,9 +28,7 @@ def test_what_is_added_is_recorded(current):
 @pytest.mark.parametrize("question", Question)
 def test_the_calls_have_the_tables_fields(question):
     keywords = inspect.signature(getattr(allocators, question.replace("-", "_"))).parameters
-    assert (
-        keywords.keys() - {"gamma", "workers", "tables"} == fields_of(question).keys() - GAIN_FIELDS
-    )
+    assert keywords.keys() - {"workers", "tables"} == fields_of(question).keys()
 
 
 def test_tables_are_made_and_found_by_the_same_fields():

@@ -1,5 +1,6 @@
 """A user's type checker accepts ordinary use of the results, and still finds mistakes."""
 
+import pytest
 from mypy import api
 
 from tests.support import ROOT
@@ -18,6 +19,7 @@ fadepower.min_power([1.0], power=2)
 """
 
 
+@pytest.mark.programs
 def test_the_results_have_types(monkeypatch, tmp_path):
     (tmp_path / "use.py").write_text(PROGRAM)
     monkeypatch.chdir(ROOT)

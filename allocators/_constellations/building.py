@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators._constellations import approximation, builtin, catalog, grids, quadrature
+from allocators._constellations import approximation, builtin, catalog, cubics, grids, quadrature
 from allocators._constellations.builtin import Signal
 from allocators._constellations.constellation import Constellation, Tabulated, write
 from allocators._constellations.points import normalised
 from allocators._constellations.slope import FallingSlope, Slope, falling, halved, sample_snrs
 from allocators._errors import InputError
-from allocators._kernels import cubics
 from allocators._request import checks
 from allocators._storage import table_files
 from allocators._types import Array, Directory, Progress
@@ -161,11 +160,9 @@ def verify(name: str, true: Slope, slope: Slope, bits: float) -> int:
             f"{snr[rising][0]:.3g}, so no level gives the optimum. Use other points or labels."
         )
     area = grids.cell_areas(true, snr, true.depth(snr))[1].sum()
-    if (
-        slope.errors.max() < _ROUGH and abs(area - bits) < 5e-9
-    ):  # the MMSE must integrate to the entropy
+    if slope.errors.max() < _ROUGH and abs(area - bits) < 5e-9:  # the MMSE sums to the entropy
         for resolution in range(grids.COARSEST, grids.FINEST + 1):
-            table = grids.resample(true, slope, bits, resolution).snr
+            table = grids.resample(true, slope, bits, resolution).snr_at_depth
             if grids.inversion_error(slope, table, resolution) < 3e-8:
                 return resolution
     raise InputError(

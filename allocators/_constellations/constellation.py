@@ -4,18 +4,19 @@ import functools
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from allocators._constellations import cubics
 from allocators._constellations.approximation import Approximation
 from allocators._constellations.builtin import GAUSSIAN
 from allocators._constellations.grids import Grids, resample
 from allocators._constellations.slope import Slope, falling
 from allocators._errors import InputError
-from allocators._kernels import cubics
 from allocators._request import arrays, checks
+from allocators._results import Numbers
 from allocators._storage import table_files
 from allocators._types import Array
 
@@ -40,17 +41,17 @@ class Constellation:
     def __repr__(self) -> str:
         return f"<Constellation {self.name}>"
 
-    def mutual_information(self, snr: ArrayLike) -> Any:
+    def mutual_information(self, snr: ArrayLike) -> Numbers:
         """Return I_X in bits per channel use."""
-        return self._information(_snrs(snr))[()]
+        return cast(Numbers, self._information(_snrs(snr))[()])
 
-    def ln_mmse(self, snr: ArrayLike) -> Any:
+    def ln_mmse(self, snr: ArrayLike) -> Numbers:
         """Return ln MMSE, which stays exact where the MMSE itself underflows."""
-        return self._ln_mmse(_snrs(snr))[()]
+        return cast(Numbers, self._ln_mmse(_snrs(snr))[()])
 
-    def mmse(self, snr: ArrayLike) -> Any:
+    def mmse(self, snr: ArrayLike) -> Numbers:
         """Return the MMSE, which is ln 2 times dI_X/dsnr. For BICM, that slope defines it."""
-        return np.exp(self.ln_mmse(snr))
+        return cast(Numbers, np.exp(self.ln_mmse(snr)))
 
     def snr_for(self, information: float) -> float:
         """Return the SNR at which I_X reaches `information`; infinity if it never does."""
@@ -123,7 +124,9 @@ class Tabulated(Constellation):
         odds = information / np.where(gap > 0, gap, 1)
         # Past the table's end, where I is within a few roundings of H, ln MMSE is a straight line.
         beyond = np.log(np.maximum(odds / cubics.LAST_NODE, 1)) / self._slope.decay
-        snr = cubics.evaluate(self._grids.inverse, self._nodes, np.minimum(odds, cubics.LAST_NODE))
+        snr = cubics.evaluate(
+            self._grids.snr_at_odds, self._nodes, np.minimum(odds, cubics.LAST_NODE)
+        )
         return np.where(gap > 0, snr + beyond, math.inf)
 
 

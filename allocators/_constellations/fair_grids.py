@@ -1,4 +1,4 @@
-"""Tables of the level f ln I - ln MMSE, which sets each block's SNR under fairness f."""
+"""Tables of the water level f ln I - ln MMSE, which sets each block's SNR under fairness f."""
 
 import functools
 import math
@@ -6,21 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._constellations import grids
+from allocators._constellations import cubics, grids
 from allocators._constellations.constellation import Constellation, Tabulated
 from allocators._errors import ConvergenceError
-from allocators._kernels import cubics
 from allocators._types import Array
 
 _LEAST_LN_SNR, _MOST_LN_SNR = -650.0, 690.0
 
 
 class FairGrids(NamedTuple):
-    """In the order of the kernel's tables."""
-
-    level: Array  # less f ln SNR, against the SNR
-    above: Array  # ln SNR, against the level's stretched distance above the knee
-    below: Array
+    fair_level: Array  # less f ln SNR, against the SNR
+    fair_above: Array  # ln SNR, against the level's stretched distance above the knee
+    fair_below: Array
 
 
 def stretch(fairness: float) -> float:

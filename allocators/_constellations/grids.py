@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocators._constellations import cubics
 from allocators._constellations.approximation import Approximation
 from allocators._constellations.slope import Slope
 from allocators._errors import ConvergenceError
-from allocators._kernels import cubics
 from allocators._types import Array
 
 COARSEST, FINEST = 8, 13
@@ -15,16 +15,16 @@ _LEAST_GAP = 1e-30
 
 
 class Grids(NamedTuple):
-    """In the order of the kernel's tables."""
+    """The depth of an SNR is ln MMSE(0) - ln MMSE(SNR), and its odds are I / (H - I)."""
 
-    snr: Array  # against the depth t
+    snr_at_depth: Array
     depth: Array  # against the SNR
     information: Array  # against the SNR: I, then I - H from half the entropy H on
-    inverse: Array  # the SNR against the odds I / (H - I)
+    snr_at_odds: Array
 
 
 def resample(true: Slope, slope: Slope, entropy: float, bits: int) -> Grids:
-    """Return the information from the `true` slope, and the levels from one that falls."""
+    """Return the information from the `true` slope, and the depths from one that falls."""
     x = cubics.nodes(bits)
     depth, steepness = slope.depth(x), slope.steepness(x)
     snr = np.where(x < depth[-1], np.interp(x, depth, x), x / slope.decay)

@@ -7,7 +7,6 @@ import numpy as np
 
 from allocators._constellations import quadrature
 from allocators._constellations.builtin import Signal
-from allocators._constellations.separation import as_two_pams
 from allocators._errors import InputError
 from allocators._request import arrays, checks
 from allocators._types import Array, Rows
@@ -16,6 +15,8 @@ MAX_POINTS = 512
 _MAX_LEVELS = 128  # on each axis of a square QAM
 _CLOSEST = 1e-3
 _RAREST = 1e-12  # a rarer point adds under 5e-11 bit, and is left out
+_SAME_AMPLITUDE = 1e-9  # at unit energy
+_DIVERGENCE = 1e-6  # bits; leaves room for probabilities that a file has rounded
 
 
 def normalised(points: object, probabilities: object, labels: object) -> tuple[Signal, float]:
@@ -34,10 +35,10 @@ def normalised(points: object, probabilities: object, labels: object) -> tuple[S
     energy = weights @ (plane**2).sum(axis=1)
     scale = 1 / math.sqrt(energy) if energy else 1.0
     plane *= scale
-    if pam := as_two_pams(plane[weights > 0], weights[weights > 0], words):
+    if pam := _as_two_pams(plane[weights > 0], weights[weights > 0], words):
         pam = _without_rare(pam)
-        levels = np.sort(pam.points[:, 0])
-        if 2 <= len(levels) <= _MAX_LEVELS and np.diff(levels).min() >= _CLOSEST:
+        amplitudes = np.sort(pam.points[:, 0])
+        if 2 <= len(amplitudes) <= _MAX_LEVELS and np.diff(amplitudes).min() >= _CLOSEST:
             return pam, scale
     used = np.flatnonzero(weights >= _RAREST)
     if len(used) > MAX_POINTS:
@@ -106,3 +107,38 @@ def _labels(labels: object, weights: Array) -> Rows:
     first = np.isin(np.arange(count), np.unique(words, return_index=True)[1])
     checks.require("labels", entries, first, "an earlier point has that label. Give each its own")
     return words
+
+
+def _as_two_pams(plane: Array, probabilities: Array, labels: Rows | None) -> Signal | None:
+    """Return the PAM that both axes of a square QAM carry, or None if there is none.
+
+    Putting the product of the PAM's probabilities in place of the given ones changes I_X, at any
+    SNR, by no more than the divergence between the two.
+    """
+    ordered = np.sort(plane, axis=None)
+    amplitudes = ordered[np.diff(ordered, prepend=-np.inf) > _SAME_AMPLITUDE]
+    cells = np.searchsorted(amplitudes, plane, side="right") - 1
+    if len(np.unique(cells, axis=0)) < len(plane):
+        return None
+    marginal = np.bincount(cells.ravel(), np.repeat(probabilities, 2)) / 2
+    divergence = probabilities @ (np.log2(probabilities) - np.log2(marginal)[cells].sum(axis=1))
+    if divergence >= _DIVERGENCE:
+        return None
+    pam = Signal(amplitudes[:, None], marginal, copies=2)
+    if labels is None:
+        return pam
+    in_phase, quadrature = (_own_bits(labels, axis) for axis in cells.T)
+    if in_phase != quadrature or 2 ** len(in_phase) != len(amplitudes):
+        return None
+    return pam.labelled(2 ** np.arange(len(in_phase)) @ np.array(in_phase))
+
+
+def _own_bits(labels: Rows, amplitudes: Rows) -> list[list[int]]:
+    """Return each bit that depends on this axis alone, amplitude by amplitude.
+
+    Neither the order of the bits nor inverting one changes the information, so both are made alike.
+    """
+    bits = labels >> np.arange(len(labels).bit_length() - 1)[:, None] & 1
+    by_amplitude = bits[:, np.unique(amplitudes, return_index=True)[1]]
+    own = by_amplitude[(by_amplitude[:, amplitudes] == bits).all(axis=1)]
+    return sorted((own ^ own[:, :1]).tolist())

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from allocators._kernels import cubics
+from allocators._constellations import cubics
 from allocators._types import Array
 
 _POSITIONS = chebyshev.chebpts2(21)

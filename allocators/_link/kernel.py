@@ -1,177 +1,124 @@
-"""The compiled entry points for codewords whose receiver must see the powers, or whose need."""
+"""The link's kernel, for codewords whose receiver must see the powers."""
 
-import functools
 import math
-from collections.abc import Callable
 
-from numba import types
+import numpy as np
 
-from allocators._kernels import kernel as split
-from allocators._kernels.compiling import compiled, sources_digest
-from allocators._kernels.flat import snr_at
-from allocators._kernels.kernel import GAINS, MATRIX, VECTOR
-from allocators._kernels.parts import inlined
-from allocators._link import figures, transmissions
-from allocators._link.adaptation import best_mode
-from allocators._link.attempts import Attempt, trial_of
-from allocators._link.codeword import KEPT_POWERS, detail, memory_size, noted, scatter
-from allocators._link.gathering import gather
-from allocators._link.searches import least_power, within_budget
-from allocators._link.transmissions import (
-    NO_FAULT,
-    Setup,
-    code_of,
-    need_of,
-    note,
-    requested,
-    setup_of,
-)
-from allocators._receivers.nr.waterfall import KNOTS
-from allocators._receivers.receiver import Code, is_real
-from allocators._receivers.verdict import block_error_rate, is_resolved
-from allocators._splits.parameters import Splitter
+from allocators import _jit as jit
+from allocators._constellations import flat
+from allocators._effort import PAUSE_AFTER, spend
+from allocators._link import candidates, formats, searches, workspace
+from allocators._link.formats import Goal, Setup
+from allocators._link.outputs import Outputs, silence
+from allocators._receivers import effective_information
+from allocators._receivers.receiver import CodeModel, gap_is_stuck, is_real
+from allocators._request.packing import Inputs
+from allocators._status import Status
 from allocators._types import Array
 
-Status = tuple[int, int]
-"""A fault of `transmissions.py`, and the row that has it."""
-DONE = (NO_FAULT, 0)
-KNOTS_SIZE = 2 * KNOTS
-_SETUP = (VECTOR, MATRIX, MATRIX, VECTOR, MATRIX, VECTOR, VECTOR)
 _MOST_COUNTED = 2.0**62  # which an integer holds
-_SOURCES = ("_link", "_receivers", "_splits")
+_A_ROW, _A_BLOCK = 2000, 5  # work, besides that of the candidates
 
 
-@functools.cache
-def scratch_size(blocks: int) -> int:
-    return KNOTS_SIZE + memory_size(blocks)
+@jit.kernel("the link to real codes")
+def answer(
+    setup: Setup,
+    inputs: Inputs,
+    gains: jit.ReadOnly,
+    outputs: Outputs,
+    space: workspace.Workspace,
+    start: int,
+    stop: int,
+) -> tuple[int, int]:
+    """Answer a range of rows, one at a time. Return a `Status`, and its row."""
+    size = setup.options.blocks
+    for row in range(start, stop):
+        status = _answer(setup, inputs, gains[row * size : (row + 1) * size], outputs, space, row)
+        if not spend(space.meter, _A_ROW + _A_BLOCK * size):
+            return Status.PAUSED, row
+        if status != Status.SOLVED:
+            return status, row
+        if space.meter.done[0] > PAUSE_AFTER and row + 1 < stop:
+            return Status.PAUSED, row + 1
+    return Status.SOLVED, 0
 
 
-@inlined
-def _write(code: Code, found: Attempt, budget: float, matrix: Array, row: int) -> None:
-    verdict, information, flat = found.verdict, found.information, code.flat
-    matrix[split.MEAN_POWER, row] = min(found.spent, budget)
-    matrix[split.INFORMATION, row], matrix[figures.REQUIRED, row] = information, verdict.required
-    matrix[split.EFFECTIVE_SNR, row] = found.effective_snr
-    if verdict.shortfall > 0:
-        equivalent = max(information - verdict.shortfall, 0.0)
-        matrix[split.EFFECTIVE_SNR, row] = snr_at(flat, equivalent, flat.entropy - equivalent)
-    if is_real(code):
-        matrix[figures.BLER, row] = block_error_rate(code, verdict, information)
-        matrix[figures.RESOLVED, row] = is_resolved(code, verdict, information)
-
-
-@inlined
+@jit.inlined
 def _answer(
     setup: Setup,
+    inputs: Inputs,
     gains: Array,
-    powers: Array,
-    matrix: Array,
-    details: Array,
-    memory: Array,
+    outputs: Outputs,
+    space: workspace.Workspace,
     row: int,
 ) -> int:
-    sent, fault = requested(setup, row)
-    if fault != NO_FAULT:
-        return fault
-    matrix[figures.PAYLOAD, row] = matrix[figures.CODE_BLOCKS, row] = 0.0
-    matrix[figures.MEASURED, row], need, silent = True, 0.0, True
-    if sent.uses > 0:
-        codeword, goal = gather(setup, gains[row], row, memory), setup.options.goal
+    transport, status = formats.requested(setup, inputs, row)
+    if status != Status.SOLVED:
+        return status
+    predictions, required, silent = outputs.predictions, 0.0, True
+    predictions.payload[row], predictions.code_blocks[row], predictions.measured[row] = 0, 0, True
+    predictions.gap_is_stuck[row] = predictions.misplaced[row] = False
+    if transport.uses > 0:
+        codeword = workspace.lay_out(setup, inputs, gains, row, space)
         if math.isnan(codeword.strongest):
-            return transmissions.BAD_GAIN
-        budget = codeword.budget
-        if goal == transmissions.BEST_MCS:
-            code, found, vouched = best_mode(setup, codeword, row, sent, powers[row])
-            silent = found.margin >= 0 and not vouched  # to send it would promise too much
+            return Status.BAD_GAIN
+        first, stop = row * len(gains), (row + 1) * len(gains)
+        budget, blocks = codeword.budget, outputs.blocks
+        output = workspace.Row(blocks.power[first:stop], blocks.information[first:stop])
+        if setup.options.goal == Goal.BEST_MCS:
+            code, answer = searches.best_mcs(
+                setup, inputs, row, codeword, transport.entry, space, output
+            )
+            # To send an unresolved pass would promise too much.
+            silent = answer.found.margin >= 0 and not answer.resolved
         else:
-            code = code_of(setup, row, sent)
-            trial = trial_of(setup, codeword, code)
-            if goal == transmissions.LEAST_POWER:
-                found, budget = least_power(trial), math.inf
-                scatter(codeword, noted(codeword, KEPT_POWERS), True, powers[row])
-                silent = found.margin < 0
+            code = formats.model_of(setup, inputs, row, transport, space.knots)
+            link = candidates.link_state(setup, codeword, code)
+            if setup.options.goal == Goal.LEAST_POWER:
+                answer, budget = searches.resolve(link, searches.least_power(link)), math.inf
+                workspace.write(codeword, output)
+                silent = answer.found.margin < 0
             else:
-                found, silent = within_budget(trial, False, powers[row]), False
-        if math.isnan(found.spent):
-            return transmissions.UNSOLVED
-        _write(code, found, budget, matrix, row)
-        sent, need, waterfall = code.sent, code.need, code.waterfall
-        matrix[figures.MEASURED, row] = waterfall.measured
-        matrix[figures.PAYLOAD, row] = min(waterfall.payload, _MOST_COUNTED)
-        matrix[figures.CODE_BLOCKS, row] = min(waterfall.code_blocks, _MOST_COUNTED)
-        if len(details):
-            scatter(codeword, detail(codeword.blocks, split.BLOCK_INFORMATION), False, details[row])
-    elif len(details):
-        for block in range(details.shape[1]):
-            details[row, block] = 0.0
-    note(setup, sent, need, matrix[figures.SENT :], row)
+                answer, silent = searches.within_budget(link, False, output), False
+        if math.isnan(answer.found.spent):
+            return Status.UNSOLVED
+        _write(code, answer, budget, outputs, row)
+        predictions.misplaced[row] = code.curve.code_blocks.count > 1 and _is_misplaced(codeword)
+        predictions.gap_is_stuck[row] = gap_is_stuck(code, formats.snr_gap(inputs, row))
+        transport, required = code.transport, code.required
+    formats.note(setup, inputs, row, transport, required, outputs.formats)
     if silent:
-        figures.silence(powers, matrix, row)
-    return NO_FAULT
+        silence(outputs, row)
+    return Status.SOLVED
 
 
-@functools.cache
-def link_kernel() -> Callable[..., Status]:
-    """Return the kernel that answers a range of rows, one at a time."""
-    split.kernel()
-    return compile_link()
+@jit.inlined
+def _write(
+    code: CodeModel, answer: searches.Answer, budget: float, outputs: Outputs, row: int
+) -> None:
+    summary, predictions, found = outputs.summary, outputs.predictions, answer.found
+    prediction, information = found.prediction, found.information
+    summary.mean_power[row], summary.information[row] = min(found.spent, budget), information
+    summary.effective_snr[row] = found.effective_snr
+    if prediction.shortfall > 0:
+        equivalent = max(information - prediction.shortfall, 0.0)
+        summary.effective_snr[row] = flat.snr_for(code.channel, equivalent)
+    predictions.required[row], predictions.measured[row] = prediction.required, code.curve.measured
+    predictions.payload[row] = min(code.curve.payload, _MOST_COUNTED)
+    predictions.code_blocks[row] = min(code.curve.code_blocks.count, _MOST_COUNTED)
+    if is_real(code):
+        predictions.bler[row] = effective_information.block_error_rate(
+            code, prediction, information
+        )
+        predictions.resolved[row] = answer.resolved
 
 
-def compile_link() -> Callable[..., Status]:
-    digest = sources_digest(*_SOURCES)
-
-    def answer(
-        settings: Array,
-        tables: Array,
-        constellations: Array,
-        options: Array,
-        modes: Array,
-        model: Array,
-        inputs: Array,
-        gains: Array,
-        powers: Array,
-        matrix: Array,
-        details: Array,
-        scratch: Array,
-        start: int,
-        stop: int,
-    ) -> Status:
-        _ = digest  # what a function closes over is part of its key in numba's cache
-        splitter = Splitter(settings, tables, constellations)
-        setup = setup_of(options, splitter, modes, model, scratch, inputs)
-        for row in range(start, stop):
-            fault = _answer(setup, gains, powers, matrix, details, scratch[KNOTS_SIZE:], row)
-            if fault != NO_FAULT:
-                return fault, row
-        return DONE
-
-    return compiled(answer, (*_SETUP, GAINS, *[MATRIX] * 3, VECTOR, types.intp, types.intp))
-
-
-@functools.cache
-def needs_kernel() -> Callable[..., Status]:
-    """Return the kernel that notes what each codeword is sent with, and needs on a flat channel."""
-    digest = sources_digest(*_SOURCES)
-
-    def needs(
-        settings: Array,
-        tables: Array,
-        constellations: Array,
-        options: Array,
-        modes: Array,
-        model: Array,
-        inputs: Array,
-        matrix: Array,
-        knots: Array,
-    ) -> Status:
-        _ = digest
-        splitter = Splitter(settings, tables, constellations)
-        setup = setup_of(options, splitter, modes, model, knots, inputs)
-        for row in range(matrix.shape[1]):
-            sent, fault = requested(setup, row)
-            if fault != NO_FAULT:
-                return fault, row
-            note(setup, sent, need_of(setup, row, sent), matrix, row)
-        return DONE
-
-    return compiled(needs, (*_SETUP, MATRIX, VECTOR))
+@jit.inlined
+def _is_misplaced(codeword: workspace.Codeword) -> bool:
+    """Return whether unequal gains are interleaved, or have a whole `symbols` that cannot be."""
+    blocks, symbols, unequal, partly_full = codeword.blocks, codeword.symbols, False, False
+    for block in range(blocks.size):
+        each = blocks.resources[block] / symbols
+        partly_full |= each != np.floor(each)
+        unequal |= blocks.gain[block] != blocks.gain[0]
+    return unequal and (symbols == 0 or (symbols % 1 == 0 and partly_full))

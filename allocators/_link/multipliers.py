@@ -1,98 +1,116 @@
 """The code blocks' multipliers, found on a small model of the band.
 
 The C distinct code blocks start at C evenly spaced places of a sweep, which cut it into segments,
-and each covers the same number of segments from its start on. Near the last split, what a segment
-lacks of all its bits is a power of its weight. Newton's steps on that model cost far less than
-splits do, so many of them are taken between two splits.
+and each covers the same number of segments from its start on. Near the last split, a segment's gap
+to saturation is a power of its weight. Newton's steps on that model cost far less than splits do,
+so many of them are taken between two splits.
 """
 
-import math
+import numpy as np
 
-from allocators._kernels.parts import inlined, outlined
-from allocators._receivers.verdict import MOST_JUDGED, log_mean_exp
+from allocators._jit import Columns, inlined, outlined
+from allocators._receivers.effective_information import MOST_DISTINCT, log_mean_exp
 from allocators._types import Array
 
-# The rows of the model. The first is the receiver's, and the caller sets those up to the lack.
-LOSS, LN_SHARE, WEIGHT, RESPONSE, LACK = range(5)
-_FIRST_LN_SHARE, _FIRST_WEIGHT, _GAIN, _SLOPE, _BLOCK_GAIN, _BLOCK_SLOPE, _SHARE = range(5, 12)
-MODEL_SIZE = (_SHARE + 1) * MOST_JUDGED
 _LIGHTEST = 1e-12  # a weight beside 1, which running sums still resolve
 _STEPS, _OVERSTEP = 8, 1.4
 
 
+class Segments(Columns):
+    """For each segment, and for the code block that starts there."""
+
+    log_hazard: Array  # of the code block. It comes first, where the receiver leaves it
+    ln_multiplier: Array
+    weight: Array
+    response: Array  # dI / d ln(weight)
+    to_saturation: Array
+    # The rest is `improve`'s own.
+    multiplier: Array
+    first_ln_multiplier: Array
+    first_weight: Array
+    added: Array  # bits, by the new weight
+    slope: Array  # of those against ln(weight)
+    block_added: Array
+    block_slope: Array
+
+
+ROOM = len(Segments.names) * MOST_DISTINCT
+
+
 @inlined
-def duality_gap(model: Array) -> float:
-    """Return the most that other multipliers could lower the loss: their divergence from it."""
-    mean, divergence = log_mean_exp(model[LOSS]), 0.0
-    for index in range(model.shape[1]):
-        ln_share = model[LN_SHARE, index]
-        divergence += math.exp(ln_share) * (ln_share - (model[LOSS, index] - mean))
-    return float(divergence / model.shape[1])
+def duality_gap(model: Segments) -> float:
+    """Return the most that other multipliers could lower the log hazard: their divergence."""
+    mean, divergence = log_mean_exp(model.log_hazard), 0.0
+    for index in range(model.size):
+        ln_multiplier = model.ln_multiplier[index]
+        divergence += np.exp(ln_multiplier) * (ln_multiplier - (model.log_hazard[index] - mean))
+    return divergence / model.size
 
 
 @outlined
-def improve(model: Array, covered: int, steepness: float, reach: float) -> float:
-    """Move the multipliers by at most `reach`, and the weights with them.
+def improve(model: Segments, covered: int, steepness: float, reach: float) -> float:
+    """Move the multipliers' logarithms by at most `reach`, and the weights with them.
 
-    The loss falls by `steepness` for each bit. Return by how much it should have fallen.
+    The log hazard falls by `steepness` for each bit. Return by how much it should have fallen.
     """
-    count, before = model.shape[1], log_mean_exp(model[LOSS])
-    for index in range(count):
-        model[_FIRST_LN_SHARE, index] = model[LN_SHARE, index]
-        model[_FIRST_WEIGHT, index] = model[WEIGHT, index]
-        model[_SHARE, index] = math.exp(model[LN_SHARE, index])
-        model[_GAIN, index], model[_SLOPE, index] = 0.0, model[RESPONSE, index]
+    before = log_mean_exp(model.log_hazard)
+    for index in range(model.size):
+        model.first_ln_multiplier[index] = model.ln_multiplier[index]
+        model.first_weight[index] = model.weight[index]
+        model.multiplier[index] = np.exp(model.ln_multiplier[index])
+        model.added[index], model.slope[index] = 0.0, model.response[index]
     for step in range(_STEPS + 1):
-        _running_mean(model[_GAIN], 0, covered, model[_BLOCK_GAIN])
+        _running_mean(model.added, 0, covered, model.block_added)
         if step == _STEPS:
             break
-        _running_mean(model[_SLOPE], 0, covered, model[_BLOCK_SLOPE])
+        _running_mean(model.slope, 0, covered, model.block_slope)
         _step(model, steepness, reach)
-        _running_mean(model[_SHARE], 1 - covered, covered, model[WEIGHT])
-        _predict(model)
-    for index in range(count):
-        model[LOSS, index] -= steepness * model[_BLOCK_GAIN, index]
-    return before - log_mean_exp(model[LOSS])
+        _running_mean(model.multiplier, 1 - covered, covered, model.weight)
+        _respond(model)
+    for index in range(model.size):
+        model.log_hazard[index] -= steepness * model.block_added[index]
+    return before - log_mean_exp(model.log_hazard)
 
 
 @inlined
-def _step(model: Array, steepness: float, reach: float) -> None:
+def _step(model: Segments, steepness: float, reach: float) -> None:
     """Take Newton's step for each multiplier, as if those that overlap it moved alike."""
-    count, pull, pulled, total = model.shape[1], 0.0, 0.0, 0.0
-    residuals, yields = model[_GAIN], model[_SLOPE]
+    count, pull, pulled, total = model.size, 0.0, 0.0, 0.0
+    residuals, yields = model.added, model.slope
     for index in range(count):
-        loss = model[LOSS, index] - steepness * model[_BLOCK_GAIN, index]
-        residuals[index] = loss - model[LN_SHARE, index]
-        yields[index] = 1 / (1 + steepness * max(model[_BLOCK_SLOPE, index], 0.0))
+        log_hazard = model.log_hazard[index] - steepness * model.block_added[index]
+        residuals[index] = log_hazard - model.ln_multiplier[index]
+        yields[index] = 1 / (1 + steepness * max(model.block_slope[index], 0.0))
         # The level absorbs a common step, so the steps are measured from one that costs no power.
-        weight = model[_SHARE, index] * (1 - 0.99 * yields[index])
+        weight = model.multiplier[index] * (1 - 0.99 * yields[index])
         pull, pulled = pull + weight, pulled + weight * residuals[index]
     for index in range(count):
         step = min(max(_OVERSTEP * (residuals[index] - pulled / pull) * yields[index], -1.0), 1.0)
-        first = model[_FIRST_LN_SHARE, index]
-        ln_share = min(max(model[LN_SHARE, index] + step, first - reach), first + reach)
-        model[LN_SHARE, index], model[_SHARE, index] = ln_share, math.exp(ln_share)
-        total += model[_SHARE, index]
-    ln_mean = math.log(total / count)
+        first = model.first_ln_multiplier[index]
+        moved = min(max(model.ln_multiplier[index] + step, first - reach), first + reach)
+        model.ln_multiplier[index], model.multiplier[index] = moved, np.exp(moved)
+        total += model.multiplier[index]
+    ln_mean = np.log(total / count)
     for index in range(count):
-        model[LN_SHARE, index] -= ln_mean
-        model[_SHARE, index] *= count / total
+        model.ln_multiplier[index] -= ln_mean
+        model.multiplier[index] *= count / total
 
 
 @inlined
-def _predict(model: Array) -> None:
-    """Set the bits that each segment gains by its new weight, at the level that keeps the power."""
-    count, rises, risen = model.shape[1], 1e-300, 0.0
-    for index in range(count):
-        weight = model[WEIGHT, index] = max(model[WEIGHT, index], _LIGHTEST)
-        change = model[_GAIN, index] = math.log(weight / model[_FIRST_WEIGHT, index])
-        rise = model[_FIRST_WEIGHT, index] * model[RESPONSE, index]
+def _respond(model: Segments) -> None:
+    """Set the bits that each segment's new weight adds, at the level that keeps the power."""
+    rises, risen = 1e-300, 0.0
+    for index in range(model.size):
+        weight = model.weight[index] = max(model.weight[index], _LIGHTEST)
+        change = model.added[index] = np.log(weight / model.first_weight[index])
+        rise = model.first_weight[index] * model.response[index]
         rises, risen = rises + rise, risen + rise * change
-    for index in range(count):
-        lack, response = model[LACK, index], model[RESPONSE, index]
-        power = min(response / lack, 1.0)
-        factor = math.exp(-(model[_GAIN, index] - risen / rises) * power)
-        model[_GAIN, index], model[_SLOPE, index] = lack * (1 - factor), lack * power * factor
+    for index in range(model.size):
+        to_saturation = model.to_saturation[index]
+        exponent = min(model.response[index] / to_saturation, 1.0)
+        factor = np.exp(-(model.added[index] - risen / rises) * exponent)
+        model.added[index] = to_saturation * (1 - factor)
+        model.slope[index] = to_saturation * exponent * factor
 
 
 @outlined

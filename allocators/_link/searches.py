@@ -1,142 +1,283 @@
-"""The best powers for one transmission: the least that meet its target, or those of a budget."""
+"""The link's one search, seen three ways: the least power, a budget's best use, the fastest MCS.
+
+`weights.balanced` finds the best split for a budget. The least power is the budget at which that
+just meets the target, and max-rate asks each MCS in turn whether its budget does.
+"""
 
 import math
+from typing import NamedTuple
 
-from allocators._kernels.kernel import APPROXIMATE
-from allocators._kernels.parts import inlined, outlined
-from allocators._link.attempts import ANY_MARGIN, Attempt, Trial, afresh, at_budget, attempt
-from allocators._link.balancing import balanced, has_weights
-from allocators._link.codeword import KEPT_POWERS, keep, noted, scatter
-from allocators._link.splitting import Order
-from allocators._receivers.receiver import Code, is_real
-from allocators._receivers.verdict import ROUGHLY_ON_TARGET, is_resolved
-from allocators._splits.parameters import OPTIMAL, TRUNCATED, UNIFORM
-from allocators._types import Array
+import numpy as np
 
-_WINDOW = 3e-11  # of the need, or of what it lacks; a little wider than the split's own
+from allocators import _jit as jit
+from allocators._allocation import schemes
+from allocators._constellations import flat
+from allocators._constellations.stacking import Stack
+from allocators._link import candidates, formats, weights
+from allocators._link.candidates import (
+    ANY_MARGIN,
+    BOUNDLESS,
+    Candidate,
+    LinkState,
+    Powers,
+    afresh,
+    at_budget,
+    candidate,
+)
+from allocators._link.workspace import REMEMBERED, Codeword, Row, Workspace, keep, write
+from allocators._receivers import effective_information
+from allocators._receivers.receiver import CodeModel, McsEntry, is_real
+from allocators._request.fields import Input
+from allocators._request.packing import Inputs, of_row
+
+_WINDOW = 3e-11  # of what is required, or of its gap to saturation; a little wider than the split's
 _SPARE = 4e-15  # of the bits, so that the same powers pass however their sum is rounded
 _MOST_STEPS = 200
 _DEAREST = 1e290  # a power, or an SNR
-# These are shares of the power. If unevenness costs less, no other scheme gains by avoiding it;
-# if balancing gains so much more than it costs, only uniform power can come close; and by the
-# last two the searches may disagree.
-_NEGLIGIBLE, _OUTCLASSED = 2e-3, 0.06
-_TIE, _BALANCED_TIE = 1e-6, 0.012
+_TIE = 1e-6  # a share of the power, by which two searches on one curve may disagree
+_UNEVEN = 0.02  # if unevenness costs a smaller share, no other scheme saves 0.03 dB by avoiding it
+_ROUNDED_DOWN = 0.98  # no transport block's true rate is so far below its MCS's
 
 
-@outlined
-def least_power(trial: Trial) -> Attempt:
-    """Return and keep the cheapest attempt that meets the target, or else one that does not."""
-    setup, codeword, code = trial.setup, trial.codeword, trial.code
-    scheme, spare = int(setup.options.scheme), _spare(code)
-    order = Order(scheme, False, math.nan, code.need + 2 * spare, math.nan)
-    best = attempt(trial, order, ANY_MARGIN)
+class Answer(NamedTuple):
+    found: Candidate
+    resolved: bool
+
+
+@jit.inlined
+def passes(answer: Answer) -> bool:
+    return answer.resolved and answer.found.margin >= 0
+
+
+@jit.outlined
+def least_power(link: LinkState) -> Candidate:
+    """Return and keep the cheapest candidate that meets the target, or else one that does not."""
+    codeword, code, spare = link.codeword, link.code, _spare(link.code)
+    target = candidates.Target(
+        link.options.scheme, Powers.PLAIN, math.nan, code.required + 2 * spare, math.nan
+    )
+    best = candidate(link, target, ANY_MARGIN)
     if best.spent == 0 and codeword.grouped and codeword.strongest > 0:  # the true gains may do
-        best = attempt(trial, at_budget(code, order, 1 / codeword.strongest), ANY_MARGIN)
+        best = candidate(link, at_budget(code, target, 1 / codeword.strongest), ANY_MARGIN)
     keep(codeword)
-    overshoots = setup.splitter.settings[APPROXIMATE] > 0 and best.margin >= 0  # as it should
+    overshoots = link.stack.approximate and best.margin >= 0  # as it should
     if not best.spent > 0 or overshoots:
         return best
-    plain, weighs = best.spent * math.exp(min(-best.margin / best.slope, 1.0)), has_weights(trial)
-    if weighs:
-        best = balanced(trial, best, True, False)
-    best = _on_target(trial, best, weighs)
-    for rival in range(_first_rival(trial, best, math.log(plain / best.spent)), UNIFORM + 1):
-        if best.margin >= 0 and best.spent > codeword.floor_cost * (1 + 1e-8):
-            other = attempt(
-                trial, at_budget(code, afresh(rival, False), best.spent * (1 - 1e-8)), 0.0
-            )
+    if weights.has_weights(link):
+        best, _ = weights.balanced(link, best, True, False)
+    best = _on_target(link, best, codeword.floor_cost)
+    has_rivals = _has_rivals(link, best)
+    for rival in schemes.RIVALS:
+        if has_rivals and best.margin >= 0 and best.spent > codeword.floor_cost * (1 + _TIE):
+            other = candidate(link, at_budget(code, afresh(rival), best.spent * (1 - _TIE)), 0.0)
             if other.margin > spare:
                 keep(codeword)
-                best = _on_target(trial, other, False)
+                best = _on_target(link, other, codeword.floor_cost)
     return best
 
 
-@outlined
-def within_budget(trial: Trial, may_give_up: bool, powers: Array) -> Attempt:
-    """Return the attempt with the most margin, and write its powers to a row."""
-    setup, codeword, code = trial.setup, trial.codeword, trial.code
-    budget, shared, weighs = codeword.budget, setup.options.shared > 0, has_weights(trial)
-    order = at_budget(code, afresh(int(setup.options.scheme), shared), budget)
-    best = attempt(trial, order, ANY_MARGIN)
+@jit.outlined
+def within_budget(link: LinkState, may_give_up: bool, row: Row) -> Answer:
+    """Return the candidate with the most margin, and write it to a row.
+
+    One that passes beats any that does not. With `may_give_up`, any that fails will do.
+    """
+    codeword, code, options, budget = link.codeword, link.code, link.options, link.codeword.budget
+    own = afresh(options.scheme, Powers.WEIGHTED if options.shared else Powers.PLAIN)
+    found = candidate(link, at_budget(code, own, budget), ANY_MARGIN)
     keep(codeword)
-    plain, spends_all = best.margin, best.spent > budget * (1 - 1e-9)
-    if weighs and spends_all:
-        best = balanced(trial, best, False, may_give_up)
-    first = _first_rival(trial, best, (best.margin - plain) / best.slope)
-    if (
-        setup.options.scheme == OPTIMAL
-        and not shared
-        and best.margin >= 0
-        and not vouches(code, best)
-    ):
-        first, spends_all = TRUNCATED, True
-    for rival in range(first if spends_all else UNIFORM + 1, UNIFORM + 1):
-        # Meeting the target on a channel that was checked beats more margin on one that was not.
-        vouched, to_beat = vouches(code, best), best.margin + _WINDOW * code.need
-        worst = to_beat if vouched else min(to_beat, 0.0)
-        worst = max(worst, -_BALANCED_TIE * best.slope) if may_give_up else worst
-        other = attempt(trial, at_budget(code, afresh(rival, False), budget), worst)
-        better = vouches(code, other) or (other.margin > to_beat and not vouched)
-        if better and other.spent >= 0 and other.margin >= worst:
-            best = other
-            keep(codeword)
-    scatter(codeword, noted(codeword, KEPT_POWERS), True, powers)
-    # A budget that pays min-power's cost must meet the target, wherever each search stopped.
-    if not shared and 0 < -best.margin < (_BALANCED_TIE if weighs else _TIE) * best.slope:
-        least = least_power(trial)
-        if least.margin >= 0 and least.spent <= budget * (1 + (len(powers) + 1) * 2.0**-51):
-            best = attempt(trial, at_budget(code, least.order, budget), ANY_MARGIN)
-            if best.margin >= 0:
-                keep(codeword)
-            else:
-                best = least
-            scatter(codeword, noted(codeword, KEPT_POWERS), True, powers)
+    is_searched, room = _is_free(link) or weights.has_weights(link), 0.0
+    if weights.has_weights(link) and found.spent > budget * (1 - 1e-9):
+        found, room = weights.balanced(link, found, False, may_give_up)
+    write(codeword, row)
+    best = resolve(link, found)
+    unresolved = found.margin >= 0 and not best.resolved and code.curve.measured
+    for rival in schemes.RIVALS:
+        if _has_rivals(link, found) or (unresolved and _is_free(link)):
+            to_beat = best.found.margin + _WINDOW * code.required
+            worst = to_beat if passes(best) else 0.0 if may_give_up else min(to_beat, 0.0)
+            other = candidate(link, at_budget(code, afresh(rival), budget), worst)
+            if other.margin >= worst and other.spent >= 0:
+                best = _better(link, best, other, row)
+    # A budget that pays min-power's cost must fare as well, wherever either search stopped. The
+    # penalty may also grow with the power, as far as it is in doubt; a real decoder's need cannot.
+    hope = (room + 3 * weights.TOLERANCE if is_searched else _TIE) * found.slope
+    hope += found.prediction.penalty * min(found.prediction.doubt, 1.0)
+    may_pass = best.found.margin + hope >= 0 and (code.curve.measured or best.found.margin < 0)
+    if may_pass and not (passes(best) or options.shared or budget == BOUNDLESS):
+        best = _from_the_least_power(link, best, row)
     return best
 
 
-@outlined
-def vouches(code: Code, found: Attempt) -> bool:
-    """Return whether an attempt meets the target, by a verdict that rests on real decoding."""
-    return found.margin >= 0 and (
-        not is_real(code) or is_resolved(code, found.verdict, found.information)
+@jit.inlined
+def _from_the_least_power(link: LinkState, best: Answer, row: Row) -> Answer:
+    codeword, budget = link.codeword, link.codeword.budget
+    least = least_power(link)
+    resolved = _is_resolved(link, least)
+    is_paid = least.spent <= budget * (1 + (len(row.power) + 1) * 2.0**-51)
+    if not (is_paid and least.margin >= 0 and (resolved or best.found.margin < 0)):
+        return best
+    write(codeword, row)
+    # `optimal` may take any shape, and this one lets `evaluate` find that it is resolved.
+    like = afresh(schemes.OPTIMAL, Powers.SCALED) if _is_free(link) else least.target
+    raised = candidate(link, at_budget(link.code, like, budget), ANY_MARGIN)
+    if raised.margin < 0:
+        return Answer(least, resolved)
+    keep(codeword)
+    write(codeword, row)
+    return Answer(raised, resolved or _is_resolved(link, raised))
+
+
+@jit.outlined
+def _better(link: LinkState, best: Answer, other: Candidate, row: Row) -> Answer:
+    """Return the better of two, and have it in the row. `other` is the last candidate."""
+    keep(link.codeword)
+    answer = resolve(link, other)
+    if (passes(answer), other.margin) <= (passes(best), best.found.margin):
+        return best
+    write(link.codeword, row)
+    return answer
+
+
+@jit.inlined
+def resolve(link: LinkState, kept: Candidate) -> Answer:
+    """More power cannot harm a decoder, so a pass is resolved if it is at a lower power too."""
+    resolved = _is_resolved(link, kept)
+    if not resolved and kept.margin > kept.prediction.slack and link.code.curve.measured:
+        resolved = _is_resolved(link, _on_target(link, candidates.as_scaled(kept), 0.0))
+    return Answer(kept, resolved)
+
+
+@jit.inlined
+def best_mcs(
+    setup: formats.Setup,
+    inputs: Inputs,
+    row: int,
+    codeword: Codeword,
+    slowest: int,
+    space: Workspace,
+    output: Row,
+) -> tuple[CodeModel, Answer]:
+    """Return the fastest MCS that passes, or else the `slowest`, and write it to a row.
+
+    The MCSs are tried by falling rate, each as short-term would try it. No split carries more than
+    the plain optimum of an MCS's constellation, which rules most of them out unseen.
+    """
+    highest, snr_gap = of_row(inputs, Input.MAX_MCS, row), formats.snr_gap(inputs, row)
+    entries, index = setup.receiver.entries, formats.mcs_table(setup, inputs, row)[0] - 1
+    known, target_bler = space.requirements, of_row(inputs, Input.TARGET_BLER, row)
+    constellation, ceiling, fastest, solved = -1, 0.0, 0.0, False
+    chosen, lowest_bler = slowest, math.inf  # among those of one rate
+    while True:
+        index += 1
+        is_last = index > slowest or (lowest_bler < math.inf and not _is_tied(entries, index - 1))
+        is_last |= index == slowest and lowest_bler == math.inf
+        index = chosen if is_last else index
+        entry, slot = entries[index], index % REMEMBERED
+        too_fast = entry.constellation == constellation and entry.rate * _ROUNDED_DOWN > fastest
+        if entry.mcs > highest or (too_fast and not is_last):
+            continue
+        asked = (index + 1.0, codeword.uses, target_bler, snr_gap)
+        is_known = asked == (
+            known.entry[slot],
+            known.uses[slot],
+            known.target_bler[slot],
+            known.snr_gap[slot],
+        )
+        if not is_last:
+            if entry.constellation != constellation:
+                constellation, solved = entry.constellation, False
+                ceiling, fastest = _ceiling(setup.stack, codeword, constellation, snr_gap, False)
+            least = known.required[slot] if is_known else 0.0
+            if not (solved or entry.rate * _ROUNDED_DOWN > fastest or least > ceiling):
+                ceiling, fastest = _ceiling(setup.stack, codeword, constellation, snr_gap, True)
+                solved = True
+            if entry.rate * _ROUNDED_DOWN > fastest or least > ceiling:
+                continue
+        transport = formats.with_mcs(setup, inputs, row, index)
+        code = formats.model_of(setup, inputs, row, transport, space.knots)
+        known.entry[slot], known.uses[slot], known.target_bler[slot], known.snr_gap[slot] = asked
+        known.required[slot] = code.required if code.curve.measured else math.inf
+        if not is_last and known.required[slot] > ceiling:
+            continue
+        answer = within_budget(candidates.link_state(setup, codeword, code), not is_last, output)
+        found, is_alone = answer.found, lowest_bler == math.inf and not _is_tied(entries, index)
+        if is_last or math.isnan(found.spent) or (passes(answer) and is_alone):
+            return code, answer
+        if passes(answer):
+            bler = effective_information.block_error_rate(code, found.prediction, found.information)
+            if bler < lowest_bler:
+                chosen, lowest_bler = index, bler
+
+
+@jit.inlined
+def _ceiling(
+    stack: Stack, codeword: Codeword, constellation: int, snr_gap: float, solve: bool
+) -> tuple[float, float]:
+    """Return the most information that the budget can carry, and the fastest rate after the gap.
+
+    Unless it is to `solve`, all blocks count as the strongest.
+    """
+    channel = flat.channel(stack, constellation)
+    if solve:
+        most = candidates.most_information(stack, codeword, constellation) * (1 + 2 * _TIE)
+    else:
+        most = flat.information_at(channel, codeword.budget * codeword.strongest)[0] * (
+            1 + 2 * _TIE
+        )
+    return most, flat.shifted(channel, most, channel.entropy - most, 1 / max(snr_gap, 1.0))[0]
+
+
+@jit.inlined
+def _is_tied(entries: jit.Records[McsEntry], index: int) -> bool:
+    """Return whether the next MCS has the same rate, as only those of measured curves may."""
+    follows = index + 1 < len(entries) and entries[index].knots > 0
+    return follows and entries[index + 1].rate > entries[index].rate * (1 - 1e-12)
+
+
+@jit.inlined
+def _is_resolved(link: LinkState, found: Candidate) -> bool:
+    return not is_real(link.code) or effective_information.is_resolved(
+        link.code, found.prediction, found.information
     )
 
 
-@inlined
-def _first_rival(trial: Trial, best: Attempt, balancing_gain: float) -> int:
-    """Return the scheme from which on one might beat `optimal`, by being more even."""
-    options = trial.setup.options
-    uneven = best.verdict.required - trial.code.need > _NEGLIGIBLE * best.slope
-    if options.scheme != OPTIMAL or options.shared or not (uneven or has_weights(trial)):
-        return UNIFORM + 1
-    return (
-        UNIFORM if balancing_gain - best.verdict.penalty / best.slope > _OUTCLASSED else TRUNCATED
-    )
+@jit.inlined
+def _is_free(link: LinkState) -> bool:
+    """Return whether the powers may be any that serve a real code best."""
+    return link.options.scheme == schemes.OPTIMAL and not link.options.shared and is_real(link.code)
 
 
-@inlined
-def _spare(code: Code) -> float:
-    return _SPARE * (code.flat.entropy if is_real(code) else code.need)
+@jit.inlined
+def _has_rivals(link: LinkState, found: Candidate) -> bool:
+    """The weights know nothing of the penalty, so where it is large a more even scheme may win."""
+    return _is_free(link) and found.prediction.penalty > _UNEVEN * found.slope
 
 
-@outlined
-def _on_target(trial: Trial, first: Attempt, roughly: bool) -> Attempt:
+@jit.inlined
+def _spare(code: CodeModel) -> float:
+    return _SPARE * (code.channel.entropy if is_real(code) else code.required)
+
+
+@jit.outlined
+def _on_target(link: LinkState, first: Candidate, lowest: float) -> Candidate:
     """Search the budget at which the split of `first`, which is kept, just meets the target.
 
-    It is the secant method in ln(power), inside a bracket.
+    It is the secant method in ln(power), inside a bracket, and goes no lower than `lowest`.
     """
-    codeword, need, spare = trial.codeword, trial.code.need, _spare(trial.code)
-    window = _WINDOW * min(need, max(trial.code.flat.entropy - need, 1e-3 * need)) + 2 * spare
-    if roughly and first.verdict.slack > 0.5 * ROUGHLY_ON_TARGET * need:  # as rough as the weights
-        window = 0.9 * ROUGHLY_ON_TARGET * need
+    codeword, required, spare = link.codeword, link.code.required, _spare(link.code)
+    to_saturation = link.code.channel.entropy - required
+    window = _WINDOW * min(required, max(to_saturation, 1e-3 * required)) + 2 * spare
+    roughly = effective_information.ROUGHLY_ON_TARGET * required
+    if weights.has_weights(link) and link.spans.complete and first.prediction.slack > roughly / 2:
+        window = 0.9 * roughly  # as rough as the weights
     dearest = _DEAREST / max(codeword.strongest, 1.0)
     best = last = first
     low, high, budget, slope, reach = 0.0, math.inf, first.spent, first.slope, 1.0
     for count in range(_MOST_STEPS):
         if last.margin >= spare:
             best, high = last, budget
-            if last.margin <= spare + window or budget <= codeword.floor_cost * (1 + 1e-12):
+            if last.margin <= spare + window or budget <= lowest * (1 + 1e-12):
                 break
         elif budget >= dearest or not last.spent > budget * (1 - 1e-9):  # or at the caps
             break
@@ -147,14 +288,15 @@ def _on_target(trial: Trial, first: Attempt, roughly: bool) -> Attempt:
         step = min(max((spare + window / 2 - last.margin) / slope, -reach), reach)
         reach *= 2 if abs(step) == reach else 1
         earlier, before = last.margin, budget
-        budget = min(max(budget * math.exp(min(step, 200.0)), codeword.floor_cost), dearest)
+        budget = min(max(budget * np.exp(min(step, 200.0)), lowest), dearest)
         slow = count > 8 and count % 3 == 0 and low > 0 and high < math.inf
         if slow or not low < budget < high:
-            budget = math.sqrt(low) * math.sqrt(high) if high < math.inf else 2 * low
-        last = attempt(trial, at_budget(trial.code, last.order, budget), ANY_MARGIN)
-        moved = math.log(budget / before)
+            budget = np.sqrt(low) * np.sqrt(high) if high < math.inf else 2 * low
+        last = candidate(link, at_budget(link.code, last.target, budget), ANY_MARGIN)
+        moved = np.log(budget / before)
         if last.margin >= spare and last.spent > 0:
-            keep(codeword)
+            if last.target.powers != Powers.SCALED:  # whose kept powers stay what they scale
+                keep(codeword)
             budget = last.spent if last.spent < budget * (1 - 1e-9) else budget
         secant = (last.margin - earlier) / moved
         slope = secant if secant > 0 and (abs(moved) < 0.1 or count > 1) else last.slope

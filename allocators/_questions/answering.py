@@ -4,21 +4,23 @@ from collections.abc import Callable
 
 from allocators._effort import Size
 from allocators._errors import InputError
-from allocators._questions import evaluate, long_term, max_rate, min_power, short_term
-from allocators._questions.asking import ask
+from allocators._questions import evaluate, long_term, schedule, short_term
+from allocators._questions.asking import Respond, ask
+from allocators._questions.reply import Responder
+from allocators._request.checks import check_size
 from allocators._request.fields import Question
 from allocators._request.gains import take_gains
-from allocators._request.limits import check_size
-from allocators._request.structure import check_names
+from allocators._request.plan import check_names
 from allocators._results import Allocation
 from allocators._types import Directory
 
-_METHODS = {
-    Question.SHORT_TERM: short_term.method,
-    Question.MIN_POWER: min_power.method,
-    Question.LONG_TERM: long_term.method,
-    Question.MAX_RATE: max_rate.method,
-    Question.EVALUATE: evaluate.method,
+_RESPONDERS: dict[Question, Respond] = {
+    Question.SHORT_TERM: short_term.ShortTerm,
+    Question.MIN_POWER: Responder,
+    Question.LONG_TERM: long_term.gate_for,
+    Question.MAX_RATE: Responder,
+    Question.EVALUATE: evaluate.Evaluator,
+    Question.SCHEDULE: schedule.Schedule,
 }
 
 
@@ -41,4 +43,4 @@ def answer(
     check_names(question, fields)
     gains = take_gains(fields)
     check_size(gains.size, max_gains)
-    return ask(question, _METHODS[question], gains, fields, workers, tables, max_gains, admit)
+    return ask(question, _RESPONDERS[question], gains, fields, workers, tables, max_gains, admit)

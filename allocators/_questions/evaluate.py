@@ -1,23 +1,19 @@
-"""Judge powers that were chosen elsewhere."""
+"""Predict the outcome of powers that were chosen elsewhere."""
 
 from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from allocators._link.problem import Problem
-from allocators._questions.asking import Answer, ask, with_keywords
-from allocators._questions.report import Report
-from allocators._request.fields import Question
-from allocators._request.keywords import EvaluateOptions
+from allocators._questions.asking import ask, with_keywords
+from allocators._questions.reply import Responder
+from allocators._request.fields import EvaluateOptions, Question
 from allocators._results import Allocation
 from allocators._types import Array, Directory
-
-_QUESTION = Question.EVALUATE
 
 
 @with_keywords
 def evaluate(
-    gamma: ArrayLike,
+    gamma: ArrayLike | None = None,
     *,
     workers: int = 1,
     tables: Directory = None,
@@ -33,15 +29,11 @@ def evaluate(
     >>> evaluate([1.0, 3.0], powers=[3.0, 1.0], constellation="gaussian").mutual_information
     2.0
     """
-    return ask(_QUESTION, method, gamma, options, workers, tables)
+    return ask(Question.EVALUATE, Evaluator, gamma, options, workers, tables)
 
 
-def method(problem: Problem) -> Answer:
-    report = Report(problem)
-
-    def answer(gains: Array, workers: int) -> Allocation:
-        result = report.of(problem.solve(gains, workers), gains)
-        result.power = result.mean_power
+class Evaluator(Responder):
+    def answer(self, gains: Array, workers: int) -> Allocation:
+        result = super().answer(gains, workers)
+        result.scheme, result.power = "given", result.mean_power
         return result
-
-    return answer

@@ -1,24 +1,26 @@
 """Long-term control: min-power behind one of two gates."""
 
-from typing import Unpack
+from typing import Unpack, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators._link.problem import Problem
-from allocators._questions.asking import Answer, ask, with_keywords
-from allocators._questions.credit_gate import CreditGate
+from allocators._errors import InputError
+from allocators._link.request import LinkRequest
+from allocators._long_term import credit
+from allocators._questions.asking import ask, with_keywords
+from allocators._questions.reply import Responder
 from allocators._questions.table_gate import TableGate
-from allocators._request.fields import Question
-from allocators._request.keywords import LongTermOptions
-from allocators._results import Allocation
-from allocators._types import Directory
+from allocators._request.fields import LongTermOptions, Question
+from allocators._results import Allocation, Numbers
+from allocators._types import Array, Directory
 
-_QUESTION = Question.LONG_TERM
+_MEMORY = 32.0
 
 
 @with_keywords
 def long_term(
-    gamma: ArrayLike,
+    gamma: ArrayLike | None = None,
     *,
     workers: int = 1,
     tables: Directory = None,
@@ -50,9 +52,31 @@ def long_term(
     >>> long_term([[1.2, 0.4, 2.1, 0.05], [0.1, 0.2, 0.1, 0.05]], rate=1.0).outage
     array([False,  True])
     """
-    return ask(_QUESTION, method, gamma, options, workers, tables)
+    return ask(Question.LONG_TERM, gate_for, gamma, options, workers, tables)
 
 
-def method(problem: Problem) -> Answer:
-    gate = CreditGate if "credit" in problem.link.structure.given else TableGate
-    return gate(problem).answer
+def gate_for(request: LinkRequest) -> Responder:
+    return CreditGate(request) if "credit" in request.plan.given else TableGate(request)
+
+
+class CreditGate(Responder):
+    """Sends a codeword if the budget saved so far pays for it. The caller holds the only state."""
+
+    def __init__(self, request: LinkRequest) -> None:
+        if of_a_table := request.plan.given.intersection(("fading", "mean_gain", "seed")):
+            raise InputError(
+                f"{min(of_a_table)} is for a threshold table, and with credit none is used. Leave "
+                "one of the two out."
+            )
+        super().__init__(request)
+        self._memory = request.plan.number("memory", _MEMORY)
+
+    def answer(self, gains: Array, workers: int) -> Allocation:
+        request, outputs = self.request, self.request.solve_for_a_gate(gains, workers)
+        saved = np.array(request.fields["credit"], float, order="C")
+        credit.gate(
+            request.inputs, outputs, saved.reshape(-1), request.credit_links(), self._memory
+        )
+        result = self.reply(outputs)
+        result.credit = cast(Numbers, saved if saved.ndim else saved.item())
+        return result

@@ -4,20 +4,16 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from allocators._link.problem import Problem
-from allocators._questions.asking import Answer, ask, with_keywords
-from allocators._questions.report import Report
-from allocators._request.fields import Question
-from allocators._request.keywords import MaxRateOptions
+from allocators._questions.asking import ask, with_keywords
+from allocators._questions.reply import Responder
+from allocators._request.fields import MaxRateOptions, Question
 from allocators._results import Allocation
 from allocators._types import Directory
-
-_QUESTION = Question.MAX_RATE
 
 
 @with_keywords
 def max_rate(
-    gamma: ArrayLike,
+    gamma: ArrayLike | None = None,
     *,
     workers: int = 1,
     tables: Directory = None,
@@ -36,9 +32,4 @@ def max_rate(
     >>> max_rate([[1.2, 0.4, 2.1, 0.05], [0.01] * 4], power=10, resources=120).outage
     array([False,  True])
     """
-    return ask(_QUESTION, method, gamma, options, workers, tables)
-
-
-def method(problem: Problem) -> Answer:
-    report = Report(problem)
-    return lambda gains, workers: report.of(problem.solve(gains, workers), gains)
+    return ask(Question.MAX_RATE, Responder, gamma, options, workers, tables)

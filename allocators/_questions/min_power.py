@@ -4,20 +4,16 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from allocators._link.problem import Problem
-from allocators._questions.asking import Answer, ask, with_keywords
-from allocators._questions.report import Report
-from allocators._request.fields import Question
-from allocators._request.keywords import MinPowerOptions
+from allocators._questions.asking import ask, with_keywords
+from allocators._questions.reply import Responder
+from allocators._request.fields import MinPowerOptions, Question
 from allocators._results import Allocation
 from allocators._types import Directory
-
-_QUESTION = Question.MIN_POWER
 
 
 @with_keywords
 def min_power(
-    gamma: ArrayLike,
+    gamma: ArrayLike | None = None,
     *,
     workers: int = 1,
     tables: Directory = None,
@@ -40,9 +36,4 @@ def min_power(
     >>> min_power([1.0, 0.25], rate=1.0, constellation="gaussian").powers.round(6)
     array([3., 0.])
     """
-    return ask(_QUESTION, method, gamma, options, workers, tables)
-
-
-def method(problem: Problem) -> Answer:
-    report = Report(problem)
-    return lambda gains, workers: report.of(problem.solve(gains, workers), gains)
+    return ask(Question.MIN_POWER, Responder, gamma, options, workers, tables)

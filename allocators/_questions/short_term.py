@@ -4,21 +4,16 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from allocators._kernels.kernel import INFORMATION
-from allocators._link.problem import Problem
-from allocators._questions.asking import Answer, ask, with_keywords
-from allocators._questions.report import Report
-from allocators._request.fields import Question
-from allocators._request.keywords import ShortTermOptions
+from allocators._questions.asking import ask, with_keywords
+from allocators._questions.reply import Responder
+from allocators._request.fields import Question, ShortTermOptions
 from allocators._results import Allocation
 from allocators._types import Array, Directory
-
-_QUESTION = Question.SHORT_TERM
 
 
 @with_keywords
 def short_term(
-    gamma: ArrayLike,
+    gamma: ArrayLike | None = None,
     *,
     workers: int = 1,
     tables: Directory = None,
@@ -41,12 +36,15 @@ def short_term(
 
     Args:
         gamma: Power gains |h|^2, or complex h, in any shape. A masked entry has no resources.
+        gamma_db: The power gains in dB, instead of `gamma`.
+        h_real: With `h_imag`, the parts of h, instead of `gamma`.
+        h_imag: See `h_real`.
         power: For a codeword: P, the mean power a channel use; 1 if no form of it is given.
         power_db: P in dB, instead of `power`.
         total_power: P sum_b n_b, instead of `power`.
         weights: For a block: w_b; 1 if left out.
         fairness: f, from 0 (the sum rate, if left out) through 1 (proportional) to 100.
-        rate: For a codeword: R in bits per channel use, for the outage verdict.
+        rate: For a codeword: R in bits per channel use, for the outage flag.
         constellation: For a block: a name; qpsk if left out.
         mcs: For a codeword: an MCS index, instead of `constellation` and `rate`.
         mcs_table: For a codeword: 1 (if left out) to 4, from TS 38.214.
@@ -59,14 +57,14 @@ def short_term(
         blocks: B. Checked if given. It settles whether an N x 1 matrix is one codeword or N.
         resources: For a block: n_b; 1 if left out. With 0 it is no part of the codeword.
         symbols: For a codeword: S, the OFDM symbols that carry data. The blocks are those of one
-            symbol, filled S times over, and `resources` is S if left out. With 0, all symbols are
-            interleaved over all blocks.
+            symbol, filled S times over, and `resources` is S if left out. One that is half full
+            counts 0.5. With 0, all symbols are interleaved over all blocks.
         noise_power: For a block: the noise, in the unit of `power`; 1 if left out.
         noise_power_db: The noise in dB, instead of `noise_power`.
         max_power: For a block: a cap on its power.
         floor_power: For a block: the least power that it gets, if it has resources.
         group_size: So many neighbouring blocks share one power.
-        scheme: optimal, truncated, refined, waterfilling or uniform.
+        scheme: Its name, such as optimal (if left out), waterfilling or uniform.
         beta: The SNR ceiling of `truncated` and `refined`.
         kappa: With `alpha`, the shape of `refined`.
         alpha: See `kappa`.
@@ -78,17 +76,12 @@ def short_term(
     >>> short_term([1.2, 0.4, 2.1, 0.05]).powers.round(3)
     array([1.643, 0.99 , 1.367, 0.   ])
     """
-    return ask(_QUESTION, method, gamma, options, workers, tables)
+    return ask(Question.SHORT_TERM, ShortTerm, gamma, options, workers, tables)
 
 
-def method(problem: Problem) -> Answer:
-    link, report = problem.link, Report(problem)
-    has_ties = link.has_rate and not (link.judged or link.shared)
-
-    def answer(gains: Array, workers: int) -> Allocation:
-        solution = problem.solve(gains, workers)
-        if has_ties:
-            problem.settle_ties(gains, solution.figures[INFORMATION])
-        return report.of(solution, gains)
-
-    return answer
+class ShortTerm(Responder):
+    def answer(self, gains: Array, workers: int) -> Allocation:
+        plan, outputs = self.request.plan, self.request.solve(gains, workers)
+        if plan.has_rate and not (plan.linked or plan.shared):
+            self.request.settle_ties(gains, outputs.summary.information)
+        return self.reply(outputs)

@@ -1,1 +1,1 @@
-"""Receivers judge the SNRs of a codeword's blocks, and give its error rate."""
+"""Receivers predict a codeword's error rate from the SNRs of its blocks."""

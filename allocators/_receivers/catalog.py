@@ -1,95 +1,83 @@
-"""Which receiver a request is for, and the modes and constellations that it may be sent."""
+"""Which receiver a request is for, and the MCSs and constellations that it may be sent."""
 
 import functools
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from allocators import _jit as jit
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._receivers.measured import store
-from allocators._receivers.measured.receiver import packed_curves
+from allocators._receivers.measured.knots import knots_of
+from allocators._receivers.nr import layers, ldpc, surfaces
 from allocators._receivers.nr.mcs import TABLES
-from allocators._receivers.nr.receiver import CONSTELLATIONS
-from allocators._receivers.nr.waterfall import fitted_model
-from allocators._receivers.receiver import IDEAL, MEASURED, MODE_RATE, MODE_TABLE, NR_LDPC
+from allocators._receivers.receiver import McsEntry, Receiver, ReceiverKind
 from allocators._request import checks
-from allocators._request.fields import Question
-from allocators._request.structure import Structure
-from allocators._types import Array, Directory
+from allocators._request.fields import ADAPTING
+from allocators._request.plan import Plan
+from allocators._types import Directory
 
-_BUILT_IN = {"ideal": IDEAL, "nrldpc": NR_LDPC}
-_NO_MODEL, _NO_MODES = np.empty(0), np.empty((0, 4))
-
-
-class ModeTable(NamedTuple):
-    modes: Array  # as `Receiver` has them
-    constellations: tuple[Constellation, ...]  # which the modes count in
+_BUILT_IN = {"ideal": ReceiverKind.IDEAL, "nrldpc": ReceiverKind.NR_LDPC}
+_NO_FIT = surfaces.Model(jit.records(surfaces.Term, []), np.empty(0))
+_NO_LAYERS = np.empty(0, np.uint8)
 
 
-class Reception(NamedTuple):
+class Chosen(NamedTuple):
     """The receiver of a request."""
 
-    kind: int
     name: str
-    model: Array
-    modes: Array
-    constellations: tuple[Constellation, ...]  # those of the request's names, or else of the modes
+    receiver: Receiver
+    constellations: tuple[Constellation, ...]  # those that the request names, then the MCSs'
     stored: store.StoredCode | None = None
 
 
-def reception_for(structure: Structure, tables: Directory) -> Reception:
-    given = structure.given
-    by_mcs = "mcs" in given or structure.question is Question.MAX_RATE
-    name = structure.settings.get("code", "nr-ldpc" if by_mcs or "tbs" in given else "ideal")
-    kind = _BUILT_IN.get(checks.folded("code", name), MEASURED)
-    stored = store.find(str(checks.unwrapped(name)), tables) if kind == MEASURED else None
-    _check_fields(structure, kind)
-    if stored:
-        table, model = _measured(stored)
-    else:
-        table = _nr_modes() if by_mcs else ModeTable(_NO_MODES, ())
-        model = fitted_model() if kind == NR_LDPC else _NO_MODEL
-    if not by_mcs:
-        named = named_constellations(structure, kind, tables)
-        table = _counted_in(table, named)
-    return Reception(kind, stored.name if stored else store.BUILT_IN[kind], model, *table, stored)
+def choose(plan: Plan, tables: Directory) -> Chosen:
+    by_mcs = "mcs" in plan.given or plan.question in ADAPTING
+    name = plan.settings.get("code", "nr-ldpc" if by_mcs or "tbs" in plan.given else "ideal")
+    kind = _BUILT_IN.get(checks.folded("code", name), ReceiverKind.MEASURED)
+    stored = None
+    if kind == ReceiverKind.MEASURED:
+        stored = store.find(str(checks.unwrapped(name)), tables)
+    _check_fields(plan, kind)
+    named = () if by_mcs else named_constellations(plan, kind, tables)
+    found = _measured(stored, len(named)) if stored else _built_in(kind, by_mcs)
+    return found._replace(constellations=named + found.constellations)
 
 
-def named_constellations(
-    structure: Structure, kind: int, tables: Directory
-) -> tuple[Constellation, ...]:
+def named_constellations(plan: Plan, kind: int, tables: Directory) -> tuple[Constellation, ...]:
     """Return the constellation of each distinct name. A real receiver decodes bit by bit."""
     found = []
-    for name, subscript in structure.names.items():
+    for name, subscript in plan.names.items():
         field = f"constellation{subscript}"
         constellation = catalog.find(field, name, tables)
         bicm = constellation.name.removesuffix("-bicm") + "-bicm"
-        if kind == NR_LDPC and bicm not in CONSTELLATIONS.values():
+        if kind == ReceiverKind.NR_LDPC and bicm not in ldpc.CONSTELLATIONS.values():
             raise InputError(
                 f"{field} is {constellation.name}, but nr-ldpc was measured with QPSK and 16-, "
                 "64-, 256- and 1024-QAM only. Choose one of those, or use code=ideal with your own "
                 "gap_db."
             )
-        by_bits = kind != IDEAL and catalog.is_built_in(bicm)
+        by_bits = kind != ReceiverKind.IDEAL and catalog.is_built_in(bicm)
         found.append(catalog.constellation(bicm) if by_bits else constellation)
     return tuple(found)
 
 
-def _check_fields(structure: Structure, kind: int) -> None:
-    given = structure.given
-    if kind == NR_LDPC and structure.resources is None and structure.layout.rows:
+def _check_fields(plan: Plan, kind: int) -> None:
+    given = plan.given
+    if kind == ReceiverKind.NR_LDPC and plan.resources is None and plan.layout.rows:
         raise InputError(
             "nr-ldpc needs the codeword's length, since short codes need more power. Give "
             "resources, the channel uses in each block, or symbols, or set code=ideal."
         )
-    if kind == IDEAL and "target_bler" in given:
+    if kind == ReceiverKind.IDEAL and "target_bler" in given:
         raise InputError("target_bler means nothing for an ideal code. Set code=nr-ldpc, or mcs.")
     for name in ("mcs_table", "tbs"):
-        if kind == MEASURED and name in given:
+        if kind == ReceiverKind.MEASURED and name in given:
             raise InputError(f"{name} belongs to NR, and not to measured curves. Leave it out.")
-    if "mcs_table" in given and "mcs" not in given and structure.question is not Question.MAX_RATE:
+    if "mcs_table" in given and "mcs" not in given and plan.question not in ADAPTING:
         raise InputError("mcs_table means nothing without mcs. Give both, or leave it out.")
     for name in ("constellation", "rate"):
         if "mcs" in given and name in given:
@@ -99,25 +87,32 @@ def _check_fields(structure: Structure, kind: int) -> None:
 
 
 @functools.cache
-def _nr_modes() -> ModeTable:
-    orders = list(CONSTELLATIONS)
-    modes = [
-        (table, mcs, orders.index(bits), bits * share / 1024)
-        for table, entries in TABLES.items()
-        for mcs, (bits, share) in enumerate(entries)
+def _built_in(kind: ReceiverKind, by_mcs: bool) -> Chosen:
+    orders = list(ldpc.CONSTELLATIONS) if by_mcs else []
+    entries = [
+        McsEntry(table, mcs, orders.index(bits), bits * share / 1024, stop)
+        for table, stop in zip(TABLES, accumulate(map(len, TABLES.values())), strict=True)
+        if by_mcs
+        for mcs, (bits, share) in enumerate(TABLES[table])
     ]
-    modes.sort(key=lambda mode: (mode[MODE_TABLE], -mode[MODE_RATE]))
-    return ModeTable(np.array(modes), tuple(map(catalog.constellation, CONSTELLATIONS.values())))
+    entries.sort(key=lambda entry: (entry.table, -entry.rate))
+    is_nr = kind == ReceiverKind.NR_LDPC
+    fit = ldpc.fitted_model() if is_nr else _NO_FIT
+    layer_table = layers.read_table() if is_nr else _NO_LAYERS
+    receiver = Receiver(int(kind), jit.records(McsEntry, entries), fit, layer_table, np.empty(0))
+    constellations = tuple(catalog.constellation(ldpc.CONSTELLATIONS[bits]) for bits in orders)
+    return Chosen("nr-ldpc" if is_nr else "ideal", receiver, constellations)
 
 
 @functools.lru_cache(maxsize=32)
-def _measured(stored: store.StoredCode) -> tuple[ModeTable, Array]:
-    ordered = sorted(stored.modes, key=lambda mode: -mode.rate)
-    constellations = tuple(dict.fromkeys(mode.constellation for mode in ordered))
-    modes = [(1, mode.mcs, constellations.index(mode.constellation), mode.rate) for mode in ordered]
-    return ModeTable(np.array(modes, float), constellations), packed_curves(ordered)
-
-
-def _counted_in(table: ModeTable, named: tuple[Constellation, ...]) -> ModeTable:
-    """Return the same modes with `named` in front of their constellations."""
-    return ModeTable(table.modes + np.array([0, 0, len(named), 0]), named + table.constellations)
+def _measured(stored: store.StoredCode, first_constellation: int) -> Chosen:
+    constellations = tuple(dict.fromkeys(own.constellation for own in stored.modes))
+    entries, curves = [], list[float]()
+    for own in sorted(stored.modes, key=lambda own: -own.rate):
+        knots, index = knots_of(own), first_constellation + constellations.index(own.constellation)
+        curve = own.bler[-1], knots.size, len(curves)
+        entries.append(McsEntry(1, own.mcs, index, own.rate, len(stored.modes), *curve))
+        curves += knots.matrix.ravel().tolist()
+    kind = int(ReceiverKind.MEASURED)
+    receiver = Receiver(kind, jit.records(McsEntry, entries), _NO_FIT, _NO_LAYERS, np.array(curves))
+    return Chosen(stored.name, receiver, constellations, stored)

@@ -9,9 +9,10 @@ from typing import SupportsIndex, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators._errors import InputError
+from allocators._errors import InputError, TooLargeError
 
 MAX_BLOCKS = 65_536
+MAX_GAINS = 4_194_304  # of one request to a service, by default
 # Reciprocals, and sums of them over a codeword, stay finite inside this range.
 SMALLEST, LARGEST = 1e-300, 1e300
 
@@ -95,6 +96,14 @@ def block_count(blocks: object) -> int:
 def worker_count(workers: object) -> int:
     # The default skips the general check, to keep one-vector calls quick.
     return 1 if type(workers) is int and workers == 1 else whole("workers", workers, 1, 1024)
+
+
+def check_size(count: int, limit: int | None, name: str = "gamma") -> None:
+    if limit is not None and count > limit:
+        raise TooLargeError(
+            f"{name} has more than {limit} entries, the limit of a request. Split the batch, as "
+            "fadepower.Client does, or raise FADEPOWER_MAX_GAINS."
+        )
 
 
 def require(name: str, values: NDArray[np.generic], holds: NDArray[np.bool_], rule: str) -> None:

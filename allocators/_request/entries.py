@@ -61,7 +61,11 @@ def all_allowed(field: Field, given: Option) -> bool:
     allowed = _range(field)
     if type(given) is not np.ndarray:
         return False
-    if field.kind is Kind.INTEGER and given.dtype.kind == "f" and (given != np.floor(given)).any():
+    if (
+        field.kind is not Kind.NUMBER
+        and given.dtype.kind == "f"
+        and (given != np.floor(given)).any()
+    ):
         return False
     if given.size <= _FEW:
         entries = cast(list[float], given.ravel().tolist())
@@ -81,18 +85,20 @@ def reaches(values: Option, least: float) -> bool:
     return bool(np.count_nonzero(values >= least) == np.count_nonzero(values != 0))
 
 
-def mended(name: str, given: Option, is_used: Callable[[], Mask] | None = None) -> Array:
+def mended(
+    name: str, field: Field, given: Option, is_used: Callable[[], Mask] | None = None
+) -> Array:
     """Raise for the first entry that is out of range or masked, unless it is never used.
 
     An entry that has no resources may hold anything, and gets a stand-in.
     """
-    field = FIELDS[name]
-    allowed, whole, shown = _range(field), field.kind is Kind.INTEGER, arrays.doubles(given)
+    allowed, whole, shown = _range(field), field.kind is not Kind.NUMBER, arrays.doubles(given)
     array = np.ma.filled(shown, 0 if field.booleans else np.nan)
     good = (array >= allowed.least) & (array <= allowed.most) | (array == 0) & allowed.zero_too
     good = np.asarray(good & (array == np.floor(array)) if whole else good)
     noun = "0, or " * allowed.zero_too + ("a whole number" if whole else allowed.noun)
     rule = f"must be {noun} from {allowed.least:g} to {allowed.most:g}"
+    rule = "must be true or false" if field.kind is Kind.FLAG else rule
     checks.require(name, shown, good | ~is_used() if is_used else good, rule)
     return np.where(good, array, allowed.stand_in)
 
@@ -102,7 +108,7 @@ def one_number(name: str, value: object) -> float:
     given = option(name, value)
     if given.size != 1:
         raise InputError(f"{name} has shape {given.shape}, but must be one number for all.")
-    checked = given if all_allowed(FIELDS[name], given) else mended(name, given)
+    checked = given if all_allowed(FIELDS[name], given) else mended(name, FIELDS[name], given)
     return float(cast(float, checked.item()))
 
 

@@ -1,8 +1,17 @@
-"""The one table of request fields. Checks, flags, OpenAPI and the client all come from it."""
+"""The one table of request fields. Checks, flags, OpenAPI and the client all come from it.
 
+After it come the fields that compiled code reads, and each question's keywords for type checkers.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
 from enum import Enum, StrEnum, auto
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
+from numpy.typing import ArrayLike
+
+from allocators import _jit as jit
 from allocators._request.checks import LARGEST, MAX_BLOCKS, SMALLEST
 
 
@@ -12,6 +21,7 @@ class Question(StrEnum):
     LONG_TERM = "long-term"
     MAX_RATE = "max-rate"
     EVALUATE = "evaluate"
+    SCHEDULE = "schedule"
 
 
 class Kind(Enum):
@@ -31,6 +41,10 @@ class Per(Enum):
     GAIN = auto()  # a form of the gains themselves
     BLOCK = auto()
     CODEWORD = auto()
+    CELL = auto()  # the codewords along their last axis, who are its users
+
+
+PACKED = (Per.BLOCK, Per.CODEWORD, Per.CELL)
 
 
 class Range(NamedTuple):
@@ -51,14 +65,15 @@ class Field(NamedTuple):
     range: Range | None = None
     form_of: str | None = None  # the field that this one is given instead of
     booleans: bool = False  # whether true and false count as 1 and 0
+    default: float = 0.0  # what is packed if it is not given
 
 
-def _number(per: Per, allowed: Range, meaning: str, *questions: Question) -> Field:
-    return Field(Kind.NUMBER, per, meaning, questions or tuple(Question), allowed)
+def _number(per: Per, allowed: Range, meaning: str, *asked: Question, default: float = 0) -> Field:
+    return Field(Kind.NUMBER, per, meaning, asked or tuple(Question), allowed, default=default)
 
 
-def _whole(per: Per, allowed: Range, meaning: str, *questions: Question) -> Field:
-    return _number(per, allowed, meaning, *questions)._replace(kind=Kind.INTEGER)
+def _whole(per: Per, allowed: Range, meaning: str, *asked: Question, default: float = 0) -> Field:
+    return _number(per, allowed, meaning, *asked, default=default)._replace(kind=Kind.INTEGER)
 
 
 def _instead_of(name: str, field: Field) -> Field:
@@ -74,9 +89,10 @@ MOST_RESOURCES = 1e30
 _RESOURCES = Range(1e-30, MOST_RESOURCES, zero_too=True)
 
 _REQUEST, _GAIN, _BLOCK, _CODEWORD = Per.REQUEST, Per.GAIN, Per.BLOCK, Per.CODEWORD
-_SHORT_TERM, _LONG_TERM = Question.SHORT_TERM, Question.LONG_TERM
-_BUDGETED = (_SHORT_TERM, _LONG_TERM, Question.MAX_RATE)
-_CHOOSING = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM, Question.MAX_RATE)
+_SHORT_TERM, _LONG_TERM, _SCHEDULE = Question.SHORT_TERM, Question.LONG_TERM, Question.SCHEDULE
+ADAPTING = (Question.MAX_RATE, _SCHEDULE)  # they choose the MCS
+BUDGETED = (_SHORT_TERM, _LONG_TERM, *ADAPTING)
+_CHOOSING = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM, *ADAPTING)
 _AT_ONE_RATE = (_SHORT_TERM, Question.MIN_POWER, _LONG_TERM, Question.EVALUATE)
 MOST_MCS = 9999
 
@@ -90,36 +106,47 @@ FIELDS = {
     "blocks": Field(Kind.INTEGER, _REQUEST, "B. Checked if given; it settles an N x 1 matrix."),
     "resources": _number(
         _BLOCK, _RESOURCES, "The channel uses in each block (default 1); 0 leaves a block out."
-    )._replace(booleans=True),
-    "symbols": _whole(
+    )._replace(booleans=True, default=1),
+    "symbols": _number(
         _CODEWORD,
-        Range(0, 65_536),
-        "The OFDM symbols that carry data, filled one after another; 0 if all is interleaved.",
+        Range(1, 65_536, zero_too=True, stand_in=0),
+        "The OFDM symbols of data, filled in turn; a half-full one counts 0.5. 0 if interleaved.",
     ),
-    "noise_power": _number(_BLOCK, _POSITIVE, "The noise, in the unit of power (default 1)."),
+    "noise_power": _number(
+        _BLOCK, _POSITIVE, "The noise, in the unit of power (default 1).", default=1
+    ),
     "noise_power_db": _instead_of(
         "noise_power", _number(_BLOCK, DECIBELS, "The noise power in dB, instead of noise_power.")
     ),
     # The budget
     "power": _number(
-        _CODEWORD, _BUDGET, "P, the mean power a channel use (default 1).", *_BUDGETED
+        _CODEWORD, _BUDGET, "P, the mean power a channel use (default 1).", *BUDGETED, default=1
     ),
     "power_db": _instead_of(
-        "power", _number(_CODEWORD, DECIBELS, "P in dB, instead of power.", *_BUDGETED)
+        "power", _number(_CODEWORD, DECIBELS, "P in dB, instead of power.", *BUDGETED)
     ),
     "total_power": _instead_of(
-        "power", _number(_CODEWORD, _BUDGET, "P times the resources, instead of power.", *_BUDGETED)
+        "power", _number(_CODEWORD, _BUDGET, "P times the resources, instead of power.", *BUDGETED)
     ),
-    "max_power": _number(_BLOCK, _POWER, "A cap on each block's power.", *_CHOOSING),
+    "max_power": _number(
+        _BLOCK, _POWER, "A cap on each block's power.", *_CHOOSING, default=math.inf
+    ),
     "floor_power": _number(
         _BLOCK, _POWER, "The least power of each block that has resources.", *_CHOOSING
     ),
     "group_size": _whole(
         _REQUEST, Range(1, MAX_BLOCKS), "So many neighbouring blocks share a power (1).", *_CHOOSING
     ),
-    "powers": _number(_BLOCK, _POWER, "The powers to judge (default 1).", Question.EVALUATE),
-    # What short-term maximises
-    "weights": _number(_BLOCK, Range(1e-30, 1e30), "Each block's weight (default 1).", _SHORT_TERM),
+    "powers": _number(_BLOCK, _POWER, "The powers to evaluate (default 1).", Question.EVALUATE),
+    # What is maximised
+    "weights": _number(
+        _BLOCK,
+        Range(1e-30, 1e30),
+        "Each block's weight, or for schedule each user's (default 1).",
+        _SHORT_TERM,
+        _SCHEDULE,
+        default=1,
+    ),
     "fairness": _number(
         _REQUEST, Range(0, 100), "0 (default) is sum rate, 1 proportional fairness.", _SHORT_TERM
     ),
@@ -133,10 +160,17 @@ FIELDS = {
         Range(0, MOST_MCS, stand_in=0),
         "An MCS index, instead of constellation and rate.",
         *_AT_ONE_RATE,
+        default=-1,
     ),
-    "mcs_table": _whole(_CODEWORD, Range(1, 4), "The MCS table of TS 38.214: 1 (default) to 4."),
+    "mcs_table": _whole(
+        _CODEWORD, Range(1, 4), "The MCS table of TS 38.214: 1 (default) to 4.", default=1
+    ),
     "max_mcs": _whole(
-        _CODEWORD, Range(0, MOST_MCS), "The highest MCS index to choose.", Question.MAX_RATE
+        _CODEWORD,
+        Range(0, MOST_MCS),
+        "The highest MCS index to choose.",
+        *ADAPTING,
+        default=math.inf,
     ),
     "tbs": _whole(
         _CODEWORD,
@@ -152,22 +186,26 @@ FIELDS = {
         _CODEWORD,
         Range(1e-15, 0.999, stand_in=0.1),
         "The error rate that a real code must meet (0.1).",
+        default=0.1,
     ),
     "gap_db": _number(
         _CODEWORD, Range(-100, 100, stand_in=0), "The dB that the receiver needs beyond its code."
     ),
     # The scheme
-    "scheme": Field(
-        Kind.NAME,
-        _REQUEST,
-        "optimal (default), truncated, refined, waterfilling or uniform.",
-        _CHOOSING,
-    ),
+    "scheme": Field(Kind.NAME, _REQUEST, "How power is split (default optimal).", _CHOOSING),
     "beta": _number(
-        _REQUEST, _POSITIVE, "The linear SNR ceiling of truncated and refined.", *_CHOOSING
+        _REQUEST,
+        _POSITIVE,
+        "The linear SNR ceiling of truncated and refined.",
+        *_CHOOSING,
+        default=math.inf,
     ),
-    "kappa": _number(_REQUEST, _POSITIVE, "With alpha, the shape of refined.", *_CHOOSING),
-    "alpha": _number(_REQUEST, _POSITIVE, "With kappa, the shape of refined.", *_CHOOSING),
+    "kappa": _number(
+        _REQUEST, _POSITIVE, "With alpha, the shape of refined.", *_CHOOSING, default=1
+    ),
+    "alpha": _number(
+        _REQUEST, _POSITIVE, "With kappa, the shape of refined.", *_CHOOSING, default=math.inf
+    ),
     "rho0": _number(
         _REQUEST,
         _POSITIVE,
@@ -181,7 +219,9 @@ FIELDS = {
         _CHOOSING,
     ),
     # The long-term gate
-    "peak_power": _number(_CODEWORD, _POSITIVE, "A cap on a codeword's mean power.", _LONG_TERM),
+    "peak_power": _number(
+        _CODEWORD, _POSITIVE, "A cap on a codeword's mean power.", _LONG_TERM, default=math.inf
+    ),
     "credit": _number(
         _CODEWORD,
         _POWER,
@@ -197,8 +237,46 @@ FIELDS = {
         "rayleigh (default), nakagami:M, rician:K, or the name of a trace.",
         (_LONG_TERM,),
     ),
-    "mean_gain": _number(_CODEWORD, _POSITIVE, "E[gamma] under a fading law (1).", _LONG_TERM),
+    "mean_gain": _number(
+        _CODEWORD, _POSITIVE, "E[gamma] under a fading law (1).", _LONG_TERM, default=1
+    ),
     "seed": Field(Kind.INTEGER, _REQUEST, "Makes the draw against w* repeatable.", (_LONG_TERM,)),
+    # A cell
+    "backlog": _number(
+        _CODEWORD,
+        Range(0, math.inf, stand_in=0),
+        "The bits that wait for each user (no limit).",
+        _SCHEDULE,
+        default=math.inf,
+    ),
+    "power_range": Field(
+        Kind.NAME,
+        _REQUEST,
+        "free (default), or nr for a base station's least range around power.",
+        (_SCHEDULE,),
+    ),
+    "contiguous": Field(
+        Kind.FLAG,
+        _REQUEST,
+        "Whether each user gets one run of neighbouring groups.",
+        (_SCHEDULE,),
+        Range(0, 1),
+        booleans=True,
+    ),
+    "max_users": _whole(
+        Per.CELL,
+        Range(0, math.inf),
+        "The most users that a slot serves.",
+        _SCHEDULE,
+        default=math.inf,
+    ),
+}
+# A cell has one budget, which may differ from its nominal power, and a weight for each user.
+_IN_A_CELL = {
+    "power": FIELDS["power"]._replace(per=Per.CELL),
+    "power_db": FIELDS["power_db"]._replace(per=Per.CELL),
+    "total_power": FIELDS["total_power"]._replace(per=Per.CELL, form_of=None),
+    "weights": FIELDS["weights"]._replace(per=_CODEWORD, range=Range(1e-30, 1e30, zero_too=True)),
 }
 GAIN_FIELDS = tuple(name for name, field in FIELDS.items() if field.per is Per.GAIN)
 # With any of these, the reply says what information the codeword needs.
@@ -215,5 +293,122 @@ TABLE_FIELDS = {
 } | {"resources": FIELDS["resources"]._replace(per=Per.LIST)}
 
 
+@functools.cache
 def fields_of(question: Question) -> dict[str, Field]:
-    return {name: field for name, field in FIELDS.items() if question in field.questions}
+    fields = FIELDS | _IN_A_CELL if question is _SCHEDULE else FIELDS
+    return {name: field for name, field in fields.items() if question in field.questions}
+
+
+class Input(jit.Enum):
+    """What compiled code reads: the field of that name, or a number that follows from fields."""
+
+    # The split reads these for each block.
+    NOISE_POWER = auto()
+    MAX_POWER = auto()
+    FLOOR_POWER = auto()
+    RESOURCES = auto()
+    WEIGHTS = auto()
+    CONSTELLATION = auto()  # an index into the stack's
+    # It reads these for each codeword.
+    POWER = auto()
+    USES = auto()  # the sum of the resources
+    REQUIRED = auto()  # the information that is due; 0 if there is no rate
+    DELTA_RATE = auto()  # what a search on the closed form of I_X adds to that
+    BETA = auto()
+    KAPPA = auto()
+    ALPHA = auto()
+    # The link, the gates and the scheduler read the rest.
+    RATE = auto()
+    MCS = auto()
+    MCS_TABLE = auto()
+    MAX_MCS = auto()
+    TBS = auto()
+    SYMBOLS = auto()
+    TARGET_BLER = auto()
+    GAP_DB = auto()
+    GIVEN_BETA = auto()  # 0 for the default, which follows the required information
+    PEAK_POWER = auto()
+    TOTAL_POWER = auto()
+    BACKLOG = auto()
+    MAX_USERS = auto()
+
+
+BLOCK_INPUTS, SPLIT_INPUTS = int(Input.POWER), int(Input.RATE)  # how many there are
+
+
+class _Channel(TypedDict, total=False):
+    gamma_db: ArrayLike | None
+    h_real: ArrayLike | None
+    h_imag: ArrayLike | None
+    axis: int | Sequence[int] | None
+    blocks: int | None
+    resources: ArrayLike | None
+    symbols: ArrayLike | None
+    noise_power: ArrayLike | None
+    noise_power_db: ArrayLike | None
+
+
+class _Receiver(TypedDict, total=False):
+    mcs_table: ArrayLike | None
+    code: str | None
+    target_bler: ArrayLike | None
+    gap_db: ArrayLike | None
+
+
+class _Format(TypedDict, total=False):
+    constellation: ArrayLike | None
+    rate: ArrayLike | None
+    mcs: ArrayLike | None
+    tbs: ArrayLike | None
+
+
+class _Split(TypedDict, total=False):
+    max_power: ArrayLike | None
+    floor_power: ArrayLike | None
+    group_size: int | None
+    scheme: str
+    beta: float | None
+    kappa: float | None
+    alpha: float | None
+    rho0: float | None
+    information: str
+
+
+class _Budget(TypedDict, total=False):
+    power: ArrayLike | None
+    power_db: ArrayLike | None
+    total_power: ArrayLike | None
+
+
+class EvaluateOptions(_Format, _Receiver, _Channel, total=False):
+    powers: ArrayLike | None
+
+
+class MinPowerOptions(_Format, _Receiver, _Channel, _Split, total=False):
+    pass
+
+
+class ShortTermOptions(_Budget, MinPowerOptions, total=False):
+    weights: ArrayLike | None
+    fairness: float | None
+
+
+class MaxRateOptions(_Budget, _Receiver, _Channel, _Split, total=False):
+    max_mcs: ArrayLike | None
+
+
+class ScheduleOptions(MaxRateOptions, total=False):
+    weights: ArrayLike | None
+    backlog: ArrayLike | None
+    power_range: str
+    contiguous: bool | None
+    max_users: ArrayLike | None
+
+
+class LongTermOptions(_Budget, MinPowerOptions, total=False):
+    peak_power: ArrayLike | None
+    credit: ArrayLike | None
+    memory: float | None
+    fading: str
+    mean_gain: ArrayLike | None
+    seed: int | None

@@ -12,6 +12,7 @@ from allocators._request.fields import DECIBELS, GAIN_FIELDS
 from allocators._request.request import Request
 from allocators._types import Array
 
+_FORMS = frozenset(GAIN_FIELDS)
 _DOUBLE = np.dtype(np.float64)
 _NOT_FINITE = (
     "gains must be finite numbers. Give a block that is not in use resources of 0, and one "
@@ -37,18 +38,39 @@ def power_gains(gamma: object) -> Array:
     return arrays.doubles(array if array.ndim else array.reshape(1))
 
 
+def gains_of_a_call(gamma: object, fields: dict[str, object]) -> Array:
+    """Like `take_gains`, where `gamma` stands apart and None means that a form is not given."""
+    if type(gamma) is not np.ndarray:
+        _warn_of_labels(gamma, fields)
+    if gamma is not None and _FORMS.isdisjoint(fields):
+        return power_gains(gamma)
+    fields["gamma"] = gamma
+    for name in GAIN_FIELDS:
+        if fields.get(name) is None:
+            fields.pop(name, None)
+    return take_gains(fields)
+
+
+def _warn_of_labels(gamma: object, fields: dict[str, object]) -> None:
+    for name, given in (("gamma", gamma), ("gamma_db", fields.get("gamma_db"))):
+        if hasattr(given, "to_numpy"):
+            from allocators import _names  # whose patterns take a while to compile
+
+            _names.warn_of_labels(name, given, fields.get("axis") is not None)
+
+
 def take_gains(fields: dict[str, object]) -> Array:
     """Remove the gains from `fields`, and return them linear."""
     given = [name for name in GAIN_FIELDS if name in fields]
     if given == ["gamma"]:
         return power_gains(fields.pop("gamma"))
     if given == ["gamma_db"]:
-        levels = _take_reals(fields, "gamma_db")
+        decibels = _take_reals(fields, "gamma_db")
         rule = f"must be at most {DECIBELS.most} dB"
         with _unless_blocks_are_unused(fields):
-            checks.require("gamma_db", levels, ~np.isnan(levels), _NOT_FINITE)
-            checks.require("gamma_db", levels, levels <= DECIBELS.most, rule)
-        return units.gains_from_db(levels)
+            checks.require("gamma_db", decibels, ~np.isnan(decibels), _NOT_FINITE)
+            checks.require("gamma_db", decibels, decibels <= DECIBELS.most, rule)
+        return units.gains_from_db(decibels)
     if given == ["h_real", "h_imag"]:
         real, imaginary = (_take_reals(fields, name) for name in given)
         if real.shape != imaginary.shape:

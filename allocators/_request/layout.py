@@ -1,5 +1,6 @@
 """From gains of any shape to a matrix with one codeword a row, for options too, and back."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterable
@@ -120,6 +121,20 @@ class Layout:
             f"shape {self.shape} holds codewords in the shape {self.codewords}. Give {remedy}."
         )
 
+    def among_cells(self, name: str, shape: Shape) -> Shape:
+        """The same for an option by cell, which all its users share."""
+        if not self._has_users:
+            return self.among_codewords(name, shape)
+        is_column = len(shape) == len(self.shape) and _aligned(shape, self.column) is not None
+        with contextlib.suppress(InputError):
+            if (found := self.among_codewords(name, shape if is_column else (*shape, 1)))[-1] == 1:
+                return found
+        raise InputError(
+            f"{name} has shape {shape}, but takes one value for each cell and not for each user, "
+            f"and gamma's shape {self.shape} holds cells in the shape {self.cells}. Give one "
+            "number, or an array that broadcasts to that. For a sweep, give both a leading axis."
+        )
+
     def swept(self, shapes: dict[str, Shape]) -> "Layout":
         """Return the layout whose codewords are enough for options of these shapes."""
         try:
@@ -138,6 +153,19 @@ class Layout:
         if len(shape) > arrays.MAX_DIMENSIONS:
             raise arrays.too_deep("The sweep")
         return _arranged(self.given, shape, tuple(added + axis for axis in inner))
+
+    @property
+    def users(self) -> int:
+        """The codewords along their last axis share a cell. One vector of gains is one user."""
+        return self.codewords[-1] if self._has_users else 1
+
+    @property
+    def cells(self) -> Shape:
+        return self.codewords[:-1] if self._has_users else self.codewords
+
+    @property
+    def _has_users(self) -> bool:
+        return len(self.given) + len(self.codewords) > len(self.shape)
 
     @property
     def column(self) -> Shape:
@@ -202,8 +230,8 @@ def _layout(shape: Shape, axes: Shape | None, blocks: int | None) -> Layout:
         raise arrays.empty("gamma")
     if blocks not in (None, count):
         remedy = "Set axis to the axis along which a codeword lies"
-        if len(shape) == 1:
-            remedy = "Nest the list, or reshape the array, so that each codeword is a row"
+        if blocks not in shape:
+            remedy = f"Nest the list, or reshape the array, so that each row has {blocks} gains"
         raise InputError(
             f"blocks is {blocks}, but gamma has shape {shape}, with {count} blocks a codeword. "
             f"{remedy}, or correct blocks."

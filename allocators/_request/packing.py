@@ -1,63 +1,58 @@
-"""The numbers of a request, in the one array that compiled code takes.
+"""The numbers of a request, in the one vector that compiled code takes.
 
 Each input is read at `start + row * row_stride + block * block_stride`. A stride of 0 gives all
-rows, or all blocks, the same value, so one number and a whole matrix take the same path.
+rows, or all blocks, the same value, so one number and a whole matrix take the same path. The
+vector starts with one number for each input, which holds until the input is pointed elsewhere.
 """
 
-import math
+import copy
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-_OF_A_BLOCK = {
-    "noise_power": 1.0,
-    "max_power": math.inf,
-    "floor_power": 0.0,
-    "resources": 1.0,
-    "weights": 1.0,
-    "constellation": 0.0,  # an index into the solver's
-}
-_OF_THE_SPLIT = {
-    "power": math.inf,
-    "uses": 0.0,  # the sum of the resources
-    "need": 0.0,  # the information that is due; 0 if there is no rate
-    "margin": 0.0,  # what a search on the closed form of I_X adds to the need
-    "beta": math.inf,
-    "kappa": 1.0,
-    "alpha": math.inf,
-}
-_OF_THE_RECEIVER = {
-    "rate": 0.0,
-    "mcs": -1.0,
-    "mcs_table": 1.0,
-    "max_mcs": math.inf,
-    "tbs": 0.0,
-    "symbols": 0.0,
-    "target_bler": 0.1,
-    "gap_db": 0.0,
-    "given_beta": 0.0,  # 0 for the default, which follows the need
-}
-_OF_THE_GATES = {"peak_power": math.inf, "mean_gain": 1.0, "credit": 0.0}
-NOISE, MAX_POWER, FLOOR_POWER, RESOURCES, WEIGHT, CONSTELLATION = range(6)
-POWER, USES, NEED, MARGIN, BETA, KAPPA, ALPHA = range(6, 13)
-RATE, MCS, MCS_TABLE, MAX_MCS, TBS, SYMBOLS, TARGET_BLER, GAP_DB, GIVEN_BETA = range(13, 22)
-PEAK_POWER = 22
+from allocators import _jit as jit
+from allocators._jit import inlined
+from allocators._request.fields import FIELDS, PACKED, Input
+from allocators._types import Array
 
-_DEFAULTS = _OF_A_BLOCK | _OF_THE_SPLIT | _OF_THE_RECEIVER | _OF_THE_GATES
-BLOCK_INPUTS, SPLIT_INPUTS = len(_OF_A_BLOCK), len(_OF_A_BLOCK | _OF_THE_SPLIT)
-# Four numbers for each input: its value if it has only one, its start, and its two strides.
-HEADER = np.ravel([(value, 4 * slot, 0, 0) for slot, value in enumerate(_DEFAULTS.values())])
-ENTRIES = {name: 4 * slot for slot, name in enumerate(_DEFAULTS)}
+
+@dataclass
+class Place:
+    start: int
+    row_stride: int = 0
+    block_stride: int = 0
+
+
+class Inputs(NamedTuple):
+    places: jit.Records[Place]  # one for each `Input`
+    numbers: Array
+
+
+_SLOTS = {member.name.lower(): int(member) for member in Input}
+for _name, _field in FIELDS.items():  # those that only Python reads
+    if _field.per in PACKED and not _field.form_of:
+        _SLOTS.setdefault(_name, len(_SLOTS))
+DEFAULTS = np.array([FIELDS[name].default if name in FIELDS else 0.0 for name in _SLOTS])
+_PLACES = jit.records(Place, map(Place, _SLOTS.values()))
+_MATRICES = {name: (slice(slot, slot + 1), (1, 1)) for name, slot in _SLOTS.items()}
 
 
 class Packing:
     """Where each input lies. The shapes of a request settle that, whatever its numbers."""
 
     def __init__(self) -> None:
-        self.header, self.size = HEADER.copy(), len(HEADER)
+        self.places, self.size = _PLACES.copy(), len(DEFAULTS)
+        self._singles, self._matrices = DEFAULTS.copy(), _MATRICES.copy()
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other.places, other._matrices = self.places.copy(), self._matrices.copy()
+        return other
 
     def fix(self, name: str, value: float) -> None:
         """Set an input's value until a request gives another."""
-        self.header[ENTRIES[name]] = value
+        self._singles[_SLOTS[name]] = value
 
     def reserve(self, count: int) -> slice:
         self.size += count
@@ -65,19 +60,66 @@ class Packing:
 
     def point(self, name: str, start: int, rows: int, blocks: int = 1) -> None:
         """Say that an input is a matrix of this shape, whose sides are 1 where it does not vary."""
-        entry = ENTRIES[name]
-        self.header[entry + 1 : entry + 4] = start, blocks * (rows != 1), blocks > 1
+        self.places[_SLOTS[name]] = start, blocks * (rows != 1), blocks > 1
+        self._matrices[name] = slice(start, start + rows * blocks), (rows, blocks)
 
     def add(self, name: str, rows: int, blocks: int = 1) -> slice:
-        """Make room for a matrix, and return where. One number stays in the header."""
-        if rows * blocks == 1:
-            return slice(ENTRIES[name], ENTRIES[name] + 1)
-        room = self.reserve(rows * blocks)
-        self.point(name, room.start, rows, blocks)
-        return room
+        """Make room for a matrix, and return where."""
+        if rows * blocks != 1:
+            self.point(name, self.reserve(rows * blocks).start, rows, blocks)
+        return self._matrices[name][0]
 
-    def by_row(self, name: str) -> bool:
-        return bool(self.header[ENTRIES[name] + 2])
+    def by_row(self) -> set[str]:
+        """Return the inputs that differ between codewords."""
+        return {name for name, (_, (rows, _)) in self._matrices.items() if rows != 1}
 
-    def by_block(self, name: str) -> bool:
-        return bool(self.header[ENTRIES[name] + 3])
+    def new_inputs(self) -> Inputs:
+        """Return inputs whose single numbers are set, and whose matrices are still to fill."""
+        numbers = np.empty(self.size)
+        numbers[: len(DEFAULTS)] = self._singles
+        return Inputs(self.places, numbers)
+
+    def matrix(self, name: str, inputs: Inputs) -> Array:
+        room, shape = self._matrices[name]
+        return inputs.numbers[room].reshape(shape)
+
+
+@inlined
+def of_block(inputs: Inputs, which: int, row: int, block: int) -> float:
+    place = inputs.places[which]
+    index = place.start + row * place.row_stride + block * place.block_stride
+    return np.float64(inputs.numbers[np.uintp(index)])  # an unsigned index needs no test of sign
+
+
+@inlined
+def of_row(inputs: Inputs, which: int, row: int) -> float:
+    """Return a codeword's input, or that of its first block."""
+    return of_block(inputs, which, row, 0)
+
+
+@inlined
+def by_block(inputs: Inputs, which: int) -> bool:
+    return inputs.places[which].block_stride > 0
+
+
+@inlined
+def is_given(inputs: Inputs, which: int) -> bool:
+    """Return whether an input can be anything but its default."""
+    place = inputs.places[which]
+    varies = place.row_stride + place.block_stride > 0
+    return varies or bool(inputs.numbers[place.start] != DEFAULTS[which])
+
+
+@inlined
+def fix(inputs: Inputs, which: int, value: float) -> None:
+    """Give an input one value for all."""
+    place, inputs.numbers[which] = inputs.places[which], value
+    place.start, place.row_stride, place.block_stride = which, 0, 0
+
+
+@inlined
+def point(inputs: Inputs, which: int, column: Array, alike: bool) -> None:
+    """Let a single codeword's input be a part of its numbers. It is quicker if all are `alike`."""
+    place = inputs.places[which]
+    place.start = int(np.intp(column.ctypes.data) - np.intp(inputs.numbers.ctypes.data)) // 8
+    place.row_stride, place.block_stride = 0, 0 if alike else 1

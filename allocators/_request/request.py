@@ -1,16 +1,21 @@
-"""One checked request: a structure, and its numbers in their linear form."""
+"""One checked request: a plan, and its numbers in their linear form."""
 
+import copy
 import functools
 from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 
+from allocators._errors import InputError
 from allocators._request import checks, entries, units
 from allocators._request.fields import MOST_RESOURCES, Per, Question
-from allocators._request.packing import ENTRIES, HEADER
-from allocators._request.structure import Input, Structure, as_names, outline, packed_name
+from allocators._request.packing import Inputs
+from allocators._request.plan import Plan, Slot, as_names, outline
 from allocators._types import Array, Mask, Rows
 from allocators._warnings import warn
+
+_ROUNDING = 1e-12  # floors that were computed to add up to the budget may pass it by this much
 
 
 class Request:
@@ -20,52 +25,39 @@ class Request:
     block, whose sides are 1 where it does not vary.
 
     Attributes:
-        packed: The numbers, for compiled code.
+        inputs: The numbers, for compiled code.
         fields: What the caller gave, in the caller's shapes, with stand-ins for unused entries.
-        doubts: Warnings that are due with every answer.
+        warnings: Those that are due with every answer.
     """
 
-    __slots__ = ("doubts", "fields", "layout", "packed", "structure")
-
-    def __init__(
-        self, structure: Structure, fields: dict[str, object], mask: Mask | None = None
-    ) -> None:
+    def __init__(self, plan: Plan, fields: dict[str, object], mask: Mask | None = None) -> None:
         """`fields` has been through `outline`, and `mask` is that of masked gains."""
-        self.structure, self.layout, self.fields = structure, structure.layout, fields
-        self.doubts: list[str] = []
-        packing = structure.packing
-        self.packed = np.empty(packing.size)
-        self.packed[: len(HEADER)] = packing.header
-        fills_symbols = not structure.resources or self._take_resources(structure.resources, mask)
-        for entry in structure.inputs:
-            self._take(entry, fields[entry.name])
-        if not fills_symbols and "symbols" in structure.given:
+        self.plan, self.layout, self.fields = plan, plan.layout, fields
+        self.warnings: list[str] = []
+        self._packing, self.inputs = plan.packing, plan.packing.new_inputs()
+        fills_symbols = not plan.resources or self._take_resources(plan.resources, mask)
+        for slot in plan.slots:
+            self._take(slot, fields[slot.name])
+        if not fills_symbols and "symbols" in plan.given:
             self._check_symbols()
-        if "total_power" in structure.given:
+        if "total_power" in plan.given and plan.fields["total_power"].form_of:
             uses = self["uses"]
             with np.errstate(over="ignore"):
                 self["power"][...] /= np.where(uses > 0, uses, np.inf)
-        for name in structure.ambiguous:
-            self._doubt_flat_list(name)
+        for name in plan.ambiguous:
+            self._warn_of_a_flat_list(name)
 
     def __getitem__(self, name: str) -> Array:
-        entry = ENTRIES[name]
-        start, by_row, by_block = self.packed[entry + 1 : entry + 4].tolist()
-        rows, blocks = self.layout.rows if by_row else 1, self.layout.blocks if by_block else 1
-        return self.packed[int(start) : int(start) + rows * blocks].reshape(rows, blocks)
+        return self._packing.matrix(name, self.inputs)
 
     def at(self, name: str, row: int) -> float:
         """Return an input of one codeword, or of its first block."""
         matrix = self[name]
         return float(matrix[row % len(matrix), 0])
 
-    def with_input(self, name: str, matrix: Array) -> "Request":
-        changed = object.__new__(Request)
-        changed.structure, changed.layout = self.structure, self.layout
-        changed.fields, changed.doubts = self.fields, self.doubts
-        changed.packed, entry = np.append(self.packed, matrix), ENTRIES[name]
-        rows, blocks = matrix.shape
-        changed.packed[entry + 1 : entry + 4] = len(self.packed), blocks * (rows != 1), blocks > 1
+    def with_input(self, name: str, matrix: Array) -> Self:
+        changed = copy.copy(self)
+        changed._replace(name, matrix)
         return changed
 
     def weighted_sum(self, per_block: Array) -> Array:
@@ -77,28 +69,33 @@ class Request:
 
     def credit_links(self) -> Rows:
         """Return the entry of the flattened `credit` that each row draws on, or that all do."""
-        placement = self.structure.placement("credit")
+        placement = self.plan.placement("credit")
         if placement.rows < 2:
             return np.zeros(1, np.intp)
         return placement.matrix(np.arange(np.prod(placement.aligned))).flatten()
 
     def warn(self) -> None:
-        for doubt in self.doubts:
-            warn(doubt)
+        for warning in self.warnings:
+            warn(warning)
 
-    def doubt_the_mask(self) -> None:
+    def warn_of_a_mask(self) -> None:
         """Warn if a mask alone gives the length, which matters to NR's code."""
-        if self.structure.masked and self.structure.given.isdisjoint(("resources", "symbols")):
+        if self.plan.masked and self.plan.given.isdisjoint(("resources", "symbols")):
             warn(
                 "gamma is masked and resources is not given, so each gain that is left counts "
                 "as one channel use of the nr-ldpc codeword. Give resources or symbols."
             )
 
-    def _take(self, entry: Input, value: object, checked: bool = False) -> None:
+    def _replace(self, name: str, matrix: Array) -> None:
+        self._packing = packing = self._packing.copy()
+        packing.point(name, packing.reserve(matrix.size).start, *matrix.shape)
+        self.inputs = Inputs(packing.places, np.append(self.inputs.numbers, matrix))
+
+    def _take(self, slot: Slot, value: object, checked: bool = False) -> None:
         """Check a field's entries, and copy them in."""
-        name, field, placement, room, least, most, whole, in_db = entry
+        name, field, placement, room, least, most, whole, in_db = slot
         if (type(value) is int or (type(value) is float and not whole)) and least <= value <= most:
-            self.packed[room.start] = units.linear(np.float64(value)) if in_db else value
+            self.inputs.numbers[room.start] = units.linear(np.float64(value)) if in_db else value
             return
         if not placement.rows:
             return
@@ -107,29 +104,36 @@ class Request:
         else:
             given = entries.option(name, value)
             if not (checked or entries.all_allowed(field, given)):
-                spares = self.structure.resources not in (None, entry)
-                is_used = functools.partial(self._is_used, entry, given) if spares else None
-                given = self.fields[name] = entries.mended(name, given, is_used)
+                spares = self.plan.resources not in (None, slot)
+                is_used = functools.partial(self._is_used, slot, given) if spares else None
+                given = self.fields[name] = entries.mended(name, field, given, is_used)
         if in_db:
             given = units.linear(given.astype(np.float64))
         if room.stop - room.start == placement.rows * placement.blocks:
-            self.packed[room].reshape(placement.spread)[...] = placement.arranged(given)
+            self.inputs.numbers[room].reshape(placement.spread)[...] = placement.arranged(given)
         else:
-            self[packed_name(name)][...] = placement.matrix(given)
+            self[self.plan.packed_name(name)][...] = placement.matrix(given)
 
-    def _take_resources(self, entry: Input, mask: Mask | None) -> bool:
+    def _take_resources(self, slot: Slot, mask: Mask | None) -> bool:
         """Return whether each used block is known to have a channel use in every symbol."""
-        structure, resources = self.structure, self["resources"]
+        plan, resources = self.plan, self["resources"]
         is_enough = False
-        if "resources" in structure.given:
+        if "resources" in plan.given:
             # Most requests pass the check of `symbols`, which then settles the field's own too.
             given, symbols = self.fields["resources"], self.fields.get("symbols")
-            if type(symbols) is int and symbols > 0 and type(given) is np.ndarray and given.size:
-                is_enough = entries.reaches(given, symbols) and given.max() <= MOST_RESOURCES
-            self._take(entry, given, checked=is_enough)
-        elif "symbols" in structure.given and self.layout.rows:
-            symbols = entries.mended("symbols", entries.option("symbols", self.fields["symbols"]))
-            resources[...] = np.maximum(structure.placement("symbols").matrix(symbols), 1)
+            if isinstance(symbols, int | float) and symbols > 0:
+                if type(given) is np.ndarray and given.size:
+                    is_enough = entries.reaches(given, symbols) and given.max() <= MOST_RESOURCES
+                elif type(given) in (int, float) and resources.size == 1 and mask is None:
+                    self._take(slot, given)
+                    if resources.item() >= symbols:
+                        self["uses"].fill(resources.item() * self.layout.blocks)
+                        return True
+            self._take(slot, given, checked=is_enough)
+        elif "symbols" in plan.given and self.layout.rows:
+            symbols = entries.option("symbols", self.fields["symbols"])
+            symbols = entries.mended("symbols", plan.fields["symbols"], symbols)
+            resources[...] = np.maximum(plan.placement("symbols").matrix(symbols), 1)
         else:
             resources[...] = 1
         if mask is not None:
@@ -137,7 +141,7 @@ class Request:
         uses = self["uses"]
         uses[...] = self._row_sum(resources)
         if self.layout.rows and not np.count_nonzero(uses):
-            self.doubts.append(
+            self.warnings.append(
                 "No codeword has resources, so nothing is sent and nothing is an outage. Give "
                 "resources, the channel uses in each block."
             )
@@ -151,10 +155,10 @@ class Request:
         sums: Array = np.einsum("ij->i", matrix) if blocks <= 64 else np.add.reduce(matrix, 1)
         return sums[:, None]
 
-    def _is_used(self, entry: Input, given: entries.Option) -> Mask:
+    def _is_used(self, slot: Slot, given: entries.Option) -> Mask:
         """Return which entries of a field have resources."""
-        places = entry.placement.matrix(np.arange(given.size))
-        used = self["resources" if entry.field.per is Per.BLOCK else "uses"] > 0
+        places = slot.placement.matrix(np.arange(given.size))
+        used = self["resources" if slot.field.per is Per.BLOCK else "uses"] > 0
         found = np.zeros(given.shape, bool)
         everywhere = np.broadcast_arrays(places, used)
         found.flat[everywhere[0][everywhere[1]]] = True
@@ -175,10 +179,10 @@ class Request:
                 "over the whole slot, such as 12 x symbols for a resource block",
             )
 
-    def _doubt_flat_list(self, name: str) -> None:
-        values, layout = self[packed_name(name)], self.layout
+    def _warn_of_a_flat_list(self, name: str) -> None:
+        values, layout = self[self.plan.packed_name(name)], self.layout
         if (values != values.flat[0]).any():
-            self.doubts.append(
+            self.warnings.append(
                 f"{name} is a flat list, and there are as many codewords as blocks. It was read as "
                 f"one entry for each block. Give {name} the shape {layout.line} to mean that, or "
                 f"{layout.column} for one entry for each codeword."
@@ -189,7 +193,7 @@ def make_request(question: Question, gains: Array, fields: Mapping[str, object])
     """Check the fields that go with gains, of which only the shape and the mask are read."""
     own, mask = dict(fields), mask_of(gains)
     outline(own)
-    return Request(Structure(question, gains.shape, own, mask is not None), own, mask)
+    return Request(Plan(question, gains.shape, own, mask is not None), own, mask)
 
 
 def mask_of(gains: Array) -> Mask | None:
@@ -198,3 +202,47 @@ def mask_of(gains: Array) -> Mask | None:
 
 def is_alike_in_each_row(per_block: Array) -> bool:
     return per_block.shape[1] == 1 or bool((per_block == per_block[:, :1]).all())
+
+
+def check_floors(request: Request, group_size: int) -> None:
+    layout, floors, caps = request.layout, request["floor_power"], request["max_power"]
+    if group_size > 1:
+        floors = _in_groups(request, floors, group_size, np.maximum, 0)
+        caps = _in_groups(request, caps, group_size, np.minimum, np.inf)
+    above = floors > caps
+    if above.any() and (above := above & (request["resources"] > 0)).any():
+        shape = layout.rows, layout.blocks
+        where = layout.like_gains(np.broadcast_to(above, shape))
+        index = np.unravel_index(where.argmax(), where.shape)
+        floor, cap = (layout.like_gains(np.broadcast_to(x, shape))[index] for x in (floors, caps))
+        raise InputError(
+            f"The {'group of' if group_size > 1 else 'block'} gamma{checks.subscript(index)} has a "
+            f"floor_power of {floor:.12g}, above its max_power of {cap:.12g}. Lower the floor, "
+            "or raise the cap."
+        )
+    if request.plan.question is Question.SCHEDULE:  # which pays only for the blocks that it gives
+        return
+    with np.errstate(over="ignore", invalid="ignore"):
+        needed, budget, uses = np.broadcast_arrays(
+            request.weighted_sum(floors), request["power"] * request["uses"], request["uses"]
+        )
+        beyond = needed > budget * (1 + _ROUNDING)
+    if beyond.any():
+        row = int(beyond.argmax())
+        need, has, length = (x.item(row) for x in (needed, budget, uses))
+        whose = f" of codeword {layout.codeword(row)}" * bool(layout.codewords)
+        raise InputError(
+            f"The floors{whose} need a mean power of {need / length:.13g} ({need:.13g} in all), "
+            f"but its budget is {has / length:.13g} ({has:.13g} in all). Lower floor_power, or "
+            "raise the budget."
+        )
+
+
+def _in_groups(request: Request, bound: Array, size: int, tighter: np.ufunc, free: float) -> Array:
+    """Give each block the tightest bound in its group, whose blocks must share one power."""
+    if bound.shape[1] == 1:
+        return bound
+    blocks = request.layout.blocks
+    binding = np.where(request["resources"] > 0, bound, free)
+    tightest: Array = tighter.reduceat(binding, np.arange(0, blocks, size), axis=1)
+    return tightest[:, np.arange(blocks) // size]

@@ -10,31 +10,31 @@ from allocators._request.fields import DECIBELS
 from allocators._types import Array
 from allocators._warnings import warn
 
-_Levels = TypeVar("_Levels", Array, np.float64)
+_Decibels = TypeVar("_Decibels", Array, np.float64)
 
 
-def linear(levels: _Levels) -> _Levels:
-    return cast(_Levels, np.power(10.0, levels / 10))
+def linear(decibels: _Decibels) -> _Decibels:
+    return cast(_Decibels, np.power(10.0, decibels / 10))
 
 
 def from_db(name: str, value: object) -> Array:
-    """Return checked levels in dB as a linear array."""
-    levels = arrays.reals(name, value)
+    """Return checked values in dB as a linear array."""
+    decibels = arrays.reals(name, value)
     rule = f"must be a number of dB from {DECIBELS.least} to {DECIBELS.most}"
-    checks.require(name, levels, np.abs(levels) <= DECIBELS.most, rule)
-    return np.asarray(linear(levels))
+    checks.require(name, decibels, np.abs(decibels) <= DECIBELS.most, rule)
+    return np.asarray(linear(decibels))
 
 
-def gains_from_db(levels: Array) -> Array:
+def gains_from_db(decibels: Array) -> Array:
     """Return linear gains. Anything too weak to hold, -Inf included, is a zero gain."""
     with np.errstate(over="ignore", under="ignore"):
-        return np.where(levels < DECIBELS.least, 0.0, linear(levels))
+        return np.where(decibels < DECIBELS.least, 0.0, linear(decibels))
 
 
 def gains_from_coefficients(
     name: str, real: NDArray[np.number], imaginary: NDArray[np.number]
 ) -> Array:
-    """Return |h|^2 in double precision, with a doubt if h may be a squared magnitude already."""
+    """Return |h|^2 in double precision, with a warning if h may be a squared magnitude already."""
     with np.errstate(over="ignore"):
         gains: Array = np.square(real, dtype=np.float64)
         gains += np.square(imaginary, dtype=np.float64)

@@ -3,7 +3,7 @@
 import functools
 import io
 import math
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 
 from allocators._errors import InputError
 from allocators._request import arrays
-from allocators._request.limits import MAX_GAINS, check_size
+from allocators._request.checks import MAX_GAINS, check_size
 
 Bytes: TypeAlias = bytes | memoryview
 
-MEDIA_TYPE = "application/x-npy"
 MAGIC = b"\x93NUMPY"
 LONGEST_HEADER = 10_240
 MOST_DIMENSIONS = arrays.MAX_DIMENSIONS
-_MOST_COPIED, _CHUNK = 1 << 12, 1 << 22
+_MOST_COPIED, _CHUNK = 1 << 16, 1 << 22
 
 
 class Header(NamedTuple):
@@ -86,27 +85,24 @@ def read(data: Bytes, max_gains: int | None = None, kinds: str = "iufc") -> NDAr
     header = read_header(data)
     check(header, len(data), kinds)
     check_size(header.entries, max_gains)
-    return cast(NDArray[np.number], view(data, header))
-
-
-def view(data: Bytes, header: Header) -> NDArray[np.generic]:
-    """Return the array in checked `data`. `numpy.load` would allocate what a header declares."""
     shape, fortran_order, dtype, start = header
     return np.ndarray(shape, dtype, data, start, None, "F" if fortran_order else "C")
 
 
 def write(array: NDArray[np.generic]) -> list[Bytes]:
     """Return the pieces of a .npy file. Those of a large C-ordered array share its memory."""
-    header = _header(array.dtype, array.shape)
+    return [header_for(array.dtype, array.shape), *entries_of(array)]
+
+
+def entries_of(array: NDArray[np.generic]) -> list[Bytes]:
     if array.nbytes <= _MOST_COPIED:
-        return [header + array.tobytes()]
+        return [array.tobytes()]
     data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-    chunks = (data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK))
-    return [header, *chunks]
+    return [data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK)]
 
 
 @functools.lru_cache(maxsize=256)
-def _header(dtype: np.dtype[np.generic], shape: tuple[int, ...]) -> bytes:
+def header_for(dtype: np.dtype[np.generic], shape: tuple[int, ...]) -> bytes:
     stream = io.BytesIO()
     npy_format.write_array_header_1_0(
         stream, {"descr": dtype.str, "fortran_order": False, "shape": shape}

@@ -11,7 +11,7 @@ import allocators
 from allocators import FadepowerWarning, InputError, build_code
 from allocators._internal import table_problems
 from allocators._receivers.measured import store
-from allocators._warnings import Doubts
+from allocators._warnings import CollectedWarnings
 from tests.allocators.test_building import SQUARE
 from tests.allocators.test_labels import QAM16
 from tests.support import DATA, reference_rows
@@ -85,11 +85,11 @@ def test_a_zero_is_trusted_as_far_as_any_curve_resolves(tables):
     ],
 )
 def test_other_changes_are_warnings(bler, columns, expected, message, tables):
-    with Doubts() as doubts:
+    with CollectedWarnings() as warned:
         assert stored(bler, **columns) == pytest.approx(expected)
     with pytest.raises(FadepowerWarning, match=message):
         stored(bler, **columns)
-    assert all(doubt.startswith("MCS 0: ") for doubt in doubts)
+    assert all(warning.startswith("MCS 0: ") for warning in warned)
 
 
 @settings(max_examples=60)
@@ -102,7 +102,7 @@ def test_a_noisy_curve_falls_and_stays_near_the_true_one(tmp_path_factory, seed,
 
     bler = np.random.default_rng(seed).binomial(sent, true(snr_db)) / sent
     tables = tmp_path_factory.getbasetemp() / "noisy"
-    with Doubts():
+    with CollectedWarnings():
         (mcs,) = build_code("a", **ONE | {"snr_db": snr_db, "bler": bler}, tables=tables).code.mcs
     assert (np.diff(mcs.snr_db) > 0).all()
     assert (np.diff([1, *mcs.bler, 0]) < 0).all()

@@ -8,11 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocators import constellation
-from allocators._receivers.nr import waterfall
+from allocators._receivers.bler_curve import Knots
+from allocators._receivers.nr import ldpc
 from allocators._receivers.nr.mcs import TABLES
 from allocators._receivers.nr.release_0_2 import former_information
 from allocators._storage import table_files
 from decoding.codes import Code
+from tests.support import ROOT
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -22,41 +24,40 @@ def rows(name):
 
 
 def traced(code):
-    levels, losses = np.empty((2, waterfall.KNOTS))
-    bits, uses = code.bits_per_symbol, code.channel_uses
-    waterfall.trace_waterfall(
-        waterfall.fitted_model(), bits, code.code_blocks, uses, levels, losses
-    )
-    return levels, losses
+    knots, bits, uses = Knots.empty(ldpc.KNOTS), code.bits_per_symbol, code.channel_uses
+    ldpc.trace_waterfall(ldpc.fitted_model(), bits, code.code_blocks, uses, knots)
+    return knots.amplitude, knots.log_hazard
 
 
-def level_for(code, target):
-    levels, losses = traced(code)
-    return np.interp(-np.log(-np.log1p(-target) / code.code_blocks.count), -losses, levels)
+def amplitude_for(code, target):
+    amplitudes, log_hazards = traced(code)
+    return np.interp(-np.log(-np.log1p(-target) / code.code_blocks.count), -log_hazards, amplitudes)
 
 
 def measured(code, target=0.1):
-    return waterfall.is_measured(code.bits_per_symbol, code.code_blocks, code.channel_uses, target)
+    return ldpc.is_measured(code.bits_per_symbol, code.code_blocks, code.channel_uses, target)
 
 
 @pytest.mark.parametrize(("table", "mcs", "uses", "expected"), rows("reference/ldpc_awgn.csv"))
 def test_the_flat_snr_is_that_of_sionna_s_decoder(table, mcs, uses, expected):
     bits, rate = TABLES[table][int(mcs)]
     code = Code(bits, rate / 1024, uses)
-    needed = -bits * np.expm1(-(level_for(code, 0.1) ** 2))
+    needed = -bits * np.expm1(-(amplitude_for(code, 0.1) ** 2))
     snr = constellation(code.constellation).snr_for(float(needed))
     assert 10 * np.log10(snr) == pytest.approx(expected, abs=0.15)
 
 
 def test_the_shipped_fit_is_safe_for_the_shipped_runs():
-    path = table_files.SHIPPED / "codes/nr-ldpc-runs.json"
+    path = ROOT / "decoding/runs/nr-ldpc-runs.json"
     points = []
     for *code, faded, counts, tbs in table_files.read_table(path, "decoding-runs", 2)["runs"][::2]:
         if not faded and measured(Code(*code, tbs)):
             curve = traced(Code(*code, tbs))
-            points += [(np.interp(level, *curve), lost, sent) for level, lost, sent in counts]
-    losses, lost, sent = np.array(points).T
-    predicted = -np.expm1(-np.exp(losses))
+            points += [
+                (np.interp(amplitude, *curve), lost, sent) for amplitude, lost, sent in counts
+            ]
+    log_hazards, lost, sent = np.array(points).T
+    predicted = -np.expm1(-np.exp(log_hazards))
     for low, high, least in [
         (0.03, 0.5, 0.8),
         (3e-3, 0.03, 0.6),
@@ -110,11 +111,11 @@ def test_a_code_that_fails_without_noise_is_not_decodable():
 def test_any_code_has_a_falling_curve_that_needs_more_than_its_rate(bits, rate, log_uses, filled):
     uses = 10**log_uses
     code = Code(bits, rate, uses, max(filled * bits * uses, 1))
-    levels, losses = traced(code)
-    assert np.isfinite(levels).all()
-    assert (np.diff(levels) > 0).all()
-    assert (np.diff(losses) < 0).all()
-    assert not code.decodable or -np.expm1(-(level_for(code, 0.1) ** 2)) > code.true_rate
+    amplitudes, log_hazards = traced(code)
+    assert np.isfinite(amplitudes).all()
+    assert (np.diff(amplitudes) > 0).all()
+    assert (np.diff(log_hazards) < 0).all()
+    assert not code.decodable or -np.expm1(-(amplitude_for(code, 0.1) ** 2)) > code.true_rate
 
 
 def test_the_model_of_release_0_2_gives_that_release_s_information():

@@ -29,7 +29,9 @@ def assert_outage_as_reported(result):
 
 
 @pytest.mark.parametrize("fading", ["rayleigh", "nakagami:0.5", "nakagami:2.5", "rician:3"])
-@pytest.mark.parametrize("blocks", [1, 2, 4, 16, 64])
+@pytest.mark.parametrize(
+    "blocks", [1, 4, *(pytest.param(b, marks=pytest.mark.slow) for b in (2, 16, 64))]
+)
 def test_closed_loop(fading, blocks, tables):
     table = calibrate(blocks=blocks, rate=1, fading=fading, samples=1 << 18, workers=2)
     gains = draw(fading, (max(3_000_000 // blocks, 150_000), blocks))

@@ -28,7 +28,7 @@ GAINS = np.random.default_rng(0).exponential(size=(200, 6))
 
 
 def columns(path):
-    points = np.genfromtxt(path, None, delimiter=",", names=True)
+    points = np.genfromtxt(path, None, delimiter=",", names=True, encoding="utf-8")
     return {name: points[name] for name in points.dtype.names}
 
 

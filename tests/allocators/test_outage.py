@@ -9,9 +9,9 @@ from scipy.integrate import quad
 
 import allocators
 from allocators import calibrate, threshold_table
+from allocators._long_term import store
 from allocators._storage.table_files import SHIPPED
-from allocators._thresholds import store
-from service._cli.sweep import read_plan
+from service._cli.calibrate import read_plan
 from tests.support import db, reference_rows
 
 REFERENCE = {
@@ -22,7 +22,11 @@ REFERENCE = {
 }
 
 
-@pytest.mark.parametrize("source", [threshold_table, calibrate], ids=["shipped", "fresh"])
+@pytest.mark.parametrize(
+    "source",
+    [threshold_table, pytest.param(calibrate, marks=pytest.mark.slow)],
+    ids=["shipped", "fresh"],
+)
 @pytest.mark.parametrize("key", REFERENCE, ids="-".join)
 def test_reference_outage(key, source, tables):
     name, blocks, fading, rate, scheme, beta = key
@@ -130,6 +134,7 @@ def test_an_unresolved_tail_gives_no_number():
 
 
 @pytest.mark.parametrize("scheme", ["truncated", "refined"])
+@pytest.mark.slow
 def test_tuning_finds_the_best_beta(scheme, tables):
     link = {"blocks": 4, "rate": 1, "scheme": scheme}
     tuned = calibrate(**link, samples=1 << 16)

@@ -5,34 +5,35 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from decoding import harq, scheduled
+from decoding.channels import checksum
 from decoding.codes import Code
 from decoding.trials import Trial
-from fadepower import min_power
+from fadepower import evaluate, min_power
 
 DATA = Path(__file__).parents[1] / "data" / "decoding"
 
 
 def decoded(name):
-    return np.genfromtxt(DATA / f"{name}.csv", delimiter=",", names=True, dtype=None).view(
-        np.recarray
-    )
+    return np.genfromtxt(
+        DATA / f"{name}.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
+    ).view(np.recarray)
 
 
 def trial_of(row):
     return Trial(*(row[name].item() for name in Trial._fields))
 
 
-def missed(case):
-    return pytest.mark.xfail(strict=True, reason=f"the model asks too little for {case}")
-
-
 def rms(errors):
     return np.sqrt(np.mean(np.square(errors)))
 
 
-@pytest.mark.parametrize("name", ["slots", "slots_strict", "fades", "tails", "sionna"])
-def test_the_counts_are_those_of_today_s_powers(name):
+@pytest.mark.parametrize(
+    "name", ["slots", "slots_strict", "half_full", "fades", "tails", "sionna", "sionna_layers"]
+)
+def test_the_counts_are_those_of_today_s_channels_and_powers(name):
     for row in decoded(name):
+        assert trial_of(row).described()["checksum"] == pytest.approx(row.checksum, abs=2e-6)
         # The steepest waterfall loses a third more for each 0.01 dB.
         assert trial_of(row).power_db() == pytest.approx(row.power_db, abs=0.01), "run make ldpc"
 
@@ -50,7 +51,8 @@ def test_the_slots_span_what_can_be_granted():
     ("name", "worst", "mean"),
     [
         ("slots", 0.2, (0.05, 0.13)),
-        pytest.param("slots_strict", 0.025, (0.003, 0.013), marks=missed("QPSK on two layers")),
+        ("slots_strict", 0.025, (0.003, 0.013)),
+        ("half_full", 0.2, (0.05, 0.13)),
     ],
 )
 def test_real_slots_meet_their_target(name, worst, mean):
@@ -62,11 +64,54 @@ def test_real_slots_meet_their_target(name, worst, mean):
 def test_the_predicted_power_is_right_on_single_channels_and_few_are_flagged():
     errors, flagged = [], []
     for row in decoded("single"):
+        assert trial_of(row).described()["checksum"] == pytest.approx(row.checksum, abs=2e-6)
         answer = trial_of(row).ask(trial_of(row).gains(1))
         errors.append(10 * np.log10(answer.mean_power[0]) - row.needed_db)
         flagged.append(not answer.bler_resolved[0])
     assert rms(errors) < 0.2
     assert np.mean(flagged) <= 0.05
+
+
+def test_unequal_layers_meet_a_strict_target_without_much_caution():
+    rows = decoded("layers")
+    for row in rows:
+        trial = trial_of(row)
+        assert trial.described()["checksum"] == pytest.approx(row.checksum, abs=2e-6)
+        answer = trial.ask(trial.gains(1))
+        assert 10 * np.log10(answer.mean_power[0]) == pytest.approx(row.power_db, abs=0.01)
+        assert answer.bler_resolved[0] != row.flagged
+    trusted = rows[rows.flagged == 0]
+    assert len(rows) == 1000
+    assert len(trusted) >= 950
+    assert np.mean(trusted.lost > 0.03 * trusted.sent) <= 0.005
+    assert (trusted.lost <= 0.1 * trusted.sent).all()
+    assert rms(trusted.error_db) <= 0.15
+
+
+def test_sionna_s_chain_agrees_with_the_fast_link_on_layers_that_split_the_graph():
+    rows = decoded("sionna_layers")
+    assert len(rows) == 10
+    assert (rows.lost <= 0.1 * rows.sent).all()
+    assert (abs(rows.lost - rows.lost_by_fast_link) < 3 * np.sqrt(rows.lost_by_fast_link)).all()
+
+
+def test_each_scheduled_user_loses_no_more_than_the_target():
+    rows = decoded("scheduled")
+    assert len({*zip(rows.cell, rows.slot, strict=True)}) == 300
+    for cell in set(rows.cell):
+        own, gains = rows[rows.cell == cell], scheduled.channels(cell)[0]
+        gains, powers = gains[own.slot, own.user], np.full((len(own), 13), np.nan)
+        for row, listed in zip(powers, own.powers, strict=True):
+            groups, values = np.array([pair.split(":") for pair in listed.split()], float).T
+            row[groups.astype(int)] = values
+        assert checksum(gains[0]) == pytest.approx(own.checksum[0], abs=2e-6)
+        powers = powers.repeat(scheduled.GROUP, axis=1)
+        today = evaluate(
+            gains, powers=powers, resources=12 * (powers >= 0), symbols=12, mcs=own.mcs
+        )
+        np.testing.assert_allclose(today.bler, own.bler, 0.05, 1e-4, err_msg="run make ldpc")
+        for user in set(own.user):
+            assert own.lost[own.user == user].sum() <= 0.1 * own.sent[own.user == user].sum()
 
 
 def test_the_flat_snr_is_right_for_codes_of_any_rate():
@@ -109,3 +154,15 @@ def test_sionna_s_chain_meets_the_target_and_agrees_with_the_fast_link():
     assert (rows.lost <= 0.2 * rows.sent).all()
     assert (abs(rows.lost - rows.lost_by_fast_link) < 3 * np.sqrt(rows.lost_by_fast_link)).all()
     assert rows.lost.sum() == pytest.approx(rows.lost_by_fast_link.sum(), rel=0.15)
+
+
+def test_the_recipe_for_a_retransmission():
+    rows = decoded("harq")
+    for row in rows:
+        rounds = harq.planned(row.resource_blocks, row.mcs, row.short_db, slots=4)
+        assert checksum(rounds.gains) == pytest.approx(row.checksum, abs=2e-6)
+        assert harq.saving_db(rounds) == pytest.approx(row.first_saving_db, abs=0.02), "make ldpc"
+    lost = rows.lost / rows.sent
+    assert lost[rows.short_db <= 2].max() < harq.TARGET
+    assert lost.max() < 2 * harq.TARGET
+    assert lost.mean() > harq.TARGET / 10  # so it is not met by spending without need

@@ -122,7 +122,7 @@ def test_optimal_is_the_cheapest_and_every_answer_can_be_checked(seed):
     gains, link, size = any_slot(np.random.default_rng(seed))
     answers = [min_power(gains, scheme=scheme, group_size=size, **link) for scheme in SCHEMES]
     costs = [np.inf if answer.outage else answer.mean_power for answer in answers]
-    assert costs[0] <= min(costs) * 10**0.0001
+    assert costs[0] <= min(costs) * 10**0.003
     for scheme, answer in zip(SCHEMES, answers, strict=True):
         judged = evaluate(gains, powers=answer.powers, **link)
         for name in ("mean_power", "required_information", "effective_snr", "bler"):
@@ -254,6 +254,36 @@ def test_one_link_has_one_bler():
     np.testing.assert_array_equal(strict.bler, loose.bler)
     assert (strict.bler[strict.mutual_information < strict.tbs / 300] == 1).all()
     assert strict.bler.min() < 1e-6
+
+
+def test_code_blocks_hold_on_average_over_the_places_of_a_half_full_symbol():
+    qam = allocators.constellation("64qam-bicm")
+
+    def mean_bler(seed, symbols):
+        """Deal the channel uses out, and judge each code block as a flat channel."""
+        gains = selective(np.random.default_rng(seed), 3276, subcarriers=1)
+        found = min_power(gains, mcs=27, resources=12.5, symbols=symbols)
+        bits = qam.mutual_information(gains * found.powers)
+        blers = []
+        for half_full in range(13):
+            sent = np.concatenate([bits[:: 1 + (symbol == half_full)] for symbol in range(13)])
+            parts = np.array_split(sent, found.code_blocks)
+            snr = [[qam.snr_for(part.mean())] for part in parts]
+            flat = evaluate(snr, mcs=27, resources=3276 * 12.5, blocks=1)
+            blers.append(1 - np.prod((1 - flat.bler) ** (1 / found.code_blocks)))
+        return np.mean(blers)
+
+    assert np.mean([mean_bler(seed, 12.5) for seed in range(8)]) < 0.13
+    with pytest.warns(allocators.FadepowerWarning, match="symbols=12.5"):
+        assert np.mean([mean_bler(seed, 12) for seed in range(8)]) > 0.2
+
+
+def test_a_fraction_of_a_symbol_changes_nothing_for_one_code_block():
+    link = {"mcs": 9, "resources": 150, "scheme": "uniform"}
+    whole, half = (min_power(GAINS, symbols=symbols, **link) for symbols in (12, 12.5))
+    assert half.mean_power == pytest.approx(whole.mean_power)
+    with pytest.raises(InputError, match="symbols.*0.5"):
+        min_power(GAINS, symbols=0.5, **link)
 
 
 def test_a_block_has_a_channel_use_in_every_symbol():

@@ -8,22 +8,29 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import allocators
 from allocators import MissingTableError, calibrate, threshold_table
-from allocators._thresholds import store
+from allocators._long_term import store
 from tests.support import DATA
 
 LINK = {"blocks": 3, "rate": 0.7}
 STEADY = {"blocks": 2, "rate": 1, "fading": "steady"}
 
 
+@pytest.fixture(scope="module")
+def calibrated(tmp_path_factory):
+    return calibrate(**LINK, samples=4096, tables=tmp_path_factory.mktemp("calibrated")).path
+
+
 @pytest.fixture
-def stored(tables):
-    return calibrate(**LINK, samples=4096).path
+def stored(calibrated, tables):
+    (tables / "thresholds").mkdir(parents=True)
+    return Path(shutil.copy(calibrated, tables / "thresholds"))
 
 
 def test_format_version_1_still_opens(tables):
@@ -124,6 +131,7 @@ def test_a_full_disk_leaves_the_earlier_table(stored, monkeypatch):
     assert stored.read_bytes() == before
 
 
+@pytest.mark.programs
 def test_a_job_killed_while_writing_leaves_the_earlier_table(stored):
     job = (
         "import os, allocators; os.fsync = lambda _: os.kill(os.getpid(), 9); "

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import allocators
-from allocators._thresholds.summaries import summary
-from allocators._thresholds.trace_curves import TraceCurves
+from allocators._long_term.summaries import summary
+from allocators._long_term.trace_curves import TraceCurves
 from benchmarks.credit_loss import rayleigh
 from tests.support import ROOT
 

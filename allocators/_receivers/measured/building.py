@@ -69,7 +69,7 @@ def build_code(
         bler=_error_rates(bler),
     )
     resolution = float(losses.min(where=losses > 0, initial=1))
-    modes: list[store.Mode] = []
+    modes: list[store.MeasuredMcs] = []
     changes: list[Change] = []
     for index in map(int, np.unique(indices)):
         rows = indices == index

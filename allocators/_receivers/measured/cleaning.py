@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
-from allocators._receivers.measured.store import SATURATED, Mode
+from allocators._receivers.measured.store import SATURATED, MeasuredMcs
 from allocators._types import Array
 
 _CERTAIN_LOSS = 1 - 1e-9
 _LEAST_RESOLUTION = 0.01  # nobody reports an error rate of 0 from under 100 codewords
 _MOST_NOISE = 0.25
 _TILT = 1.001  # of a level stretch, so that its own error rate is met only at its end
-_WIDEST_DECADE_DB = 6  # from 0.5 to 0.05, which takes a flat channel 3 dB and Rayleigh fading 11
+_WIDEST_DECADE_DB = 4  # from 0.5 to 0.05, which takes a flat channel 3 dB and Rayleigh fading 11
 
 
 class Change(NamedTuple):
@@ -32,7 +32,7 @@ def cleaned(
     snr_db: Array,
     bler: Array,
     resolution: float,
-) -> tuple[Mode, list[Change]]:
+) -> tuple[MeasuredMcs, list[Change]]:
     """Return the mode to store. `resolution` is the lowest error rate above 0 of any MCS."""
     curve = _Curve(mcs, snr_db, bler)
     curve.merge_repeats()
@@ -43,7 +43,9 @@ def cleaned(
     curve.bound_zeros(min(resolution, _LEAST_RESOLUTION))
     curve.tilt_levels()
     curve.check_steepness()
-    return Mode(mcs, constellation, code_rate, 10 ** (curve.snr_db / 10), curve.bler), curve.changes
+    return MeasuredMcs(
+        mcs, constellation, code_rate, 10 ** (curve.snr_db / 10), curve.bler
+    ), curve.changes
 
 
 class _Curve:
@@ -170,8 +172,11 @@ class _Curve:
         self._keep(starts | ends)
 
     def check_steepness(self) -> None:
-        within = self.snr_db[(self.bler <= 0.5) & (self.bler >= 0.05)]
-        if len(within) > 2 and np.ptp(within) > _WIDEST_DECADE_DB:
+        top, bottom = np.interp(np.log([0.5, 0.05]), np.log(self.bler[::-1]), self.snr_db[::-1])
+        if (
+            np.sum((self.bler <= 0.5) & (self.bler >= 0.05)) > 2
+            and bottom - top > _WIDEST_DECADE_DB
+        ):
             self._tell(
                 "the curve falls as slowly as one measured in fading, which would then count "
                 "twice. Give curves of a flat channel"

@@ -59,7 +59,7 @@ def described(code: store.StoredCode) -> Code:
     return Code(code.name, tuple(map(_measured, code.modes)))
 
 
-def _measured(mode: store.Mode) -> Mcs:
+def _measured(mode: store.MeasuredMcs) -> Mcs:
     snr_db = tuple(round(10 * math.log10(snr), 9) for snr in mode.snr)
-    sent = mode.constellation.name, mode.code_rate, mode.rate
-    return Mcs(mode.mcs, None, *sent, snr_db, tuple(mode.bler.tolist()))
+    transport = mode.constellation.name, mode.code_rate, mode.rate
+    return Mcs(mode.mcs, None, *transport, snr_db, tuple(mode.bler.tolist()))

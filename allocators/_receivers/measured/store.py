@@ -21,7 +21,7 @@ SATURATED = 1 - 1e-9  # of a constellation's bits; beyond it, information no lon
 _FOLDER, _KIND, _FORMAT_VERSION = "receivers", "receiver", 1
 
 
-class Mode(NamedTuple):
+class MeasuredMcs(NamedTuple):
     """One MCS and its curve: `snr` is linear and rises, and `bler` falls inside 0 to 1."""
 
     mcs: int
@@ -40,7 +40,7 @@ class StoredCode:
     """The same object for as long as its file and its constellations stay as they are."""
 
     name: str
-    modes: tuple[Mode, ...]  # by rising mcs
+    modes: tuple[MeasuredMcs, ...]  # by rising mcs
 
 
 class _Curve(NamedTuple):
@@ -87,11 +87,11 @@ def _constellation(name: str, tables: Directory) -> Constellation:
         raise InputError(f"its constellation {name} is missing or unusable") from None
 
 
-def _mode(curve: _Curve, tables: Directory) -> Mode:
+def _mode(curve: _Curve, tables: Directory) -> MeasuredMcs:
     constellation = _constellation(curve.constellation, tables)
     if constellation.mutual_information(curve.snr[-1]) >= SATURATED * constellation.bits:
         raise InputError(f"its constellation {constellation.name} no longer fits its curves")
-    return Mode(curve.mcs, constellation, curve.code_rate, curve.snr, curve.bler)
+    return MeasuredMcs(curve.mcs, constellation, curve.code_rate, curve.snr, curve.bler)
 
 
 def find(name: str, tables: Directory) -> StoredCode:
@@ -117,16 +117,18 @@ def _unusable(name: str, path: Path, reason: str) -> InputError:
 
 
 def stored(tables: Directory) -> list[StoredCode]:
-    return [found for found in _survey(tables).values() if isinstance(found, StoredCode)]
+    return [found for found in _codes_or_reasons(tables).values() if isinstance(found, StoredCode)]
 
 
 def problems(tables: Directory) -> dict[Path, str]:
     """Return the reason for each file that is not used."""
     unread = _folder(tables).problems()
-    return unread | {path: why for path, why in _survey(tables).items() if isinstance(why, str)}
+    return unread | {
+        path: why for path, why in _codes_or_reasons(tables).items() if isinstance(why, str)
+    }
 
 
-def _survey(tables: Directory) -> dict[Path, StoredCode | str]:
+def _codes_or_reasons(tables: Directory) -> dict[Path, StoredCode | str]:
     found: dict[Path, StoredCode | str] = {}
     for file in _folder(tables).tables():
         try:
@@ -136,7 +138,7 @@ def _survey(tables: Directory) -> dict[Path, StoredCode | str]:
     return found
 
 
-def write(name: str, modes: Sequence[Mode], tables: Directory) -> Path:
+def write(name: str, modes: Sequence[MeasuredMcs], tables: Directory) -> Path:
     """Store a code, in place of the one whose name is the same but for its hyphens."""
     name = next((f.name for f in _folder(tables).tables() if f.spelling == _spelling(name)), name)
     path = Path(table_files.user_directory(tables), _FOLDER, f"{name}.json")

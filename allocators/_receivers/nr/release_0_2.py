@@ -3,9 +3,9 @@
 import math
 from statistics import NormalDist
 
+from allocators._receivers.nr.ldpc import ANCHOR_DEVIATIONS, fitted_waterfall
 from allocators._receivers.nr.surfaces import read_model
 from allocators._receivers.nr.transport_block import segment_unrounded
-from allocators._receivers.nr.waterfall import ANCHOR_DEVIATIONS, fitted_waterfall
 
 _FILE = "codes/nr-ldpc-0.2.json"
 
@@ -19,5 +19,5 @@ def former_information(bits: float, rate: float, uses: float, target_bler: float
     anchor, width, bend = fitted_waterfall(read_model(_FILE), bits, code_blocks, uses)
     each = -math.expm1(math.log1p(-target_bler) / code_blocks.count)
     beyond = -NormalDist().inv_cdf(min(max(each, 1e-300), 1 - 1e-16)) - ANCHOR_DEVIATIONS
-    level = anchor + width * math.expm1(bend * beyond) / bend
-    return float(max(-bits * math.expm1(-level * level), rate))
+    amplitude = anchor + width * math.expm1(bend * beyond) / bend
+    return float(max(-bits * math.expm1(-amplitude * amplitude), rate))

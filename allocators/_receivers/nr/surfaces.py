@@ -2,24 +2,42 @@
 
 A shape is three numbers, and each is a sum of terms. A term is a grid over two properties of the
 code block, interpolated linearly, with one grid for each member of a group of codes.
-
-A model is one vector, so that compiled code can take it. It holds term after term: the group, each
-axis (which property, how many knots, the knots), the number of values, and the values.
 """
 
 import functools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from allocators._kernels.parts import inlined
-from allocators._receivers.nr.transport_block import CodeBlocks
+from allocators import _jit as jit
+from allocators._jit import inlined
+from allocators._receivers.bler_curve import CodeBlocks
 from allocators._storage import table_files
 from allocators._types import Array
 
 FORMAT = ("decoder", 1)
 GROUPS = {"graph": 2, "order": 2 * 5, "lifting": 2 * 51}  # and how many members each has
 AXES = ("rate", "shortness", "information", "redundancy")
+
+
+@dataclass
+class Term:
+    """One grid for each member of a group. Its knots and its values lie in `Model.numbers`."""
+
+    group: int  # which of GROUPS
+    down_axis: int  # which of AXES
+    down_start: int
+    down_knots: int
+    right_axis: int
+    right_start: int
+    right_knots: int
+    values_start: int  # three at each point
+
+
+class Model(NamedTuple):
+    terms: jit.Records[Term]
+    numbers: Array
 
 
 class Properties(NamedTuple):
@@ -49,39 +67,44 @@ def properties(bits: float, code_blocks: CodeBlocks, coded_bits: float) -> Prope
 
 
 @functools.cache
-def read_model(file: str) -> Array:
+def read_model(file: str) -> Model:
     """Return the model in one of the shipped files."""
-    parts = []
+    terms, numbers = [], list[float]()
     for term in table_files.read_table(table_files.SHIPPED / file, *FORMAT)["terms"]:
-        parts.append([list(GROUPS).index(term["group"])])
-        parts += [[AXES.index(axis), len(knots), *knots] for axis, knots in term["knots"].items()]
-        parts += [[np.size(term["values"])], np.ravel(term["values"], order="F").tolist()]
-    return np.concatenate(parts, dtype=float)
+        axes = []
+        for axis, knots in term["knots"].items():
+            axes += [AXES.index(axis), len(numbers), len(knots)]
+            numbers += knots
+        terms.append(Term(list(GROUPS).index(term["group"]), *axes, len(numbers)))  # type: ignore[call-arg]
+        numbers += np.ravel(term["values"], order="F").tolist()
+    return Model(jit.records(Term, terms), np.array(numbers, float))
 
 
 @inlined
-def shape_of(model: Array, code: Properties) -> tuple[float, float, float]:
+def shape_of(model: Model, code: Properties) -> tuple[float, float, float]:
     """Return the three numbers of a code."""
-    first = second = third = 0.0
-    at = 0
-    while at < len(model):
-        point, down, right, knots = code.groups[int(model[at])], 0.0, 0.0, 0
-        at += 1
-        for _ in range(2):
-            value, knots = code.axes[int(model[at])], int(model[at + 1])
-            at += 2
-            cell = 0
-            while cell < knots - 2 and value >= model[at + cell + 1]:
-                cell += 1
-            share = (value - model[at + cell]) / (model[at + cell + 1] - model[at + cell])
-            point, down, right = point * knots + cell, right, min(max(share, 0.0), 1.0)
-            at += knots
+    numbers, first, second, third = model.numbers, 0.0, 0.0, 0.0
+    for index in range(len(model.terms)):
+        term = model.terms[index]
+        row, down = cell_of(numbers[term.down_start :], term.down_knots, code.axes[term.down_axis])
+        column, right = cell_of(
+            numbers[term.right_start :], term.right_knots, code.axes[term.right_axis]
+        )
+        point = (code.groups[term.group] * term.down_knots + row) * term.right_knots + column
         for corner in range(4):
             below, beside = corner >> 1, corner & 1
             weight = (down if below else 1 - down) * (right if beside else 1 - right)
-            place = at + 1 + 3 * (point + below * knots + beside)
-            first += weight * model[place]
-            second += weight * model[place + 1]
-            third += weight * model[place + 2]
-        at += 1 + int(model[at])
+            at = term.values_start + 3 * (point + below * term.right_knots + beside)
+            first += weight * numbers[at]
+            second += weight * numbers[at + 1]
+            third += weight * numbers[at + 2]
     return first, second, third
+
+
+@inlined
+def cell_of(knots: Array, count: int, value: float) -> tuple[int, float]:
+    """Return the cell that a value lies in, and its share of the way through that."""
+    cell = 0
+    while cell < count - 2 and value >= knots[cell + 1]:
+        cell += 1
+    return cell, min(max((value - knots[cell]) / (knots[cell + 1] - knots[cell]), 0.0), 1.0)

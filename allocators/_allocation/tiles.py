@@ -1,0 +1,343 @@
+"""The split's working set: a few codewords laid out in lanes.
+
+A short codeword takes one lane, so that eight are solved side by side. A long ("wide") one
+is spread over all lanes. The searches see no difference beyond `row_sum` and `row_maximum`.
+The layout never depends on the batch, so a codeword gets the same bits alone as in any.
+Throughout, `k` counts a tile's vectors of eight.
+"""
+
+from enum import auto
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators import _jit as jit
+from allocators._constellations.cubics import Cursor
+from allocators._constellations.stacking import Stack
+from allocators._jit import inlined, lanes
+from allocators._jit.lanes import WIDTH, Lanes, full, load, maximum, minimum, store, where
+from allocators._request import packing
+from allocators._request.checks import LARGEST, SMALLEST
+from allocators._request.fields import BLOCK_INPUTS, SPLIT_INPUTS, Input
+from allocators._types import Array, Rows
+
+WIDE_FROM = 160
+_BOUNDLESS = 1e200  # the entropy of a Gaussian input, where infinity x 0 must be 0
+
+
+class Trait(jit.Enum):
+    """What `per_block` has beside a block's inputs: the fields of `Stacked`, and one more."""
+
+    FIRST_ROW = BLOCK_INPUTS
+    ENTROPY = auto()
+    MMSE_AT_ZERO = auto()
+    FAIR_KNEE = auto()
+    INVERSE_NOISE = auto()
+
+
+class _Vectors(jit.Columns):
+    gain: Array
+    inverse: Array
+    offset: Array
+    cap: Array
+    power: Array
+    slope: Array
+    cursor_rows: Array
+    cursor_distances: Array
+    weights: Array
+    worths: Array
+
+
+_TRAITS = BLOCK_INPUTS + len(Trait)
+_PER_BLOCK = len(_Vectors.names) + _TRAITS
+
+
+class Tile(NamedTuple):
+    blocks: int
+    wide: bool
+    vectors: int
+    spare: Array  # one vector, for reading and writing
+    codewords: Array  # one vector for each input of a codeword
+    traits: Array
+    trait_stride: int  # 0 if all blocks are alike
+    weights: Array  # apart from the traits, since they often vary where nothing else does
+    worths: Array  # MMSE(0) times the weight, with the largest weight at 1
+    worth_stride: int  # of both
+    gain: Array  # gamma / noise
+    inverse: Array  # 1 / gain, and 0 for a dead block
+    offset: Array  # the level less the level at which the block turns on, at level 0
+    cap: Array
+    power: Array
+    slope: Array  # of the power that the block spends, against the level
+    held: Array  # whatever one loop hands to the next. It shares the memory of `slope`
+    cursor: Cursor
+
+
+class Gains(NamedTuple):
+    """What `normalise` finds out about each codeword."""
+
+    valid: bool
+    strongest: Lanes  # the largest gain x worth, which turns on first
+    typical: Lanes  # roughly the geometric mean of the live gains
+    entropy: Lanes  # of the live blocks' channel uses together
+
+
+def scratch_size(blocks: int) -> int:
+    """Return how many doubles `make_tile` needs, for so many blocks or a wide tile of fewer."""
+    return (_PER_BLOCK * (_vectors(blocks, blocks >= WIDE_FROM) + 1) + SPLIT_INPUTS + 2) * WIDTH
+
+
+@inlined
+def _vectors(blocks: int, wide: bool) -> int:
+    return -(-blocks // WIDTH) if wide else blocks
+
+
+@inlined
+def make_tile(
+    blocks: int, wide: bool, inputs: packing.Inputs, scratch: Array, resolution: int
+) -> Tile:
+    vectors, places = _vectors(blocks, wide), inputs.places
+    aligned = scratch[(WIDTH - int(scratch.ctypes.data) // 8 % WIDTH) % WIDTH :]
+    # The spare vector keeps the arrays out of one cache set.
+    own, rest = jit.carve(_Vectors, aligned, (vectors + 1) * WIDTH)
+    unlike = 0
+    for which in range(BLOCK_INPUTS):
+        unlike |= places[which].block_stride * (which != Input.WEIGHTS)
+    return Tile(
+        blocks=blocks,
+        wide=wide,
+        vectors=vectors,
+        spare=rest,
+        codewords=rest[WIDTH:],
+        traits=rest[(1 + SPLIT_INPUTS) * WIDTH :],
+        trait_stride=_TRAITS * unlike,
+        weights=own.weights,
+        worths=own.worths,
+        worth_stride=places[Input.WEIGHTS].block_stride | places[Input.CONSTELLATION].block_stride,
+        gain=own.gain,
+        inverse=own.inverse,
+        offset=own.offset,
+        cap=own.cap,
+        power=own.power,
+        slope=own.slope,
+        held=own.slope,
+        cursor=Cursor(own.cursor_rows, own.cursor_distances, resolution),
+    )
+
+
+@inlined
+def per_block(tile: Tile, k: int, which: int) -> Lanes:
+    """Return an `Input` or a `Trait` that each block has."""
+    return load(tile.traits, k * tile.trait_stride + which)
+
+
+@inlined
+def per_codeword(tile: Tile, which: int) -> Lanes:
+    """Return an `Input` that each codeword has one of, or its largest weight."""
+    return load(tile.codewords, which)
+
+
+@inlined
+def worth_of(tile: Tile, k: int) -> Lanes:
+    return load(tile.worths, k * tile.worth_stride)
+
+
+@inlined
+def row_sum(tile: Tile, partial: Lanes) -> Lanes:
+    """Finish a sum over vectors, so that each lane holds the total of its codeword."""
+    return lanes.sum_across(partial) if tile.wide else partial
+
+
+@inlined
+def row_maximum(tile: Tile, partial: Lanes) -> Lanes:
+    return lanes.maximum_across(partial) if tile.wide else partial
+
+
+@inlined
+def row_minimum(tile: Tile, partial: Lanes) -> Lanes:
+    return 0.0 - row_maximum(tile, 0.0 - partial)
+
+
+@inlined
+def read_gains(tile: Tile, gains: Array, count: int) -> None:
+    """Fill the tile with the first `count` codewords. Spare lanes repeat the last."""
+    _read_rows(tile, gains, tile.blocks, count, tile.gain, 1)
+    if tile.wide:
+        for spare in range(tile.blocks, tile.vectors * WIDTH):
+            tile.gain[spare] = 0.0
+
+
+@inlined
+def read_inputs(
+    tile: Tile,
+    inputs: packing.Inputs,
+    stack: Stack,
+    first: int,
+    count: int,
+    again: bool,
+    mercury: bool,
+) -> None:
+    """Lay out the inputs of the same rows; if `again`, only those that differ between rows.
+
+    Only in `mercury`/water-filling does MMSE(0) say when a block turns on.
+    """
+    vectors, places = tile.vectors if tile.trait_stride else 1, inputs.places
+    weights = tile.vectors if tile.worth_stride else 1
+    for which in range(SPLIT_INPUTS):
+        row_stride, block_stride = places[which].row_stride, places[which].block_stride
+        if again and not row_stride:
+            continue
+        source = inputs.numbers[places[which].start + first * row_stride :]
+        target, step, length = tile.traits[which * WIDTH :], _TRAITS, vectors
+        if which == Input.WEIGHTS:
+            target, step, length = tile.weights, 1, weights
+        if block_stride:
+            _read_rows(tile, source, row_stride, count, target, step)
+        else:
+            value = full(source[0])
+            if row_stride:
+                for lane in range(WIDTH):
+                    tile.spare[lane] = source[np.uintp(min(lane, count - 1) * row_stride)]
+                value = load(tile.spare, 0)
+            if which >= BLOCK_INPUTS:
+                store(tile.codewords, which, value)
+                continue
+            for k in range(length):
+                store(target, k * step, value)
+        if which == Input.NOISE_POWER:
+            inverse = 1.0 / per_block(tile, 0, which)
+            for k in range(vectors):
+                if block_stride:
+                    inverse = 1.0 / per_block(tile, k, which)
+                store(tile.traits, k * _TRAITS + Trait.INVERSE_NOISE, inverse)
+        if which == Input.CONSTELLATION:
+            _look_up_constellations(tile, stack, vectors if block_stride else 1)
+            for k in range(vectors if block_stride else 1, vectors):
+                for trait in range(Trait.FIRST_ROW, Trait.INVERSE_NOISE):
+                    store(tile.traits, k * _TRAITS + trait, per_block(tile, 0, trait))
+    if not again or places[Input.WEIGHTS].row_stride or places[Input.CONSTELLATION].row_stride:
+        _set_worth(tile, weights, mercury)
+
+
+@inlined
+def _read_rows(
+    tile: Tile, source: Array, row_stride: int, count: int, target: Array, step: int
+) -> None:
+    """Lay rows that start at `source` out in every `step`th vector of `target`."""
+    blocks = tile.blocks
+    if tile.wide:
+        whole = blocks // WIDTH
+        for k in range(whole):
+            store(target, k * step, load(source, k))
+        for lane in range((tile.vectors - whole) * WIDTH):
+            target[whole * step * WIDTH + lane] = source[min(whole * WIDTH + lane, blocks - 1)]
+        return
+    starts = _note_row_starts(tile.spare.view(np.int64), row_stride, count)
+    for block in range(0, blocks - 3, 4):
+        for k, column in enumerate(lanes.gather_rows(source[block:], tile.spare, 0), block):
+            store(target, k * step, column)
+    for block in range(blocks & ~3, blocks):
+        for lane in range(WIDTH):
+            target[np.uintp(block * step * WIDTH + lane)] = source[np.uintp(starts[lane] + block)]
+
+
+@inlined
+def _note_row_starts(starts: Rows, row_stride: int, count: int) -> Rows:
+    """Note where each lane's row starts, counted from the first lane's."""
+    for lane in range(WIDTH):
+        starts[lane] = min(lane, count - 1) * row_stride
+    return starts
+
+
+@inlined
+def _look_up_constellations(tile: Tile, stack: Stack, vectors: int) -> None:
+    for k in range(vectors):
+        for lane in range(WIDTH):
+            traits = tile.traits[np.uintp(k * _TRAITS * WIDTH + lane) :]
+            own = stack.constellations[int(traits[Input.CONSTELLATION * WIDTH])]
+            traits[Trait.FIRST_ROW * WIDTH] = own.first_row
+            traits[Trait.ENTROPY * WIDTH] = own.entropy
+            traits[Trait.MMSE_AT_ZERO * WIDTH] = own.mmse_at_zero
+            traits[Trait.FAIR_KNEE * WIDTH] = own.fair_knee
+
+
+@inlined
+def _set_worth(tile: Tile, vectors: int, mercury: bool) -> None:
+    heaviest = full(0.0)
+    for k in range(vectors):
+        heaviest = maximum(load(tile.weights, k), heaviest)
+    heaviest = row_maximum(tile, heaviest)
+    store(tile.codewords, Input.WEIGHTS, heaviest)
+    for k in range(vectors):
+        worth = load(tile.weights, k) / heaviest
+        if mercury:
+            worth = worth * per_block(tile, k, Trait.MMSE_AT_ZERO)
+        store(tile.worths, k, worth)
+
+
+@inlined
+def normalise(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Gains:
+    """Leave in the tile each gain over its noise, and 0 where a block can carry nothing.
+
+    Its divisions leave time to fetch the memory that is needed `soon`.
+    """
+    # The two cases are compiled apart.
+    return _normalise(tile, True, soon) if plain else _normalise(tile, False, soon)
+
+
+@inlined
+def _normalise(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Gains:
+    strongest, live, ranks, entropy, bad = full(0.0), full(0.0), full(0.0), full(0.0), full(0.0)
+    for k in range(tile.vectors):
+        lanes.prefetch(soon[0], k)
+        lanes.prefetch(soon[1], k)
+        uses, worth = per_block(tile, k, Input.RESOURCES), worth_of(tile, k)
+        raw = where(uses > 0, load(tile.gain, k), 0.0)
+        gain = raw * per_block(tile, k, Trait.INVERSE_NOISE)
+        gain = where(gain >= SMALLEST, where(gain <= LARGEST, gain, 0.0), 0.0)
+        if not plain:
+            gain = where(gain * worth > 1e-307, gain, 0.0)
+        bad += where(gain > 0, 0.0, where(raw == 0, 0.0, 1.0))
+        if not plain:
+            gain = where(per_block(tile, k, Input.MAX_POWER) > 0, gain, 0.0)
+        alive = gain > 0
+        store(tile.gain, k, gain)
+        store(tile.inverse, k, where(alive, 1.0 / gain, 0.0))
+        strongest = maximum(gain * worth, strongest)
+        live += where(alive, 1.0, 0.0)
+        ranks += lanes.rank(gain, 16)
+        if not plain:
+            bits = where(alive, per_block(tile, k, Trait.ENTROPY), 0.0)
+            entropy = lanes.multiply_add(bits, uses, entropy)
+    live = row_sum(tile, live)
+    if plain:
+        bits = minimum(per_block(tile, 0, Trait.ENTROPY), _BOUNDLESS)
+        entropy = bits * per_block(tile, 0, Input.RESOURCES) * live
+    else:
+        entropy = row_sum(tile, entropy)
+    typical = lanes.unrank(row_sum(tile, ranks) / maximum(live, 1.0), 16)
+    return Gains(not lanes.any_lane(bad > 0), row_maximum(tile, strongest), typical, entropy)
+
+
+@inlined
+def write_blocks(tile: Tile, values: Array, target: Array, count: int) -> None:
+    """Copy one of the tile's arrays to the first `count` codewords of `target`."""
+    blocks = tile.blocks
+    if tile.wide:
+        for block in range(blocks):
+            target[block] = values[block]
+        return
+    _note_row_starts(tile.spare.view(np.int64), blocks, count)
+    for block in range(0, blocks - 3, 4):
+        lanes.scatter_rows(target[block:], tile.spare, values[block * WIDTH :])
+    for block in range(blocks & ~3, blocks):
+        for lane in range(count):
+            target[np.uintp(lane * blocks + block)] = values[np.uintp(block * WIDTH + lane)]
+
+
+@inlined
+def write_codewords(tile: Tile, values: Lanes, vector: Array, first: int, count: int) -> None:
+    """Copy one number for each codeword to its entries of `vector`."""
+    store(tile.spare, 0, values)
+    for lane in range(count):
+        vector[np.uintp(first + lane)] = tile.spare[lane]

@@ -1,0 +1,113 @@
+"""Mark the kernels, which Python calls, and the parts that they are made of."""
+
+import contextlib
+import functools
+import sys
+import threading
+from collections.abc import Callable
+from typing import TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from allocators._jit import cache, sources
+
+Function: TypeAlias = Callable[..., object]
+_F = TypeVar("_F", bound=Function)
+
+_parts: dict[Function, bool] = {}  # whether each is inlined
+_kernels: dict[Function, "_Kernel"] = {}
+_loading = threading.RLock()
+
+
+def inlined(function: _F) -> _F:
+    """Mark a function as a part of a kernel."""
+    _parts[function] = True
+    return function
+
+
+def outlined(function: _F) -> _F:
+    """Mark a large part that has several callers, so that it is not copied into each."""
+    _parts[function] = False
+    return function
+
+
+def kernel(title: str) -> Callable[[_F], _F]:
+    """Mark a function that is compiled for its annotations when it is first called.
+
+    It runs without the GIL. Another kernel may call it, and is then linked to its machine code.
+    Every `Array` must be a contiguous vector of doubles.
+    """
+
+    def mark(function: _F) -> _F:
+        @functools.wraps(function)
+        def call(*arguments: object) -> object:
+            return marked.call(*arguments)
+
+        marked = _kernels[call] = _Kernel(function, title)
+        return cast(_F, call)
+
+    return mark
+
+
+def machine_code(marked: Function) -> Function:
+    """Return what a kernel's calls go to, compiling or loading it if this is the first."""
+    return _kernels[marked].load()
+
+
+def load_kernels() -> None:
+    """Compile or load every kernel that has been imported, so that no call has to."""
+    for marked in _kernels.values():
+        marked.load()
+
+
+class _Kernel:
+    def __init__(self, function: Function, title: str) -> None:
+        self.function, self.title = function, title
+        self.loaded: Function | None = None
+        self.call: Function = self._first_call
+
+    def _first_call(self, *arguments: object) -> object:
+        """Only this call checks the arguments' types, which takes longer than a small split."""
+        loaded = self.load()
+        result, overloads = loaded(*arguments), getattr(loaded, "overloads", None)
+        self.call = next(iter(overloads.values())).entry_point if overloads else loaded
+        return result
+
+    def load(self) -> Function:
+        import numba
+
+        with _loading:
+            if self.loaded is None and numba.config.DISABLE_JIT:
+                self.loaded = np.errstate(all="ignore")(self.function)  # as silent as machine code
+            elif self.loaded is None:
+                self.loaded = self._machine_code(numba.config.CACHE_DIR)
+            return self.loaded
+
+    def _machine_code(self, chosen_directory: str) -> Function:
+        from allocators._jit import compiler
+
+        found = sources.of(self.function, _parts, _kernels)
+        for callee in found.kernels:
+            compiler.link(callee, machine_code(callee))
+        entry = cache.Entry(self.function.__name__, compiler.target(), found.digest)
+        stored, directory = entry.look_up(chosen_directory)
+        if stored:
+            return compiler.loaded(self.function, stored)
+        often = "This happens once." if directory else f"No cache is writable, so {_EVERY_TIME}"
+        _tell(f"compiling {self.title}, which may take half a minute. {often}")
+        ready, stored = compiler.compiled(self.function, {p: _parts[p] for p in found.parts})
+        try:
+            if directory:
+                entry.store(directory, stored)
+        except OSError as error:
+            _tell(f"cannot write to {directory} ({error.strerror}), so {_EVERY_TIME}")
+        return ready
+
+
+_EVERY_TIME = "every start compiles. Set NUMBA_CACHE_DIR to a directory that has room."
+
+
+def _tell(news: str) -> None:
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # a program may have no stderr
+        sys.stderr.write(f"fadepower: {news}\n")
+        sys.stderr.flush()

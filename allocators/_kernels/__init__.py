@@ -1,1 +1,0 @@
-"""The compiled core: five curves and two level searches, eight blocks at a time."""

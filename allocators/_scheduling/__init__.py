@@ -1,0 +1,1 @@
+"""A cell's users on one band: who gets which groups, at which MCS and power."""

@@ -1,0 +1,144 @@
+"""Estimate the ways to serve a user on a set of groups: an MCS, a BLER, and the energy for it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators import _jit as jit
+from allocators._scheduling import requirements, sums
+from allocators._scheduling.cell import WHOLE_BUDGET, Cell, User, gain_of, may_spend
+from allocators._scheduling.sums import RUNGS, Share
+from allocators._types import Array
+
+AIMS = 3  # BLERs that are tried with each MCS, from the strictest to the target
+_AN_MCS = 6  # work
+HOPE = 0.015  # the share of the required information by which an estimate may be too cautious
+
+
+class Terms(NamedTuple):
+    """Those on which each user may take energy."""
+
+    price: float
+    most_energy: float
+
+
+@jit.inlined
+def value_of(user: User, bits: float, bler: float) -> float:
+    return user.weight * min(bits, user.backlog) * (1 - bler)
+
+
+@jit.outlined
+def best(cell: Cell, user: User, share: Share, terms: Terms, to_beat: float) -> tuple[float, float]:
+    """Return the value and the energy of the grant that is worth most at a price, or zeros.
+
+    If none is worth `to_beat`, any will do.
+    """
+    price = terms.price
+    if not may_spend(cell, _AN_MCS * (user.stop - user.fastest)):
+        return 0.0, 0.0
+    table, entries = cell.space.sums, cell.setup.receiver.entries
+    uses = sums.uses(table, share)
+    known = requirements.look_up(cell, user, uses)
+    best_value = best_energy = most = 0.0
+    constellation, rung = -1, RUNGS - 1
+    for index in range(user.stop - user.fastest):
+        entry, value = entries[user.fastest + index], value_of(user, known.bits[index], 0.0)
+        if value <= max(gain_of(best_value, best_energy, price), to_beat):
+            break
+        if entry.constellation != constellation:
+            constellation = entry.constellation
+            most = _most_information(table, share, constellation, terms.most_energy)
+        if known.at_target[index] * uses > most or entry.mcs > user.max_mcs:
+            continue
+        needed, bler = known.at_strictest[index] * uses, known.strictest[index]
+        if needed > most:
+            needed, bler = most, _bler(known, index, user, most / uses)
+        energy, rung = _energy_for(table, share, constellation, needed, rung)
+        value *= 1 - bler
+        if gain_of(value - best_value, energy - best_energy, price) > 0:
+            best_value, best_energy = value, energy
+    return best_value, best_energy
+
+
+@jit.outlined
+def list_all(cell: Cell, user: User, hope: float) -> None:
+    """Write the grants for the groups that a user has. The first is to send nothing.
+
+    Those that lack no more than the share `hope` of their information are listed too.
+    """
+    table, entries, grants = cell.space.sums, cell.setup.receiver.entries, cell.space.grants
+    share, stop = sums.share_of(cell, user, -1, -1), user.first_grant + 1
+    first = grants[user.first_grant]
+    first.entry, first.value, first.energy, first.is_exact = -1, 0.0, 0.0, True
+    uses = sums.uses(table, share)
+    known = requirements.look_up(cell, user, uses)
+    constellation, rung, most = -1, RUNGS - 1, 0.0
+    for index in range(user.stop - user.fastest):
+        entry = entries[user.fastest + index]
+        if entry.constellation != constellation:
+            constellation = entry.constellation
+            most = _most_information(table, share, constellation, WHOLE_BUDGET) / uses
+        loosest, strictest, dearer = known.at_target[index], known.at_strictest[index], math.inf
+        if loosest > most * (1 + hope) or entry.mcs > user.max_mcs:
+            continue
+        for aim in range(AIMS):
+            needed = min(strictest + (loosest - strictest) * (aim / (AIMS - 1)), most)
+            energy, rung = _energy_for(table, share, constellation, needed * uses, rung)
+            if energy < dearer:
+                grant, dearer, stop = grants[stop], energy, stop + 1
+                grant.entry, grant.bler = user.fastest + index, _bler(known, index, user, needed)
+                grant.value, grant.energy = value_of(user, known.bits[index], grant.bler), energy
+                grant.lossless = value_of(user, known.bits[index], 0.0)
+                grant.is_exact, grant.budget = False, math.nan
+    user.stop_grant = stop
+    may_spend(cell, 12 * _AN_MCS * (stop - user.first_grant))  # with the knapsack's
+
+
+@jit.inlined
+def _bler(known: requirements.Requirements, index: int, user: User, information: float) -> float:
+    """Between the target and the strictest BLER, its logarithm is about straight."""
+    loosest, strictest = known.at_target[index], known.at_strictest[index]
+    if information >= strictest * (1 - 1e-12) or strictest <= loosest:
+        return np.float64(known.strictest[index])
+    share = max(information - loosest, 0.0) / (strictest - loosest)
+    return np.float64(
+        user.target_bler * np.exp(share * np.log(known.strictest[index] / user.target_bler))
+    )
+
+
+@jit.inlined
+def _most_information(table: Array, share: Share, constellation: int, energy: float) -> float:
+    """Return what so much energy carries; -1 if it does not even pay for the floors."""
+    rung, above = 0, RUNGS - 1
+    if sums.energy(table, share, constellation, above) <= energy:
+        return sums.information(table, share, constellation, above)
+    if sums.energy(table, share, constellation, 0) > energy:
+        return -1.0
+    while above - rung > 1:
+        middle = (rung + above) // 2
+        fits = sums.energy(table, share, constellation, middle) <= energy
+        rung, above = (middle, above) if fits else (rung, middle)
+    low = sums.energy(table, share, constellation, rung)
+    high = sums.energy(table, share, constellation, above)
+    bits = sums.information(table, share, constellation, rung)
+    more = sums.information(table, share, constellation, above) - bits
+    return bits + more * (energy / WHOLE_BUDGET - low) / (high - low)
+
+
+@jit.inlined
+def _energy_for(
+    table: Array, share: Share, constellation: int, bits: float, rung: int
+) -> tuple[float, int]:
+    """Return the energy that carries so many bits, and the rung above it. `rung` is a guess."""
+    while rung < RUNGS - 1 and sums.information(table, share, constellation, rung) < bits:
+        rung += 1
+    while rung > 0 and sums.information(table, share, constellation, rung - 1) >= bits:
+        rung -= 1
+    high = sums.energy(table, share, constellation, rung)
+    if rung == 0:
+        return high, rung
+    low = sums.energy(table, share, constellation, rung - 1)
+    below = sums.information(table, share, constellation, rung - 1)
+    above = sums.information(table, share, constellation, rung)
+    return low + (high - low) * min((bits - below) / (above - below), 1.0), rung

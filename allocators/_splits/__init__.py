@@ -1,1 +1,0 @@
-"""Splits turn gains and a budget, or an amount of information, into powers."""
