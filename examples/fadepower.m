@@ -1,8 +1,8 @@
 function reply = fadepower(question, gamma, varargin)
 %FADEPOWER Ask a Fadepower service for the power on each fading block.
 %   REPLY = FADEPOWER(QUESTION, GAMMA, NAME, VALUE, ...) works in MATLAB and GNU Octave.
-%   QUESTION is 'short-term', 'min-power', 'long-term', 'max-rate' or 'evaluate'. GAMMA holds
-%   power gains |h|^2, or complex coefficients h. A codeword lies along its last dimension, or
+%   QUESTION is 'short-term', 'min-power', 'long-term', 'max-rate', 'schedule' or 'evaluate'. GAMMA
+%   holds power gains |h|^2, or complex coefficients h. A codeword lies along its last dimension, or
 %   along 'axis', which counts from 0: with 'axis', 0 each column is a codeword. The options are
 %   the fields of the HTTP API. REPLY.powers is shaped like GAMMA, and REPLY.credit like the
 %   'credit' given.
@@ -12,6 +12,8 @@ function reply = fadepower(question, gamma, varargin)
 %   for each codeword, such as 'power', expands to the dimensions that are left; if one is left, a
 %   row and a column both serve. Further leading dimensions are a sweep, such as a column of 30
 %   powers beside 4 codewords, and the results then have those dimensions first.
+%
+%   For 'schedule' the last dimension that is left counts the users, and any others count cells.
 %
 %   The service's doubts about the input are warnings with the identifier fadepower:doubt.
 %
@@ -37,6 +39,8 @@ function reply = fadepower(question, gamma, varargin)
     shape = numel(gamma);
   end
   within = codeword_dimensions(shape, along, [values{strcmp(keys, 'blocks')}]);
+  codewords = shape(~within);
+  schedules = strcmp(question, 'schedule');
   % Both parts of h are sent, so that the service can refuse an h .* conj(h) that stayed complex.
   if isreal(gamma)
     members = {member('gamma', gamma, shape)};
@@ -52,11 +56,14 @@ function reply = fadepower(question, gamma, varargin)
       sent = [];
     elseif strcmp(keys{k}, 'axis')
       sent = numel(value);
+    elseif schedules && any(strcmp(keys{k}, {'power', 'powerdb', 'totalpower', 'maxusers'}))
+      sent = by_codeword(value, codewords(1:end - 1));
     elseif any(strcmp(keys{k}, {'noisepower', 'noisepowerdb', 'maxpower', 'floorpower', ...
-                                'resources', 'weights', 'constellation', 'powers'}))
+                                'resources', 'constellation', 'powers'})) ...
+           || (strcmp(keys{k}, 'weights') && ~schedules)
       sent = by_block(names{k}, value, shape, within);
     else
-      sent = by_codeword(value, shape(~within));
+      sent = by_codeword(value, codewords);
     end
     members{end + 1} = member(names{k}, value, sent);
   end
@@ -65,7 +72,7 @@ function reply = fadepower(question, gamma, varargin)
   if isfield(reply, 'warnings')
     cellfun(@(doubt) warning('fadepower:doubt', '%s', doubt), reply.warnings);
   end
-  for field = {'powers', 'block_information'}
+  for field = {'powers', 'block_information', 'resources'}
     if isfield(reply, field{1}) && numel(reply.(field{1})) == numel(gamma)
       reply.(field{1}) = reshape(reply.(field{1}), size(gamma));
     elseif isfield(reply, field{1}) && isscalar(shape)  % a sweep over one vector

@@ -31,6 +31,7 @@ class Settings(BaseSettings):
     max_body_bytes: int = Field(64 << 20, ge=1)
     max_in_flight_bytes: int = Field(1 << 30, ge=1)
     body_timeout: float = Field(15, gt=0)
+    answer_timeout: float = Field(300, gt=0)
     shutdown_timeout: int = Field(60, ge=1)
     access_log: bool = False
 

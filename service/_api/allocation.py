@@ -1,48 +1,32 @@
-"""The routes that allocate powers, or judge them."""
+"""The routes that allocate powers, or evaluate them."""
 
-import asyncio
-import contextvars
 import functools
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope, Send
 
-from allocators import Allocation
-from allocators._internal import Hurry, Question, TakesLong, answer
+from allocators._internal import Question, answer
+from allocators._wire import protocol
 from allocators._wire.npy import Bytes
 from service._api import openapi
-from service._api.intake import Budget, Intake
+from service._api.admission import Admission, Capacity
 from service._api.metrics import Metrics
 from service._bodies import request_body
 from service._bodies.reply_body import BINARY, WRITERS, reply_type
-from service._processes import usable_cores
-from service._settings import Settings
 
 _REPLY_CHUNK = 1 << 20
-_MOST_WRITTEN_WHOLE = 1 << 13  # powers
+_MOST_WRITTEN_WHOLE = 1 << 14  # powers
 
 
-class _Pools(NamedTuple):
-    batches: ThreadPoolExecutor
-    small: ThreadPoolExecutor  # so that a first use of a table does not wait behind batches
-
-
-def routes(settings: Settings, metrics: Metrics) -> list[APIRoute]:
-    budget = Budget(settings)
-    # More threads would only contend for the interpreter with the event loop.
-    pools = _Pools(
-        ThreadPoolExecutor(min(usable_cores(), 2), "batch"), ThreadPoolExecutor(2, "small")
-    )
+def routes(capacity: Capacity, metrics: Metrics) -> list[APIRoute]:
     made = []
     for question in Question:
-        path = "/v1/evaluate" if question is Question.EVALUATE else f"/v1/allocate/{question}"
+        path = protocol.route(question)
         route = APIRoute(path, _documented, methods=["POST"], **openapi.operation(question))
         # FastAPI documents the route, but its parameter machinery costs more than an allocation.
-        route.app = _Endpoint(question, settings, metrics, budget, pools)
+        route.app = _Endpoint(question, metrics, capacity)
         made.append(route)
     return made
 
@@ -52,18 +36,8 @@ def _documented() -> None:
 
 
 class _Endpoint:
-    """Answers on the event loop what is quick, and all else on a thread."""
-
-    def __init__(
-        self,
-        question: Question,
-        settings: Settings,
-        metrics: Metrics,
-        budget: Budget,
-        pools: _Pools,
-    ) -> None:
-        self._question, self._settings, self._metrics = question, settings, metrics
-        self._budget, self._pools = budget, pools
+    def __init__(self, question: Question, metrics: Metrics, capacity: Capacity) -> None:
+        self._question, self._metrics, self._capacity = question, metrics, capacity
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = dict(scope["headers"])
@@ -71,61 +45,44 @@ class _Endpoint:
             raise HTTPException(415, "Content-Encoding is not supported. Send the body as it is.")
         content_type = headers.get(b"content-type", b"").decode("latin-1")
         media = reply_type(headers.get(b"accept", b"").decode("latin-1"))
-        intake, query, doubts = Intake(self._budget), scope["query_string"], scope["doubts"]
-        try:
-            body = await intake.body(receive, int(headers.get(b"content-length", 0)), query)
-            if intake.is_quick:
-                try:
-                    with Hurry():
-                        result = self._answer(body, content_type, query, intake)
-                except TakesLong:
-                    pass  # reading the body again costs little beside what is to come
-                else:
-                    reply = b"".join(WRITERS[media](result, doubts))
-                    await send(_start(media, len(reply)))
-                    await send({"type": "http.response.body", "body": reply})
-                    return
-            pool = self._pools.small if intake.is_small else self._pools.batches
-            pieces, length = await asyncio.get_running_loop().run_in_executor(
-                pool,
-                contextvars.copy_context().run,  # where the request's doubts collect
-                _written,
-                functools.partial(self._answer, body, content_type, query, intake),
-                media,
-                doubts,
+        query, warnings = scope["query_string"], scope["warnings"]
+        settings = self._capacity.settings
+
+        def written() -> list[Bytes] | Iterator[Bytes]:
+            """Return the reply's pieces; lazily if it is long text."""
+            tables, most, question = settings.tables, settings.max_gains, self._question
+            fields = request_body.read(body, content_type, query, most)
+            result = answer(
+                question, fields, tables=tables, max_gains=most, admit=admission.reserve
             )
-            del body
-            await send(_start(media, length))
-            await _stream(pieces, send, None if length is not None else pool)
-        finally:
-            intake.release()
+            self._metrics.count_codewords(question, result)
+            pieces = WRITERS[media](result, warnings)
+            is_long = media not in BINARY and result.powers.size > _MOST_WRITTEN_WHOLE
+            return iter(pieces) if is_long else list(pieces)
 
-    def _answer(self, body: Bytes, content_type: str, query: bytes, intake: Intake) -> Allocation:
-        tables, most = self._settings.tables, self._settings.max_gains
-        fields = request_body.read(body, content_type, query, most)
-        result = answer(self._question, fields, tables=tables, max_gains=most, admit=intake.reserve)
-        self._metrics.count_codewords(self._question, result)
-        return result
+        with Admission(self._capacity, receive) as admission:
+            body = await admission.body(int(headers.get(b"content-length", 0)), query)
+            reply = await admission.run(written)
+            body = b""  # so that its memory is free while the reply is sent
+            await _send(reply, media, send, admission)
 
 
-def _written(
-    answered: Callable[[], Allocation], media: str, doubts: list[str]
-) -> tuple[Iterator[Bytes], int | None]:
-    """Return the reply's pieces, and its length unless it is long text, yet to be written."""
-    result = answered()
-    pieces = WRITERS[media](result, doubts)
-    if media not in BINARY and result.powers.size > _MOST_WRITTEN_WHOLE:
-        return iter(pieces), None
-    ready = list(pieces)
-    length = sum(map(len, ready))
-    return iter([b"".join(ready)] if length <= _REPLY_CHUNK else ready), length
-
-
-async def _stream(pieces: Iterator[Bytes], send: Send, writer: ThreadPoolExecutor | None) -> None:
+async def _send(
+    reply: list[Bytes] | Iterator[Bytes], media: str, send: Send, admission: Admission
+) -> None:
     """Send a reply a chunk at a time, so that long text is never whole in memory."""
-    loop = asyncio.get_running_loop()
-    while True:
-        chunk = await loop.run_in_executor(writer, _chunk, pieces) if writer else next(pieces, b"")
+    length = sum(map(len, reply)) if isinstance(reply, list) else None
+    await send(_start(media, length))
+    if length is not None and length <= _REPLY_CHUNK:
+        await send({"type": "http.response.body", "body": b"".join(reply)})
+        return
+    pieces = iter(reply)
+    while not admission.stopped_by:
+        chunk = (
+            next(pieces, b"")
+            if length
+            else await admission.on_a_thread(functools.partial(_chunk, pieces))
+        )
         await send({"type": "http.response.body", "body": chunk, "more_body": bool(chunk)})
         if not chunk:
             return

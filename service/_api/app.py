@@ -2,26 +2,21 @@
 
 import logging
 from importlib import metadata
-from pathlib import Path
 
 from fastapi import FastAPI, Response
-from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.responses import PlainTextResponse
 from fastapi.routing import APIRoute
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Mount, Route
 
-from service._api import allocation, discovery, openapi, problems, replies
-from service._api.auth import RequireKey
+from allocators._wire.protocol import WARNING_HEADER
+from service._api import allocation, discovery, explorer, middleware, openapi, replies
+from service._api.admission import Capacity
 from service._api.metrics import Metrics, Observed
-from service._api.prefix import UnderPrefix
 from service._api.warming import warm_up
-from service._api.warning_headers import HEADER, Warned
 from service._settings import Settings
 
-_EXPLORER = Path(__file__).parents[1] / "_explorer"
-_PAGE_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
 _log = logging.getLogger("fadepower")
 
 
@@ -37,12 +32,13 @@ def create_app(settings: Settings) -> FastAPI:
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    metrics = Metrics()
-    app.router.routes[:0] = allocation.routes(settings, metrics)  # first, so matched soonest
+    metrics, capacity = Metrics(), Capacity(settings)
+    app.router.routes[:0] = questions = allocation.routes(capacity, metrics)
+    app.add_middleware(middleware.Shortcut, routes=questions)
     discovery.add_routes(app.router, settings.tables)
     _add_operations(app, metrics)
-    app.mount("/explorer", StaticFiles(directory=_EXPLORER))
-    problems.install(app)
+    app.router.routes += explorer.routes(capacity)
+    middleware.add_error_handlers(app)
 
     document = app.openapi()
     openapi.finish(document, keyed=bool(settings.api_key))
@@ -58,12 +54,12 @@ def create_app(settings: Settings) -> FastAPI:
 
 def _add_middleware(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
     """Add the layers, some only if the settings ask for them, from the innermost outwards."""
-    app.add_middleware(Warned)
+    app.add_middleware(middleware.SendWarnings)
     if settings.api_key:
-        app.add_middleware(RequireKey, key=settings.api_key.get_secret_value())
+        app.add_middleware(middleware.RequireKey, key=settings.api_key.get_secret_value())
     if settings.root_path:
         paths = [route.path for route in app.routes if isinstance(route, Route | Mount)]
-        app.add_middleware(UnderPrefix, prefix=settings.root_path, routes=paths)
+        app.add_middleware(middleware.UnderPrefix, prefix=settings.root_path, routes=paths)
     app.add_middleware(Observed, metrics=metrics, access_log=settings.access_log)
     if settings.cors_origins:
         # Around the whole stack, since a 500 is sent from outside any added middleware.
@@ -73,7 +69,7 @@ def _add_middleware(app: FastAPI, settings: Settings, metrics: Metrics) -> None:
             allow_methods=("GET", "HEAD", "POST"),
             allow_headers=("*",),
             allow_private_network="*" not in settings.cors_origins,
-            expose_headers=("Retry-After", "WWW-Authenticate", HEADER),
+            expose_headers=("Retry-After", "WWW-Authenticate", WARNING_HEADER),
         )
 
 
@@ -97,9 +93,3 @@ def _add_operations(app: FastAPI, metrics: Metrics) -> None:
     def prometheus_metrics() -> Response:
         """Counts and latencies of all workers, for Prometheus."""
         return PlainTextResponse(metrics.exposition(), media_type="text/plain; version=0.0.4")
-
-    @app.get("/", include_in_schema=False)
-    async def explorer() -> Response:
-        return FileResponse(
-            _EXPLORER / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY}
-        )

@@ -11,7 +11,6 @@ from fastapi import APIRouter, HTTPException, Path, Request
 import allocators
 from allocators import InputError
 from allocators._internal import (
-    ALIASES,
     SCHEMES,
     TABLE_FIELDS,
     Field,
@@ -44,7 +43,7 @@ def add_routes(router: APIRouter, tables: Directory) -> None:
             schemes=[
                 replies.Scheme(
                     name=name,
-                    aliases=[alias for alias, of in ALIASES.items() if of == name],
+                    aliases=list(about.aliases),
                     parameters=list(about.parameters),
                     description=about.description,
                 )

@@ -43,14 +43,10 @@ class Metrics:
         )
         outages = Counter("fadepower_outages", "Codewords in outage.", labels, registry=registry)
         # Looking a label up costs more than counting.
-        self._requests, self._latency = (
-            functools.cache(requests.labels),
-            functools.cache(latency.labels),
-        )
-        self._codewords, self._outages = (
-            functools.cache(codewords.labels),
-            functools.cache(outages.labels),
-        )
+        self._requests = functools.cache(requests.labels)
+        self._latency = functools.cache(latency.labels)
+        self._codewords = functools.cache(codewords.labels)
+        self._outages = functools.cache(outages.labels)
 
     def count_request(self, route: str, status: int, seconds: float) -> None:
         self._requests(route, status).inc()

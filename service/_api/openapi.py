@@ -3,12 +3,10 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from allocators._internal import FIELDS, Field, Kind, Per, Question
-from service._api import problems, replies
-from service._api.auth import OPEN_PATHS
-from service._api.warning_headers import HEADER
-from service._bodies import media
-from service._files.reading import FILE_FIELDS
+from allocators._internal import FIELDS, Field, Kind, Per, Question, fields_of
+from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ, WARNING_HEADER
+from service._api import middleware, replies
+from service._fields import FILE_FIELDS
 
 Schema = dict[str, Any]  # a part of the document, in the type that FastAPI gives and takes
 
@@ -18,6 +16,7 @@ _SUMMARIES = {
     Question.MIN_POWER: "The least power that carries the rate",
     Question.LONG_TERM: "Min-power, or silence, under an average budget",
     Question.EVALUATE: "The information, effective SNR and error rate of given powers",
+    Question.SCHEDULE: "Who in a cell gets which blocks, at which MCS and power",
 }
 _ERRORS = {
     401: "The API key is missing or wrong.",
@@ -32,17 +31,18 @@ _SHAPED = {
     Per.GAIN: "Lists may be nested to any depth.",
     Per.BLOCK: "A flat list has an entry for each block; nested lists broadcast against the gains.",
     Per.CODEWORD: "Lists broadcast against the codewords, and may add leading axes for a sweep.",
+    Per.CELL: "Lists broadcast against the cells, and may add leading axes for a sweep.",
 }
 _BODIES = (
     "JSON, forms and .npz (one array for each field) carry all fields in the body, and take no "
     "query string. CSV and .npy carry the gains alone. Their other fields go in the query string, "
     "written as in a form, such as `?rate=1&max_power=2,2,1,1`, and so do these:\n\n"
     + "".join(f"- `{name}`: {field.meaning}\n" for name, field in FILE_FIELDS.items())
-    + f"\n`Accept: {media.NPZ}` returns the whole reply, and `{media.CSV}` or `{media.NPY}` the "
+    + f"\n`Accept: {NPZ}` returns the whole reply, and `{CSV}` or `{NPY}` the "
     "powers alone."
 )
 _WARNING = {
-    "description": "One for each doubt about the input, in printable ASCII. Other characters, "
+    "description": "One for each warning about the input, in printable ASCII. Other characters, "
     "and the backslash, are escaped with a backslash as in Python.",
     "schema": {"type": "string"},
 }
@@ -54,11 +54,7 @@ def _list(items: Schema, **bounds: int) -> Schema:
 
 
 def _schema(kind: Kind) -> Schema:
-    names = {
-        Kind.INTEGER: "integer",
-        Kind.NAME: "string",
-        Kind.FLAG: "boolean",
-    }
+    names = {Kind.INTEGER: "integer", Kind.NAME: "string", Kind.FLAG: "boolean"}
     return {"type": names.get(kind, "number")}
 
 
@@ -66,7 +62,7 @@ def _in_json(field: Field) -> Schema:
     """Any value may come wrapped in one-element arrays, as MATLAB sends it."""
     item = _schema(field.kind)
     if field.booleans:
-        item = {"type": [item["type"], "boolean"]}
+        item = {"type": ["number", "boolean"]}
     bounds = {} if field.per is not Per.REQUEST else {"maxItems": 1}
     forms = [item, _list(item, **bounds)]
     if field.per in _SHAPED:
@@ -98,17 +94,17 @@ def parameters(
 
 
 def errors(*statuses: int) -> dict[int | str, Schema]:
-    content = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    content = {middleware.PROBLEM_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": _ERRORS[status], "content": content} for status in statuses}
 
 
 def operation(question: Question) -> Schema:
     """Return the arguments that document an allocation route."""
-    fields = {name: field for name, field in FIELDS.items() if question in field.questions}
+    fields = {k: v._replace(meaning=FIELDS[k].meaning) for k, v in fields_of(question).items()}
     options: dict[str, object] = {"scheme": "optimal"}
     if question in (Question.MIN_POWER, Question.LONG_TERM):
         options["rate"] = 1
-    if question is Question.MAX_RATE:
+    if question in (Question.MAX_RATE, Question.SCHEDULE):
         options |= {"resources": 144, "power": 10}
     if question is Question.EVALUATE:
         options = {"powers": 10, "mcs": 10, "resources": 144}
@@ -123,7 +119,7 @@ def operation(question: Question) -> Schema:
     csv = ",".join(map(str, _GAINS))
     binary = {"schema": {"type": "string", "format": "binary"}}
     content = {
-        media.JSON: {
+        JSON: {
             "schema": in_json,
             "examples": {
                 "vector": {"value": {"gamma": _GAINS, **options}},
@@ -133,15 +129,19 @@ def operation(question: Question) -> Schema:
                 },
             },
         },
-        media.NPZ: binary,
-        media.NPY: binary,
-        media.CSV: {"schema": {"type": "string"}, "example": csv},
-        media.FORM: {
+        NPZ: binary,
+        NPY: binary,
+        CSV: {"schema": {"type": "string"}, "example": csv},
+        FORM: {
             "schema": in_form,
             "example": {"gamma": csv} | {k: str(v) for k, v in options.items()},
         },
     }
-    others = {media.NPZ: binary, media.NPY: binary, media.CSV: {"schema": {"type": "string"}}}
+    others = {
+        NPZ: binary,
+        NPY: binary,
+        CSV: {"schema": {"type": "string"}},
+    }
     return {
         "summary": _SUMMARIES[question],
         "description": _BODIES,
@@ -161,9 +161,9 @@ def finish(document: Schema, keyed: bool) -> None:
     for methods in document["paths"].values():
         for described in methods.values():
             if "422" in described["responses"]:  # it takes input
-                described["responses"]["200"]["headers"] = {HEADER: _WARNING}
+                described["responses"]["200"]["headers"] = {WARNING_HEADER: _WARNING}
     if keyed:
         components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         for path, methods in document["paths"].items():
             for described in methods.values():
-                described["security"] = [] if path in OPEN_PATHS else [{"key": []}]
+                described["security"] = [] if path in middleware.OPEN_PATHS else [{"key": []}]

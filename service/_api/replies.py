@@ -26,7 +26,7 @@ class Threshold(BaseModel):
     w_star: Each[float] = Field(description="The probability of sending at the gate.")
     outage_probability: Each[float]
     standard_error: Each[float] = Field(description="Of outage_probability, for this gate.")
-    resolved: Each[bool] = Field(description="False if the table cannot vouch for the figures.")
+    resolved: Each[bool] = Field(description="False if the figures lie beyond the table.")
 
 
 class Allocation(BaseModel):
@@ -67,10 +67,14 @@ class Allocation(BaseModel):
     tbs: Each[int] | None = Field(None, description="The payload of NR's transport block, in bits.")
     code_blocks: Each[int] | None = Field(None, description="Of that transport block.")
     bler_resolved: Each[bool] | None = Field(
-        None, description="False where the verdict on target_bler was not checked on a decoder."
+        None, description="False where the prediction was not validated on a decoder."
+    )
+    resources: Lists[float] | None = Field(
+        None,
+        description="For schedule, the channel uses that each user was given, as the gains lie.",
     )
     warnings: list[str] | None = Field(
-        None, description="Doubts about the input, each with the option that settles it."
+        None, description="Warnings about the input, each with the option that settles it."
     )
 
 

@@ -1,10 +1,11 @@
-"""Run the application under uvicorn, in one process or several."""
+"""Run the application under uvicorn, on a port or a Unix socket, in one process or several."""
 
 import contextlib
 import functools
 import gc
 import os
 import signal
+import socket
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,8 +14,8 @@ from typing import TYPE_CHECKING, cast
 
 import uvicorn
 
+from allocators import InputError
 from service import _settings
-from service._api import unix_socket
 from service._api.connection import Connection
 from service._processes import when_parent_ends
 from service._settings import Settings
@@ -47,7 +48,7 @@ def serve(settings: Settings) -> None:
         signal.signal(signal.SIGTERM, leave)
         listener = None
         if settings.uds:
-            listener = held.enter_context(unix_socket.listening(Path(settings.uds))).fileno()
+            listener = held.enter_context(listening(Path(settings.uds))).fileno()
         if settings.workers > 1:
             held.enter_context(_shared_metrics())
         uvicorn.run(
@@ -91,3 +92,44 @@ def _shared_metrics() -> Iterator[None]:
     with tempfile.TemporaryDirectory(prefix="fadepower-metrics-", dir=parent) as directory:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = directory
         yield
+
+
+@contextlib.contextmanager
+def listening(path: Path) -> Iterator[socket.socket]:
+    """Yield a socket that listens at `path`, and remove its file afterwards."""
+    if not hasattr(socket, "AF_UNIX"):
+        raise InputError("This system has no Unix sockets. Use --host and --port.")
+    with socket.socket(socket.AF_UNIX) as listener:
+        try:
+            _remove_stale(path)
+            listener.bind(str(path))
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on {str(path)!r}: {error.strerror or error}. Give --uds a path "
+                "of under 100 bytes in a folder that you can write to."
+            ) from None
+        own = path.stat()
+        try:
+            listener.listen()  # at once, or a second server would take the file for stale
+            path.chmod(0o666)  # like a loopback port; the folder's mode can restrict it
+            yield listener
+        finally:
+            with contextlib.suppress(OSError):
+                if os.path.samestat(own, path.stat()):
+                    path.unlink()
+
+
+def _remove_stale(path: Path) -> None:
+    """Remove a socket file that a killed server has left."""
+    if not os.path.lexists(path):
+        return
+    if not path.is_socket():
+        raise InputError(f"{str(path)!r} exists and is not a socket. Give --uds another path.")
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        try:
+            probe.connect(str(path))
+        except ConnectionRefusedError:
+            path.unlink()
+            return
+    raise InputError(f"A server listens on {str(path)!r}. Stop it, or give --uds another path.")

@@ -4,7 +4,7 @@ import logging
 import time
 
 import allocators
-from allocators._internal import compile_kernels, table_problems, user_directory
+from allocators._internal import load_kernels, table_problems, user_directory
 from service._types import Directory
 
 _log = logging.getLogger("fadepower")
@@ -13,12 +13,13 @@ _log = logging.getLogger("fadepower")
 def warm_up(tables: Directory = None) -> None:
     """Load every table, and compile or load every compiled function that a request can reach."""
     started = time.perf_counter()
-    _log.info("Loading the tables and the kernel; the first start compiles it, which takes a while")
-    compile_kernels()
+    _log.info("Loading the tables and the kernels")
+    load_kernels()
     constellations = allocators.constellations(tables=tables)
     for constellation in constellations:
         allocators.short_term([1.0], constellation=constellation.name, tables=tables)
     allocators.max_rate([1.0], resources=1000, tables=tables)
+    allocators.schedule([1.0], resources=1000, tables=tables)
     thresholds = allocators.threshold_tables(tables=tables)
     _log.info(
         "Loaded %d constellations, %d codes and %d threshold tables (%d files not used) in "

@@ -8,11 +8,11 @@ import numpy as np
 
 from allocators import InputError
 from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown
+from allocators._wire.limits import EntryLimit
 from allocators._wire.npy import Bytes
-from allocators._wire.tally import Tally
 from service._bodies import json_text
-from service._files.csv import notation
-from service._files.spelling import field_named, given_twice, unknown
+from service._fields import field_named, given_twice, unknown
+from service._files.csv import syntax
 from service._files.text import SLICE
 from service._types import Fields
 
@@ -34,7 +34,7 @@ def convert(
 ) -> Fields:
     """Give each text the type of its field. Lists are comma-separated, repeated, or JSON."""
     fields: Fields = {}
-    tally = Tally(max_gains)
+    limit = EntryLimit(max_gains)
     spellings: dict[str, str] = {}
     for spelt, raw in pairs:
         name = field_named(spelt, known)
@@ -42,7 +42,7 @@ def convert(
             raise unknown("The field", name, known)
         if spellings.setdefault(name, spelt) != spelt:
             raise given_twice(spellings[name], spelt)
-        value = _value(name, known[name], raw, tally)
+        value = _value(name, known[name], raw, limit)
         if name not in fields:
             fields[name] = value
         elif known[name].per is not Per.REQUEST and not isinstance(value, list | np.ndarray):
@@ -51,7 +51,7 @@ def convert(
             earlier.append(value)
         else:
             raise given_twice(spelt, spelt)
-    tally.count_lists(fields)
+    limit.count_lists(fields)
     return fields
 
 
@@ -86,11 +86,11 @@ def _unquoted(data: Bytes) -> bytes:
     return b"".join(pieces)
 
 
-def _value(name: str, field: Field, raw: bytes, tally: Tally) -> object:
+def _value(name: str, field: Field, raw: bytes, limit: EntryLimit) -> object:
     kind = field.kind
     if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
         document = b'{"%b":%b}' % (name.encode(), _with_pluses(raw))
-        fields = json_text.read(document, tally=tally, nulls=True)
+        fields = json_text.read(document, limit=limit, nulls=True)
         if len(fields) == 1:
             return fields[name]
     value = raw[: 64 * MAX_BLOCKS + 1].decode(errors="replace").strip()
@@ -116,7 +116,7 @@ def _entry(word: str, kind: Kind) -> object:
     """What is not a number or a boolean stays text, for the checks to refuse by name and index."""
     if kind is Kind.INTEGER and _INTEGER.fullmatch(word):
         return int(word)
-    number = notation.number(word)
+    number = syntax.number(word)
     return _BOOLEANS.get(word.lower(), word) if number is None else number
 
 

@@ -1,39 +1,55 @@
-"""Read a JSON request, and write a JSON reply. Long arrays are handled in slices."""
+"""Read a JSON request. What is short is parsed in one step, and a long array a slice at a time.
 
+A slice ends at a comma. Its entries are parsed as one flat list, and its brackets give the depth
+of each comma. Those depths are all that the shape depends on, and they take one byte an entry.
+"""
+
+import json
+import math
 import re
-from collections.abc import Iterator, Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
-from allocators import Allocation, InputError
-from allocators._internal import FIELDS, MAX_BLOCKS, Kind, Per, shown
-from allocators._wire import reply
+from allocators import InputError
+from allocators._internal import FIELDS, MAX_BLOCKS, Field, Kind, Per, long_step, shown
+from allocators._wire import npy
+from allocators._wire.limits import EntryLimit
 from allocators._wire.npy import MOST_DIMENSIONS, Bytes
-from allocators._wire.tally import Tally, entries
-from service._bodies import json_arrays
-from service._bodies.json_parser import (
-    as_number,
-    has_stand_ins,
-    load_leniently,
-    loads,
-    null_refused,
-)
+from service._fields import field_named, given_twice, respelled
 from service._files import text
-from service._files.spelling import field_named, given_twice, respelled
 from service._files.text import LONGEST_ROW, SLICE
-from service._types import Fields
+from service._types import Fields, Numbers
 
 _SHAPED = [name for name, field in FIELDS.items() if field.per not in (Per.REQUEST, Per.LIST)]
 _ARRAY = re.compile(rb'"([\w -]{1,40})"\s*:\s*(?=\[)')
 _MOST_ENTRIES = 6 * MAX_BLOCKS  # of all that is parsed in one step
-_REPLY_SLICE = 1 << 14
+
+T = TypeVar("T")
+
+# Strict JSON has no NaN or infinity. C++ and MATLAB write null for them, and R and Java strings.
+_NOT_FINITE = r"[+-]?inf(?:inity)?|nan?"
+_SPELT = re.compile(_NOT_FINITE, re.IGNORECASE | re.ASCII)
+_QUOTED = re.compile(b'"(?i:%b)"' % _NOT_FINITE.encode())
+
+Entry = float | str | None
+
+_LONGEST_SLICE = 16 * SLICE
+_COMMA, _OPENING = re.compile(rb","), re.compile(rb"[\[\s]{0,%d}" % SLICE)
+_EMPTY = re.compile(rb"\[\s*\]")
+_UNBRACKETED = bytes.maketrans(b"[]", b"  ")
 
 
 def read(
-    data: Bytes, max_gains: int | None = None, tally: Tally | None = None, *, nulls: bool = False
+    data: Bytes,
+    max_gains: int | None = None,
+    limit: EntryLimit | None = None,
+    *,
+    nulls: bool = False,
 ) -> Fields:
-    """Return the fields of a JSON object. `tally` is the request's, if this is a part of one.
+    """Return the fields of a JSON object. `limit` is the request's, if this is a part of one.
 
     A null in an array is NaN if `resources` may leave its block out, or if `nulls` says so.
     """
@@ -41,8 +57,8 @@ def read(
         data = b"".join(piece.encode() for piece in text.decoded(data, encoding))
     arrays: Fields = {}
     places: list[str] = []  # of nulls
-    tally = tally or Tally(max_gains)
-    rest = bytes(data) if len(data) <= SLICE else _take_arrays(data, arrays, tally, places)
+    limit = limit or EntryLimit(max_gains)
+    rest = bytes(data) if len(data) <= SLICE else _take_arrays(data, arrays, limit, places)
     fields = loads(rest)
     if not isinstance(fields, dict):
         raise InputError(
@@ -52,13 +68,13 @@ def read(
         load_leniently(rest)  # orjson keeps the last of two equal keys without a word
     if not fields.keys() <= FIELDS.keys():
         fields = respelled(fields, FIELDS)
-    tally.count_lists(fields)
-    if has_stand_ins(rest):
+    limit.count_lists(fields)
+    if _has_stand_ins(rest):
         for name in _SHAPED:
             if fields.get(name) is not None and FIELDS[name].kind is not Kind.NAME:
                 fields[name] = _with_numbers(fields[name], name, places)
     if places and not nulls and "resources" not in fields:
-        raise null_refused(places[0])
+        raise _null_refused(places[0])
     return {name: arrays.get(name, value) for name, value in fields.items()} if arrays else fields
 
 
@@ -72,10 +88,10 @@ def _with_numbers(value: object, place: str, nulls: list[str], depth: int = 0) -
         ]
     if value is None and not nulls:
         nulls.append(place)
-    return as_number(value)
+    return _as_number(value)
 
 
-def _take_arrays(data: Bytes, arrays: Fields, tally: Tally, nulls: list[str]) -> bytes:
+def _take_arrays(data: Bytes, arrays: Fields, limit: EntryLimit, nulls: list[str]) -> bytes:
     """Move the long arrays into `arrays`, and return the JSON that is left."""
     pieces: list[bytes] = []
     kept = searched = 0
@@ -86,9 +102,9 @@ def _take_arrays(data: Bytes, arrays: Fields, tally: Tally, nulls: list[str]) ->
         name, searched = field_named(match[1].decode(), FIELDS), match.end()
         if name in arrays:
             raise given_twice(name, match[1].decode())
-        if name in _SHAPED and json_arrays.is_long(data, searched):
+        if name in _SHAPED and _is_long(data, searched):
             pieces.append(bytes(data[kept:searched]) + b"[]")
-            arrays[name], kept = json_arrays.read(data, searched, name, FIELDS[name], tally, nulls)
+            arrays[name], kept = _read_in_slices(data, searched, name, FIELDS[name], limit, nulls)
             searched = kept
     if sum(map(len, pieces)) + len(data) - kept <= 2 * LONGEST_ROW:
         rest = b"".join([*pieces, data[kept:]])
@@ -100,35 +116,219 @@ def _take_arrays(data: Bytes, arrays: Fields, tally: Tally, nulls: list[str]) ->
     )
 
 
-def write(result: Allocation, warnings: Sequence[str] = ()) -> Iterator[bytes]:
-    """Yield the reply to an allocation."""
-    fields = reply.to_fields(result)
-    if warnings:  # half of a surrogate pair, as a file's name may hold, is not JSON
-        fields["warnings"] = [each.encode(errors="replace").decode() for each in warnings]
-    if result.powers.size <= _REPLY_SLICE:
-        yield _dumps(fields)
-    else:
-        yield from _sliced(fields)
+# What is short enough to parse in one step.
 
 
-def _sliced(value: object) -> Iterator[bytes]:
-    if isinstance(value, dict):
-        for i, (name, entry) in enumerate(value.items()):
-            yield b'%b"%b":' % (b"," if i else b"{", name.encode())
-            yield from _sliced(entry)
-        yield b"}"
-    elif isinstance(value, list | np.ndarray) and (size := entries(value)) > _REPLY_SLICE:
-        step = _REPLY_SLICE * len(value) // size
-        for start in range(0, len(value), step or 1):
-            yield b"," if start else b"["
-            if step:
-                yield _dumps(value[start : start + step])[1:-1]
+def _has_stand_ins(data: bytes) -> bool:
+    """Return whether the JSON may have a null or a string in the place of a number."""
+    return b"null" in data or _QUOTED.search(data) is not None
+
+
+def _as_number(entry: T) -> T | float:
+    """Return what null or a string such as "-Inf" stands for, and any other entry as it is."""
+    if isinstance(entry, str) and _SPELT.fullmatch(entry):
+        return math.nan if entry.lower() == "na" else float(entry)
+    return math.nan if entry is None else entry
+
+
+def _null_refused(place: str) -> InputError:
+    return InputError(
+        f"{place} is null, which JSON writers send for NaN and infinity. For a block that is "
+        'lost, write a gain of 0, or in dB the string "-Inf". For one that is not used, give it '
+        "resources of 0."
+    )
+
+
+def loads(data: bytes) -> object:
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        return load_leniently(data)
+
+
+def load_leniently(data: bytes) -> object:
+    """Take NaN and Infinity as Python writes them. The library knows where they may stand."""
+    try:
+        return json.loads(data.decode(errors="replace"), object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        near = shown(error.doc[max(error.pos - 20, 0) : error.pos + 20])
+        cause = f"{error.msg}, near {near}"
+    except (RecursionError, ValueError):
+        cause = "it is nested too deeply, or a number is too long"
+    raise _malformed(cause)
+
+
+def _malformed(cause: str) -> InputError:
+    return InputError(
+        f'The JSON is malformed: {cause}. Send an object like {{"gamma": [1.2, 0.4]}}.'
+    )
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> Fields:
+    fields: Fields = {}
+    for name, value in pairs:
+        if name in fields:
+            raise given_twice(name, name)
+        fields[name] = value
+    return fields
+
+
+# Long arrays, of any depth.
+
+
+def _is_long(data: Bytes, start: int) -> bool:
+    """Return whether the array that opens at `start` runs beyond one slice."""
+    return _closing(bytes(data[start : start + SLICE]), 0) is None
+
+
+def read_array(document: bytes, kinds: str, *, nulls: bool) -> Numbers:
+    """Return a document that is one array, with entries of NumPy's `kinds`."""
+    if _EMPTY.fullmatch(document):
+        return np.empty(0)
+    field = Field(Kind.NAME if kinds == "U" else Kind.NUMBER, Per.GAIN, "", booleans="b" in kinds)
+    places: list[str] = []
+    array, end = _read_in_slices(document, 0, "array", field, EntryLimit(None), places)
+    if end < len(document):
+        raise _malformed("there is more after the array")
+    if places and not nulls:
+        raise _null_refused(places[0])
+    return array
+
+
+def _read_in_slices(
+    data: Bytes, start: int, name: str, field: Field, limit: EntryLimit, nulls: list[str]
+) -> tuple[Numbers, int]:
+    """Return the array that opens at `start`, and where it ends. Note its first null in `nulls`."""
+    opening = _OPENING.match(data, start)
+    assert opening is not None
+    dimensions = opening[0].count(b"[")
+    if dimensions > npy.MOST_DIMENSIONS:
+        raise _malformed(f"{name} is nested too deeply")
+    entries, commas, depth = _Entries(field), [], 0
+    while True:
+        piece, is_last = _slice(data, start, depth, name)
+        commas.append(_comma_depths(piece, depth, dimensions, name))
+        limit.count(name, entries.count + len(commas[-1]))
+        values = cast(list[Entry], loads(b"[%b]" % piece.translate(_UNBRACKETED)))
+        entries.add(values, len(commas[-1]), name)
+        if is_last:
+            shape = _shape(np.concatenate(commas)[:-1], dimensions, name)
+            if entries.first_null is not None:
+                nulls.append(_place(name, entries.first_null, shape))
+            return entries.joined(shape, name), start + len(piece)
+        start, depth = start + len(piece) + 1, int(commas[-1][-1])
+        long_step()
+
+
+def _slice(data: Bytes, start: int, depth: int, name: str) -> tuple[bytes, bool]:
+    """Return the next slice, less the comma that follows it, and whether it ends the array."""
+    comma = _COMMA.search(data, start + SLICE, start + _LONGEST_SLICE)
+    piece = bytes(data[start : comma.start() if comma else start + _LONGEST_SLICE])
+    end = _closing(piece, depth)
+    if end is None and comma is None:
+        raise InputError(f"The JSON is malformed: {name} is not closed. Send all of it.")
+    return piece[:end], end is not None
+
+
+def _closing(piece: bytes, depth: int) -> int | None:
+    """Return the position after the bracket that brings the depth to 0, if there is one."""
+    codes = np.frombuffer(piece, np.uint8)
+    opens = codes == ord("[")
+    brackets = np.flatnonzero(opens | (codes == ord("]")))
+    closed = brackets[np.cumsum(np.where(opens[brackets], 1, -1)) == -depth]
+    return int(closed[0]) + 1 if len(closed) else None
+
+
+def _comma_depths(piece: bytes, depth: int, dimensions: int, name: str) -> NDArray[np.uint8]:
+    """Return the depth of the comma after each entry, once sure that all entries are as deep."""
+    codes = np.frombuffer(b",%b," % piece.translate(None, b" \t\r\n"), np.uint8)
+    opens, closes = codes == ord("["), codes == ord("]")
+    marks = np.flatnonzero(opens | closes | (codes == ord(",")))
+    steps = opens[marks].astype(np.int32) - closes[marks]
+    # An entry must stand between [ or a comma and ] or a comma, and nowhere else.
+    holds_entry = (steps[:-1] >= 0) & (steps[1:] <= 0)
+    if (holds_entry != (np.diff(marks) > 1)).any() or (closes[:-1] & opens[1:]).any():
+        raise _malformed(f"{name} has an empty list, or a comma too many or too few")
+    depths = depth + np.cumsum(steps)
+    if (depths[:-1][holds_entry] != dimensions).any():
+        raise InputError(
+            f"{name} is ragged: its first entry is {dimensions} lists deep, and another is not. "
+            "Give every row the same shape."
+        )
+    return np.asarray(depths[1:][steps[1:] == 0], np.uint8)
+
+
+def _shape(commas: NDArray[np.uint8], dimensions: int, name: str) -> tuple[int, ...]:
+    shape = [int(np.count_nonzero(commas == 1)) + 1]
+    for axis in range(1, dimensions):
+        # Of the commas that are no deeper than this axis, the shallower ones end a list.
+        ends = np.append(commas[commas <= axis + 1] <= axis, True)
+        length = int(ends.argmax()) + 1
+        if len(ends) != length * np.count_nonzero(ends) or not ends[length - 1 :: length].all():
+            lengths = np.diff(np.flatnonzero(ends), prepend=-1)
+            odd = int(np.argmax(lengths != length))
+            raise InputError(
+                f"{_place(name, odd, shape)} has {lengths[odd]} entries, but "
+                f"{_place(name, 0, shape)} has {length} entries. Give every row the same length: "
+                "pad the short ones, and give the padding resources of 0."
+            )
+        shape.append(length)
+    return tuple(shape)
+
+
+def _place(name: str, index: int, shape: tuple[int, ...] | list[int]) -> str:
+    return name + "".join(f"[{i}]" for i in np.unravel_index(index, shape))
+
+
+class _Entries:
+    """The entries so far. A bad one is kept until the shape can say where it stands."""
+
+    def __init__(self, field: Field) -> None:
+        self.count = 0
+        self.first_null: int | None = None
+        self._kind = field.kind
+        self._types: set[type] = {str} if field.kind is Kind.NAME else {int, float}
+        if field.booleans:
+            self._types.add(bool)
+        self._parts: list[Numbers] = []
+        self._names: dict[Entry, Entry] = {}
+        self._bad: tuple[int, object] | None = None
+
+    def add(self, values: list[Entry], expected: int, name: str) -> None:
+        if len(values) != expected:
+            raise _malformed(f"{name} holds an object, or a text with a comma")
+        if self._bad is None:
+            types = set(map(type, values))
+            if not types <= self._types and self._kind is not Kind.NAME:
+                if self.first_null is None and None in values:
+                    self.first_null = self.count + values.index(None)
+                values = [_as_number(value) for value in values]
+                types = set(map(type, values))
+            if types <= self._types:
+                self._parts.append(self._array(values, types))
             else:
-                yield from _sliced(value[start])
-        yield b"]"
-    else:
-        yield _dumps(value)
+                i = next(i for i, value in enumerate(values) if type(value) not in self._types)
+                self._bad = self.count + i, values[i]
+        self.count += len(values)
 
+    def _array(self, values: list[Entry], types: set[type]) -> Numbers:
+        if self._kind is Kind.NAME:  # equal names share one object
+            return np.array(list(map(self._names.setdefault, values, values)), dtype=object)
+        try:
+            whole = self._kind is Kind.INTEGER and float not in types
+            return np.array(values, dtype=np.int64 if whole else np.float64)
+        except OverflowError:
+            i = next(i for i, value in enumerate(values) if abs(cast(int, value)) >= 2**63)
+            self._bad = self.count + i, values[i]
+            return np.empty(0)
 
-def _dumps(value: object) -> bytes:
-    return orjson.dumps(value, default=np.ascontiguousarray, option=orjson.OPT_SERIALIZE_NUMPY)
+    def joined(self, shape: tuple[int, ...], name: str) -> Numbers:
+        if self._bad is not None:
+            index, value = self._bad
+            wanted = "a name" if self._kind is Kind.NAME else "an ordinary number"
+            raise InputError(
+                f"{_place(name, index, shape)} is {shown(value)}, but must be {wanted}."
+            )
+        return np.concatenate(self._parts).reshape(shape)

@@ -1,23 +1,21 @@
-"""Choose the format of a reply, and its writer."""
+"""Choose the format of a reply, and write it."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+import orjson
 
 from allocators import Allocation
-from allocators._wire import npy
+from allocators._wire import npy, npz, protocol
+from allocators._wire.limits import entries
 from allocators._wire.npy import Bytes
-from service._bodies import json_text, npz
-from service._bodies.media import CSV, JSON, NPY, NPZ
+from allocators._wire.protocol import CSV, JSON, NPY, NPZ
 from service._files.csv import csv_text
 
-# In the order in which a wildcard takes them. Each is given the result and its warnings.
-WRITERS: dict[str, Callable[[Allocation, Sequence[str]], Iterable[Bytes]]] = {
-    JSON: json_text.write,
-    NPZ: npz.write,
-    NPY: lambda result, _: npy.write(result.powers),
-    CSV: lambda result, _: csv_text.write(result.powers),
-}
 BINARY = (NPZ, NPY)
+
+_JSON_SLICE = 1 << 14
 
 
 @functools.lru_cache(maxsize=64)
@@ -48,3 +46,51 @@ def _weights(accept: str) -> dict[str, float]:
         except ValueError:
             continue
     return weights
+
+
+def write_json(result: Allocation, warnings: Sequence[str] = ()) -> Iterator[bytes]:
+    """Yield the reply to an allocation."""
+    fields = protocol.reply_fields(result)
+    if warnings:  # half of a surrogate pair, as a file's name may hold, is not JSON
+        fields["warnings"] = [each.encode(errors="replace").decode() for each in warnings]
+    if result.powers.size <= _JSON_SLICE:
+        yield _dumps(fields)
+    else:
+        yield from _sliced(fields)
+
+
+def _sliced(value: object) -> Iterator[bytes]:
+    if isinstance(value, dict):
+        for i, (name, entry) in enumerate(value.items()):
+            yield b'%b"%b":' % (b"," if i else b"{", name.encode())
+            yield from _sliced(entry)
+        yield b"}"
+    elif isinstance(value, list | np.ndarray) and (size := entries(value)) > _JSON_SLICE:
+        step = _JSON_SLICE * len(value) // size
+        for start in range(0, len(value), step or 1):
+            yield b"," if start else b"["
+            if step:
+                yield _dumps(value[start : start + step])[1:-1]
+            else:
+                yield from _sliced(value[start])
+        yield b"]"
+    else:
+        yield _dumps(value)
+
+
+def _dumps(value: object) -> bytes:
+    return orjson.dumps(value, default=np.ascontiguousarray, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def write_npz(result: Allocation, warnings: Sequence[str] = ()) -> list[Bytes]:
+    arrays = protocol.reply_arrays(result)
+    return npz.write(arrays | {"warnings": np.array(warnings)} if warnings else arrays)
+
+
+# In the order in which a wildcard takes them. Each is given the result and its warnings.
+WRITERS: dict[str, Callable[[Allocation, Sequence[str]], Iterable[Bytes]]] = {
+    JSON: write_json,
+    NPZ: write_npz,
+    NPY: lambda result, _: npy.write(result.powers),
+    CSV: lambda result, _: csv_text.write(result.powers),
+}

@@ -1,4 +1,4 @@
-"""Choose the reader for a request's body."""
+"""Read a request's body, in whichever format it has."""
 
 import dataclasses
 import functools
@@ -7,15 +7,19 @@ from collections.abc import Callable
 from email.message import Message
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from allocators import InputError
 from allocators._internal import FIELDS, shown
-from allocators._wire import npy
+from allocators._wire import npy, npz
+from allocators._wire.limits import EntryLimit
 from allocators._wire.npy import Bytes
-from service._bodies import form, json_text, npz
-from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
+from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
+from service._bodies import form, json_text
+from service._fields import OPTION_FIELDS, Reading, respelled, unknown
 from service._files import gains, text
 from service._files.csv.csv_text import Text
-from service._files.reading import OPTION_FIELDS, Reading
 from service._types import Fields
 
 _ALIASES = {
@@ -25,12 +29,9 @@ _ALIASES = {
     "text/json": JSON,
 }
 _UNTOLD = (FORM, "text/plain", "application/octet-stream")  # what tools send by default
-_WHOLE_REQUESTS: dict[str, Callable[[Bytes, int], Fields]] = {
-    JSON: json_text.read,
-    NPZ: npz.read,
-    FORM: lambda body, max_gains: form.read(body, FIELDS, max_gains),
-}
 _SECTION = re.compile(r"\[(?!NaN|Infinity|null|true|false)[A-Za-z]")  # an instrument's [Header]
+
+_WIDEST_ENTRY = 1024  # bytes; 256 characters
 
 
 class UnsupportedTypeError(InputError):
@@ -57,7 +58,7 @@ def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> Fields
                 f"The query string {shown(query.decode('latin-1'))} would be ignored: with JSON, "
                 "a form or .npz, put the options in the body."
             )
-        gains.doubt_request(fields)
+        gains.warn_of_request(fields)
         return fields
     if media not in (NPY, CSV):
         raise UnsupportedTypeError(
@@ -95,3 +96,43 @@ def _parsed(content_type: str) -> _ContentType:
         message.get_content_charset(),
         {"present": True, "absent": False}.get(str(message.get_param("header")).lower()),
     )
+
+
+def read_npz(data: Bytes, max_gains: int | None = None) -> Fields:
+    """Return the fields of an .npz, one array each. Sizes are checked before any is unpacked."""
+    archive = npz.Archive(data)
+    fields = _fields_in(tuple(archive.headers().items()), max_gains)
+    return dict(zip(fields, map(_npz_value, fields, archive.arrays().values()), strict=True))
+
+
+@functools.lru_cache(maxsize=64)
+def _fields_in(headers: tuple[tuple[str, npy.Header], ...], max_gains: int | None) -> list[str]:
+    fields, limit = respelled(dict(headers), FIELDS), EntryLimit(max_gains)
+    for name, header in fields.items():
+        if name not in FIELDS:
+            raise unknown("The field", name, FIELDS)
+        if header.dtype.itemsize > _WIDEST_ENTRY:
+            raise InputError(f"{name} holds strings too long to be names. Give names alone.")
+        limit.count(name, header.entries)
+    return list(fields)
+
+
+def _npz_value(name: str, array: NDArray[np.generic]) -> object:
+    """Return text as str, and a lone entry as Python's own, as the other codecs do."""
+    if array.dtype.kind == "S":
+        try:
+            array = array.astype(np.str_)
+        except UnicodeError:
+            raise InputError(f"{name} holds bytes that are not ASCII. Save strings.") from None
+    elif array.dtype.kind == "U":
+        codes = array.ravel("K").view(f"{array.dtype.byteorder}u4")
+        if codes.max(initial=0) > 0x10FFFF:  # NumPy would make a broken str of it
+            raise InputError(f"{name} holds damaged strings. Save it again.")
+    return array if array.ndim else array.item()
+
+
+_WHOLE_REQUESTS: dict[str, Callable[[Bytes, int], Fields]] = {
+    JSON: json_text.read,
+    NPZ: read_npz,
+    FORM: lambda body, max_gains: form.read(body, FIELDS, max_gains),
+}

@@ -2,16 +2,44 @@
 
 import os
 import sys
+from collections import Counter
 from importlib import metadata
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.core import TyperGroup
 
 from allocators import FadepowerError
-from service._cli import allocate, calibrate, container, plot, serve, tables
-from service._cli.flags import telling_doubts
+from allocators._internal import warn
+from service import _processes
+from service._cli import allocate, calibrate, plot, serve, tables
+from service._cli.stderr import printing_warnings
+
+if TYPE_CHECKING:
+    from typer._click import Command, Context
+
+
+class _Root(TyperGroup):
+    def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
+        """Warn of a flag that is repeated, since the parser would drop all but the last."""
+        command: Command = self
+        for word in args:
+            command = getattr(command, "commands", {}).get(word, command)
+        counts = Counter(word.partition("=")[0] for word in args)
+        with printing_warnings():
+            for flag in (
+                flag for each in command.params if not each.multiple for flag in each.opts
+            ):
+                if flag.startswith("--") and counts[flag] > 1:
+                    warn(
+                        f"{flag} is given {counts[flag]} times, and only the last counts. Give it "
+                        "once; a list takes commas."
+                    )
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
+    cls=_Root,
     help="Exact power allocation over block-fading channels, for real constellations.",
     no_args_is_help=True,
     add_completion=False,
@@ -40,13 +68,13 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    context.with_resource(telling_doubts())
+    context.with_resource(printing_warnings())
 
 
 def main() -> None:
     """Run the command. A fault that the user can mend ends in one line, not a traceback."""
     if os.getpid() == 1:
-        container.end_on_sigterm()
+        _processes.end_on_sigterm()
     try:
         sys.exit(app(standalone_mode=False))
     except BrokenPipeError:  # such as `| head`

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,21 +11,15 @@ import numpy as np
 import typer
 
 from allocators import Allocation, InputError
-from allocators._internal import FIELDS, Question, answer
-from allocators._wire.tally import entries
-from service._cli import progress
-from service._cli.flags import (
-    Tables,
-    Variable,
-    field_flags,
-    given,
-    speaking_of_flags,
-    take_source,
-    telling_doubts,
-)
-from service._cli.inputs import files
-from service._cli.output import check_output, write
-from service._files.reading import GAIN_FIELDS, OPTION_FIELDS
+from allocators._internal import FIELDS, Question, answer, replacing
+from allocators._wire.limits import entries
+from allocators._wire.protocol import CSV, JSON, NPY, NPZ
+from service._bodies.reply_body import WRITERS
+from service._cli import files, stderr
+from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._cli.stderr import printing_warnings, speaking_of_flags
+from service._fields import GAIN_FIELDS, OPTION_FIELDS
+from service._files.csv import csv_text
 from service._types import Directory, Fields, Numbers
 
 _MOST_LISTED = 64
@@ -38,10 +32,17 @@ GainsFile = Annotated[
     ),
 ]
 
+_OUTPUTS = {".csv": CSV, ".txt": CSV, ".npy": NPY, ".npz": NPZ, ".json": JSON}
+_GRANTS = ("resources", "mcs", "tbs")
+_FIGURES = (
+    *("mean_power", "mutual_information", "required_information", "effective_snr"),
+    *("bler", "bler_resolved", "outage", "tbs", "code_blocks"),
+)
+
 
 @field_flags(name for name in OPTION_FIELDS if name != "powers")
 def allocate(
-    question: Literal["short-term", "min-power", "long-term", "max-rate"],
+    question: Literal["short-term", "min-power", "long-term", "max-rate", "schedule"],
     file: GainsFile,
     output: Annotated[
         Path | None, typer.Option(help="Powers as .csv, .npy or .mat; the reply as .json or .npz.")
@@ -66,7 +67,7 @@ def evaluate(
     tables: Tables = None,
     **flags: str | None,
 ) -> None:
-    """Judge --powers on the gains in FILE. Each codeword's figures go to standard output as CSV."""
+    """Evaluate --powers on the gains in FILE, and print each codeword's figures as CSV."""
     _ask(Question.EVALUATE, file, output, variable, workers, tables, flags)
 
 
@@ -79,19 +80,20 @@ def _ask(
     tables: Directory,
     flags: dict[str, str | None],
 ) -> None:
-    judging = question is Question.EVALUATE
+    evaluates = question is Question.EVALUATE
     if output is not None:
-        check_output(output, figures=judging)
-    with speaking_of_flags(), telling_doubts() as doubts:
+        _check_output(output, figures=evaluates)
+    with speaking_of_flags(), printing_warnings() as warnings:
         fields = read_request(question, file, variable, flags)
         gains = max((entries(fields[name]) for name in GAIN_FIELDS if name in fields), default=0)
         result = answer(question, fields, tables=tables, workers=workers)
-    write(result, output, doubts, figures=judging)
+    write_result(result, output, warnings, figures=evaluates)
     if result.powers.size > gains:  # as a column of the wrong length would, unasked
         shape = np.shape(result.mean_power)
         print(f"The options make a sweep, with codewords in the shape {shape}.", file=sys.stderr)
     whole_reply = output is not None and output.suffix.lower() in (".json", ".npz")
-    for note in _notes(result, tell_mcs=question is Question.MAX_RATE and not whole_reply):
+    chooses = question in (Question.MAX_RATE, Question.SCHEDULE)
+    for note in _notes(result, tell_mcs=chooses and not whole_reply):
         print(note, file=sys.stderr)
 
 
@@ -103,8 +105,14 @@ def _notes(result: Allocation, *, tell_mcs: bool) -> Iterator[str]:
         yield f"MCS chosen: {_as_flag(np.ravel(result.mcs))}"
     elif tell_mcs:
         counts = zip(*np.unique(result.mcs, return_counts=True), strict=True)
-        tally = ", ".join(f"{mcs} for {count}" for mcs, count in counts)
-        yield f"MCS chosen: {tally} codewords. --output reply.json has that of each."
+        listed = ", ".join(f"{mcs} for {count}" for mcs, count in counts)
+        yield f"MCS chosen: {listed} codewords. --output reply.json has that of each."
+    if tell_mcs and result.resources is not None and result.powers.size:
+        served = np.count_nonzero(result.mean_power)
+        yield (
+            f"{served} of {np.size(result.mean_power)} users are served. A block may be given "
+            "with no power, so take who has which from resources, in --output reply.json."
+        )
     if np.any(result.outage):
         count = f"{np.count_nonzero(result.outage)} of {np.size(result.outage)}"
         yield f"{count} codewords are in outage."
@@ -131,8 +139,49 @@ def read_request(
     fields = given(flags)
     wanted = [k for k, field in FIELDS.items() if question in field.questions and k not in fields]
     source = dataclasses.replace(take_source(file, variable, fields), wanted=wanted)
-    with progress.shown(f"Reading {file.name}") as report:
+    with stderr.progress(f"Reading {file.name}") as report:
         from_file = files.read_fields(source, report)
     for name in fields.keys() & from_file.keys():
         raise InputError(f"{name} is both a flag and a field of the file. Give it once.")
     return fields | from_file
+
+
+def _check_output(path: Path, *, figures: bool = False) -> None:
+    """Refuse, before any work is done, an output that could not be written."""
+    if path.is_dir():
+        raise InputError(f"output {str(path)!r} is a directory. Name a file in it.")
+    if not path.parent.is_dir():
+        raise InputError(f"output {str(path)!r} lies in a folder that does not exist. Create it.")
+    if path.suffix.lower() not in ("", ".mat", *_OUTPUTS):
+        raise InputError(f"output ends in {path.suffix}. Use .csv, .npy, .mat, .npz or .json.")
+    if figures and path.suffix.lower() == ".npy":
+        raise InputError("output ends in .npy, which holds only one array. Use .npz.")
+
+
+def write_result(
+    result: Allocation, path: Path | None, warnings: Sequence[str] = (), *, figures: bool = False
+) -> None:
+    """Write the powers or else the `figures`, or the whole reply to .json and .npz."""
+    chosen = _FIGURES if figures else ("powers", *_GRANTS * (result.resources is not None))
+    arrays = {name: value for name in chosen if (value := getattr(result, name)) is not None}
+    text = _table(arrays) if figures else csv_text.write(result.powers)
+    if path is None or str(path) == "-":
+        sys.stdout.buffer.writelines(text)
+        sys.stdout.buffer.flush()
+        return
+    media = _OUTPUTS.get(path.suffix.lower(), CSV)
+    with replacing(path) as file:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, arrays)  # type: ignore[arg-type]
+        else:
+            file.writelines(text if media == CSV else WRITERS[media](result, warnings))
+
+
+def _table(columns: dict[str, Numbers]) -> Iterator[bytes]:
+    """Yield a header, and a row for each codeword. True and false are 1 and 0."""
+    yield ",".join(columns).encode() + b"\n"
+    flat = (np.ravel(column * 1).tolist() for column in np.broadcast_arrays(*columns.values()))
+    for row in zip(*flat, strict=True):
+        yield ",".join(map(repr, row)).encode() + b"\n"

@@ -1,22 +1,25 @@
-"""Flags that several commands share. They are the request fields, read like a form's."""
+"""Flags that several commands share. They are the request fields, as text or from files."""
 
-import contextlib
 import inspect
+import os
 import re
-import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, TypeVar
 
+import numpy as np
 import typer
 
 from allocators import InputError
-from allocators._internal import FIELDS, Doubts
+from allocators._internal import FIELDS, PACKED, Kind, names, shown
 from service._bodies import form
-from service._cli.inputs import option_files
-from service._cli.inputs.files import Source
-from service._files.reading import FILE_FIELDS, Reading
-from service._types import Fields
+from service._cli import files
+from service._cli.files import Source
+from service._fields import ALL_FIELDS, Reading, folded
+from service._files.csv import columns, syntax
+from service._files.csv.csv_text import Advice, Table, Text
+from service._files.variables import Named
+from service._types import Fields, Numbers
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -30,8 +33,14 @@ Variable = Annotated[
         help="Which variable of a .mat, .npz or HDF5 file (a.b in a struct), or which sheet."
     ),
 ]
-_KNOWN = FIELDS | FILE_FIELDS
-_ADVISED = re.compile(r"\b([a-z_]+)=(-?\w+(?:[.,:]\w+)*)")
+
+_FILE_NAME = re.compile(
+    r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|h5|hdf5?|json|xlsx|gz)", re.IGNORECASE
+)
+_WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx|h5|hdf5?)):(.+)", re.IGNORECASE)
+_ADVICE = Advice("Give every entry a value.", "Keep only the values, under a header if you like.")
+_NAMES_HEADER = re.compile(r"constellation|modulation|^name$", re.IGNORECASE)
+_TRUTHS = re.compile(r"(?<![\w.])(?:(true)|false)(?![\w.])", re.IGNORECASE)
 
 
 def field_flags(names: Iterable[str]) -> Callable[[F], F]:
@@ -45,7 +54,7 @@ def field_flags(names: Iterable[str]) -> Callable[[F], F]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=typer.Option(
-                    None, help=_KNOWN[name].meaning, metavar=_KNOWN[name].kind.name
+                    None, help=ALL_FIELDS[name].meaning, metavar=ALL_FIELDS[name].kind.name
                 ),
                 annotation=str | None,
             )
@@ -61,9 +70,9 @@ def field_flags(names: Iterable[str]) -> Callable[[F], F]:
 def given(flags: dict[str, str | None]) -> Fields:
     """Return the field flags that were given, each with its field's type or read from its file."""
     texts = {name: value for name, value in flags.items() if value is not None}
-    sources = {k: source for k, v in texts.items() if (source := option_files.source_of(k, v))}
+    sources = {k: source for k, v in texts.items() if (source := _file_named(k, v))}
     pairs = ((k, v.encode(errors="replace")) for k, v in texts.items() if k not in sources)
-    return form.convert(pairs, _KNOWN) | {k: option_files.read(k, v) for k, v in sources.items()}
+    return form.convert(pairs, ALL_FIELDS) | {k: _read_option(k, v) for k, v in sources.items()}
 
 
 def take_source(path: Path, variable: str | None, fields: Fields) -> Source:
@@ -71,30 +80,85 @@ def take_source(path: Path, variable: str | None, fields: Fields) -> Source:
     return Source(path, variable, Reading.taken_from(fields))
 
 
-@contextlib.contextmanager
-def speaking_of_flags() -> Iterator[None]:
-    """Show, in a refusal that advises `name=value`, how the command line spells that."""
+def _file_named(name: str, value: str) -> files.Source | None:
+    """Return the file that a flag's value names: `@path`, or a bare path that is no value."""
+    field = FIELDS.get(name)
+    if field is None or field.per not in PACKED:
+        return None
+    path, variable = value.removeprefix("@"), None
+    if match := _WITH_VARIABLE.fullmatch(path):
+        path, variable = match.groups()
+    number = field.kind is not Kind.NAME
+    exists = number and syntax.number(path) is None and os.path.exists(path)  # noqa: PTH110
+    if value.startswith("@") or _FILE_NAME.fullmatch(path) or exists:
+        return files.Source(Path(path), variable)
+    return None
+
+
+def _read_option(name: str, source: files.Source) -> object:
+    """Return the option's value. One row is a flat list, and one column is a value for each row."""
     try:
-        yield
+        return _option_in(name, source)
     except InputError as error:
-        if not (hint := _spelling_in(str(error))):
-            raise
-        raise InputError(f"{error}{hint}") from None
+        advice = str(error).replace("with --variable", f"after a colon, as in {source.path}:NAME")
+        raise InputError(f"{source.path}, given for {name}: {advice}") from None
 
 
-@contextlib.contextmanager
-def telling_doubts() -> Iterator[list[str]]:
-    """Collect warnings, and print them on standard error, before any refusal that follows."""
-    with Doubts() as doubts:
-        try:
-            yield doubts
-        finally:
-            for doubt in doubts:
-                print(f"fadepower: warning: {doubt}{_spelling_in(doubt)}", file=sys.stderr)
+def _option_in(name: str, source: files.Source) -> object:
+    named = FIELDS[name].kind is Kind.NAME
+    found = files.content(source, kinds="U" if named else "biuf")
+    if isinstance(found, dict):
+        if name in found:  # such as the powers of a saved reply
+            return found[name]
+        raise InputError("It holds a request's fields, but must hold one array.")
+    if isinstance(found, Named):
+        _refuse_decibels(name, [found.name])
+        values = found.values
+        # Only MATLAB has no flat arrays; NumPy's shapes are meant as they are.
+        if not source.path.name.lower().endswith((".mat", ".mat.gz")):
+            return values
+    else:
+        values = _names(found) if named else _numbers(name, found)
+    return values[0] if values.ndim == 2 and len(values) == 1 else values
 
 
-def _spelling_in(advice: str) -> str:
-    for found in _ADVISED.finditer(advice):
-        if found[1] in _KNOWN:
-            return f" Here, {found[0]} is written --{found[1].replace('_', '-')} {found[2]}."
-    return ""
+def _numbers(name: str, text: Text) -> Numbers:
+    if FIELDS[name].booleans:
+        text = text._replace(
+            lines=(_TRUTHS.sub(lambda m: "1" if m[1] else "0", line) for line in text.lines)
+        )
+    table = Table(text, header=False)  # a first row of 0, 1, 2 is values, such as MCS indices
+    header = table.heading.names
+    own = [i for i, label in enumerate(header) if folded(names.words(label)) == folded(name)]
+    kept = own or list(range(table.heading.indexed, table.width))
+    labels = [header[i] for i in kept] if table.heading.sure else []
+    if len(set(names.natures(labels))) > 1:
+        raise InputError(
+            f"Its columns differ in kind: {columns.listed(labels)}. Keep only the values, or head "
+            f"their column {name}."
+        )
+    _refuse_decibels(name, labels or table.heading.notes)
+    return table.numbers(kept, _ADVICE).values
+
+
+def _names(text: Text) -> Numbers:
+    lines = [line for line in text.lines if line.strip() and not syntax.is_comment(line)]
+    separator = text.separator or syntax.separator_of(lines[-1:])
+    rows = [
+        [cell.strip() for cell in row] for line in lines if (row := syntax.split(line, separator))
+    ]
+    if rows and all(map(_NAMES_HEADER.search, rows[0])):
+        del rows[0]
+    if len(set(map(len, rows))) != 1:
+        raise InputError("It must hold names, with as many in every row.")
+    return np.array(rows)
+
+
+def _refuse_decibels(name: str, texts: list[str]) -> None:
+    spoken = next((text for text in texts if names.unit_in(text) == "db"), None)
+    if spoken and not name.endswith("_db"):
+        other = f"Give it for {name}_db instead" if f"{name}_db" in FIELDS else "Save linear values"
+        raise InputError(
+            f"{shown(spoken)} speaks of dB, but {name} is linear. {other}, or reword that if the "
+            "values are linear."
+        )

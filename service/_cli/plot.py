@@ -11,8 +11,9 @@ import allocators
 from allocators import FadepowerError, InputError
 from allocators._internal import TABLE_FIELDS, Question, answer, take_gains
 from service._cli.allocate import GainsFile, read_request
-from service._cli.flags import Tables, Variable, field_flags, given, speaking_of_flags
-from service._files.reading import OPTION_FIELDS
+from service._cli.flags import Tables, Variable, field_flags, given
+from service._cli.stderr import speaking_of_flags
+from service._fields import OPTION_FIELDS
 
 app = typer.Typer(help="Draw figures (needs the extra `plot`).", no_args_is_help=True)
 
@@ -34,7 +35,7 @@ def allocation(
 ) -> None:
     """Draw one codeword's gains and powers."""
     _check(output.suffix[1:])
-    from service._plots import figures
+    from service._cli import figures
 
     with speaking_of_flags():
         fields = read_request(question, file, variable, flags)
@@ -64,7 +65,7 @@ def information(
 ) -> None:
     """Draw I_X and the MMSE against SNR."""
     _check(output.suffix[1:])
-    from service._plots import figures
+    from service._cli import figures
 
     names = ",".join(constellation or ["bpsk,qpsk,16qam,64qam,256qam,gaussian"]).split(",")
     found = [allocators.constellation(name, tables=tables) for name in names]
@@ -81,7 +82,7 @@ def outage(
 ) -> None:
     """Draw short- and long-term outage from calibrated tables; B = 4 and R = 1 unless given."""
     _check(output.suffix[1:])
-    from service._plots import figures
+    from service._cli import figures
 
     fields = {"blocks": 4, "rate": 1, "tables": tables} | given(flags)
     names = ",".join(scheme or ["optimal"]).split(",")
@@ -97,10 +98,10 @@ def paper(
 ) -> None:
     """Redraw the four figures of arXiv:0705.0252."""
     _check(image_format)
-    from service._plots import figures, paper
+    from service._cli import figures
 
     output.mkdir(parents=True, exist_ok=True)
-    for name, figure in paper.figures(tables):
+    for name, figure in figures.paper(tables):
         path = output / f"figure-{name}.{image_format}"
         figures.save(figure, path)
         print(f"Wrote {path}")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from service._api import server
 from service._cli.flags import Tables
 
 
@@ -22,7 +23,6 @@ def serve(
 ) -> None:
     """Run the HTTP service. Every setting also comes from FADEPOWER_* in the environment."""
     from service import _settings
-    from service._api import server
 
     settings = _settings.load(
         host=host,

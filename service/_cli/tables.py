@@ -10,11 +10,12 @@ import typer
 import allocators
 from allocators import InputError
 from allocators._internal import TABULATED, table_problems, title, user_directory
-from service._cli import progress
-from service._cli.flags import Tables, Variable, telling_doubts
-from service._cli.inputs import curves as curve_files
-from service._cli.inputs import points as point_files
-from service._files.spelling import folded
+from service._cli import point_files, stderr
+from service._cli.curves import choice
+from service._cli.curves import points as curve_points
+from service._cli.flags import Tables, Variable
+from service._cli.stderr import printing_warnings
+from service._fields import folded
 from service._types import Directory
 
 app = typer.Typer(help="List tables, and build constellations and codes.", no_args_is_help=True)
@@ -51,8 +52,27 @@ def build(
         Path | None, typer.Option(help="A file with one probability for each point.")
     ] = None,
     curves: Annotated[
-        Path | None,
-        typer.Option(help="One measured point a row: mcs, constellation, code_rate, snr_db, bler."),
+        list[Path] | None,
+        typer.Option(
+            help=(
+                "Measured points: mcs, constellation, code_rate, snr_db and bler. Repeat it to "
+                "join files."
+            )
+        ),
+    ] = None,
+    use: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=COLUMN", help="The column of a field, by name or number."),
+    ] = None,
+    values: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="FIELD=VALUE", help="A field that the curves lack."),
+    ] = None,
+    mcs_table: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=4, help="The NR table that gives each mcs its constellation and code rate."
+        ),
     ] = None,
     variable: Variable = None,
     tables: Tables = None,
@@ -62,8 +82,9 @@ def build(
         raise InputError("--probabilities goes with --points. Give that too.")
     if points and curves:
         raise InputError("--points and --curves each build a table. Give one at a time.")
-    source = points or curves
-    if source is None:
+    if (use or values or mcs_table) and not curves:
+        raise InputError("--use, --set and --mcs-table go with --curves. Give that too.")
+    if not (points or curves):
         if variable:
             raise InputError("--variable goes with --points or --curves. Give that too.")
         _built_in([name] if name else TABULATED, tables)
@@ -71,14 +92,15 @@ def build(
         flag = "--points" if points else "--curves"
         raise InputError(f"{flag} needs --name, the name that requests will use.")
     elif points:
-        _constellation(name, source, probabilities, variable, tables)
-    else:
-        _code(name, source, variable, tables)
+        _constellation(name, points, probabilities, variable, tables)
+    elif curves:
+        told = choice.told_of(len(curves), use or (), values or (), mcs_table)
+        _code(name, curves, told, variable, tables)
 
 
 def _built_in(names: Iterable[str], tables: Directory) -> None:
     for name in names:
-        with progress.shown(f"Building {name}") as report:
+        with stderr.progress(f"Building {name}") as report:
             built = allocators.build_constellation(name, tables=tables, progress=report)
         print(f"Wrote {built.path}", flush=True)
 
@@ -88,7 +110,7 @@ def _constellation(
 ) -> None:
     labelled = folded(name).endswith("bicm")
     plane, weights, labels = point_files.read(path, probabilities, variable, labelled=labelled)
-    with progress.shown(f"Building {name}") as report:
+    with stderr.progress(f"Building {name}") as report:
         built = allocators.build_constellation(
             name, plane, probabilities=weights, labels=labels, tables=tables, progress=report
         )
@@ -101,10 +123,13 @@ def _constellation(
     print(f"Wrote {built.path}")
 
 
-def _code(name: str, path: Path, variable: str | None, tables: Directory) -> None:
-    with telling_doubts() as told:
-        columns = curve_files.read(path, variable)._asdict()
-        built = allocators.build_code(name, **columns, tables=tables)
+def _code(
+    name: str, paths: list[Path], told: list[choice.Told], variable: str | None, tables: Directory
+) -> None:
+    with printing_warnings() as warnings:
+        found, taken = curve_points.read(paths, told, variable, tables)
+        print(*taken, sep="\n", flush=True)
+        built = allocators.build_code(name, **found._asdict(), tables=tables)
     print(f"{built.code.name}: {_count(built.code)}")
     for mcs in built.code.mcs:
         ends = (f"{mcs.bler[end]:.3g} at {mcs.snr_db[end]:g} dB" for end in (0, -1))
@@ -113,7 +138,9 @@ def _code(name: str, path: Path, variable: str | None, tables: Directory) -> Non
             + " to ".join(dict.fromkeys(ends))
         )
     print(
-        *(change for change in built.changes if change not in told), f"Wrote {built.path}", sep="\n"
+        *(change for change in built.changes if change not in warnings),
+        f"Wrote {built.path}",
+        sep="\n",
     )
 
 

@@ -1,18 +1,17 @@
-"""Turn the numbers of a file into a request's gains, asking wherever the file leaves a doubt."""
+"""Turn the numbers of a file into a request's gains, asking wherever the file is ambiguous."""
 
 import dataclasses
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import shown, warn
-from service._files import names, scales
-from service._files.csv import arrangement, columns, touchstone
+from allocators._internal import Role, names, shown, warn
+from service._fields import Reading, folded, unknown
+from service._files import arrangement
+from service._files.csv import columns
 from service._files.csv.csv_text import Advice, Grid, Table, Text
-from service._files.names import Role
-from service._files.reading import Reading
-from service._files.spelling import folded, unknown
 from service._types import Fields, Numbers
 
 _UNITS = ("linear", "db", "amplitude")
@@ -29,30 +28,34 @@ _MOST_LABELS = 8  # the columns are of one kind by now, so a few speak for all
 _VALUED = re.compile(r"[:=] *[-+]?\d|\b0\b|r(?: of)? [-+]?\d", re.IGNORECASE)
 
 
-def from_array(values: Numbers, reading: Reading, name: str = "") -> Fields:
-    """Return the gains of a binary file or of JSON; `name` is that of their variable."""
+def from_array(
+    values: Numbers, reading: Reading, name: str = "", axes: Sequence[str] = ()
+) -> Fields:
+    """Return the gains of a binary file or of JSON, whose variable and axes may have names."""
     if reading.columns is not None and values.ndim == 2:
         values = values[:, columns.chosen(reading.columns, [], values.shape[1])]
         dataclasses.replace(reading, columns=None).refuse_table_options()
     else:
         reading.refuse_table_options()
         if "blocks" not in reading.request:
-            scales.doubt_in_array(values, "The array", can_choose=True)
+            arrangement.warn_of_array(values, "The array", can_choose=True)
+    if reading.request.keys().isdisjoint(("axis", "blocks")):
+        names.warn_of_axes(axes)
     return _in_unit(values, _unit(values, reading.unit, [name] if name else [], []))
 
 
-def doubt_request(fields: Fields) -> None:
+def warn_of_request(fields: Fields) -> None:
     """Warn if the gains of a whole request seem to hold their frequencies too."""
     if "blocks" not in fields:
         name = "gamma" if "gamma" in fields else "gamma_db"
-        scales.doubt_in_array(fields.get(name), name, can_choose=False)
+        arrangement.warn_of_array(fields.get(name), name, can_choose=False)
 
 
 def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fields:
     """Return the gains of a CSV file or a sheet."""
     table = Table(text, reading.header)
     heading = table.heading
-    header = touchstone.column_names(table, reading)
+    header = arrangement.touchstone_columns(table, reading)
     notes = [] if header else heading.notes
     sure = bool(header) or heading.sure
     header = header or heading.names
@@ -113,16 +116,16 @@ def _refuse_unnamed_scales(
     # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
     counted = reading.header is False and np.array_equal(first, np.arange(table.width))
     if reading.header is None and not heading.names:
-        scales.refuse_scale_above(grid)
+        arrangement.refuse_scale_above(grid)
     if reading.index is False or counted:
         return
     if grid.columns[0] == 0:
         short_header = len(heading.unmatched) >= max(table.width - 1, 2)
-        scales.refuse_counting(grid, named=bool(heading.names) or short_header)
+        arrangement.refuse_counting(grid, named=bool(heading.names) or short_header)
     if not (natures and all(natures[i].family or natures[i].quantity for i in grid.columns)):
-        scales.refuse_scales(grid)
+        arrangement.refuse_scales(grid)
         if grid.columns[0] == 0:
-            scales.doubt_counting(grid)
+            arrangement.warn_of_counting(grid)
 
 
 def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:

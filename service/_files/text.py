@@ -36,6 +36,10 @@ def decoded(data: Bytes, encoding: str, progress: Progress | None = None) -> Ite
             progress(min(start + SLICE, len(data)), len(data))
 
 
+def whole(data: Bytes) -> str:
+    return "".join(decoded(data, encoding_of(data)))
+
+
 def lines(data: Bytes, encoding: str, progress: Progress | None = None) -> Iterator[str]:
     pending: list[str] = []
     for piece in decoded(data, encoding, progress):

@@ -1,12 +1,15 @@
 """Unpack files within a limit on what they grow to, and load the libraries that read some."""
 
+import contextlib
 import gzip
 import importlib
 import io
 import zlib
+from collections.abc import Iterator
 from types import ModuleType
 
 from allocators import FadepowerError, InputError
+from allocators._internal import shown
 
 GZIP = b"\x1f\x8b"
 ALWAYS_ALLOWED = 256 << 20  # bytes
@@ -57,3 +60,14 @@ def library(name: str, purpose: str, otherwise: str) -> ModuleType:
             f"{purpose} needs {name}. Install the extra `files`: pip install '.[files]'. Or "
             f"{otherwise}."
         ) from None
+
+
+@contextlib.contextmanager
+def refusing_damage(subject: str, remedy: str = "Save it again") -> Iterator[None]:
+    """Turn the errors of a library that reads files, which are of many kinds, into a refusal."""
+    try:
+        yield
+    except (FadepowerError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{subject} is damaged: {shown(str(error))}. {remedy}.") from None

@@ -1,16 +1,41 @@
-"""Choose one variable of a .mat, .npz or HDF5 file, never by a guess."""
+"""Read one variable of an HDF5 file or a MATLAB file of version 5 to 7.3, never by a guess.
 
+Both MATLAB formats become one tree: a struct is a dict, a cell or struct array is a list, data is a
+`Variable`, and text is None unless it is asked for.
+"""
+
+import contextlib
+import io
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+import struct
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import shown, warn
-from service._files import names
-from service._files.names import Role
+from allocators._internal import Role, names, shown, warn
+from service._files import unpacking
+from service._files.unpacking import Allowance
 from service._types import Numbers
 
+if TYPE_CHECKING:
+    from h5py import Dataset, File, Group
+
+Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
+
+HDF5_MAGIC = b"\x89HDF"
+IN_OCTAVES_FORMAT = "The file is in Octave's format. Save it with `save -v7`."
 _MOST_LISTED = 12
+_DEFAULT_FILL = 15 * 2.0**119  # netCDF's, for floats that were never written
+_HEADER, _COMPRESSED = 128, 15
+_VERSION_73 = (b"\0\2IM", b"\2\0MI")  # the header ends so, whatever its text says
+_NUMBERS = ("double", "single", "int", "uint")
+_TEXTS = ("char", "string", "function_handle", "datetime", "canonical empty")
 
 
 class Named(NamedTuple):
@@ -18,6 +43,7 @@ class Named(NamedTuple):
 
     values: Numbers
     name: str = ""
+    axes: tuple[str, ...] = ()  # their names, if the file has them
 
 
 class Variable(NamedTuple):
@@ -27,6 +53,7 @@ class Variable(NamedTuple):
     load: Callable[[], Numbers]
     nested: bool = False  # whether it lies in a struct or a cell array
     unit: str = ""  # as the file states it
+    axes: tuple[str, ...] = ()
 
 
 def choose(variables: Mapping[str, Variable], wanted: str | None) -> Named:
@@ -53,7 +80,7 @@ def choose(variables: Mapping[str, Variable], wanted: str | None) -> Named:
                 f"them as one variable: {parts[0]} + 1j * {parts[1]}."
             )
     found, last = variables[name], name.rpartition(".")[2]
-    return Named(found.load(), f"{last} ({found.unit})" if found.unit else last)
+    return Named(found.load(), f"{last} ({found.unit})" if found.unit else last, found.axes)
 
 
 def _only(variables: Mapping[str, Variable]) -> str:
@@ -78,3 +105,249 @@ def _only(variables: Mapping[str, Variable]) -> str:
 
 def _size(variable: Variable) -> float:
     return math.inf if variable.shape is None else math.prod(variable.shape)
+
+
+# Plain HDF5, as h5py and C libraries write it.
+
+
+def read_hdf5(data: bytes, variable: str | None, allowance: Allowance, kinds: str) -> Named:
+    """Return the dataset at `variable`, such as `run/h`, or the only one of NumPy's `kinds`."""
+    h5py = unpacking.library("h5py", "An HDF5 file", "save the array as .npy")
+    found: dict[str, Variable] = {}
+
+    def note(path: str, node: "Group | Dataset") -> None:
+        if "OCTAVE_NEW_FORMAT" in node.attrs:  # whose axes are in reverse
+            raise InputError(IN_OCTAVES_FORMAT)
+        if _is_data(node) and ("c" if _parts(node) else node.dtype.kind) in kinds:
+            reader = partial(_load_dataset, node, allowance)
+            axes = tuple(axis.label or "".join(s.name for s in axis.values()) for axis in node.dims)
+            found[path.replace("/", ".")] = Variable(node.shape, reader, False, _unit(node), axes)
+
+    with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(data)) as file:
+        file.visititems(note)  # which follows no link to elsewhere
+        return choose(found, variable and variable.strip("/").replace("/", "."))
+
+
+def read_whole_hdf5(data: bytes, allowance: Allowance) -> object:
+    """Return each group as a dict of its attributes, datasets and groups. A name has its unit."""
+    h5py = unpacking.library("h5py", "An HDF5 file", "save it as CSV")
+    tree: dict[str, object] = {}
+    groups = {"": tree}
+
+    def note(path: str, node: "Group | Dataset") -> None:
+        parent, _, name = path.rpartition("/")
+        if isinstance(node, h5py.Group):
+            groups[parent][name] = groups[path] = dict(node.attrs)
+        elif _is_data(node):
+            values: NDArray[np.void] = np.asarray(_load_dataset(node, allowance))
+            values = values.astype(bytes) if values.dtype.kind == "O" else values
+            members = {member: values[member] for member in values.dtype.names or ()}
+            groups[parent][f"{name} ({_unit(node)})" if _unit(node) else name] = members or values
+
+    with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(data)) as file:
+        tree.update(file.attrs)
+        file.visititems(note)
+    return tree
+
+
+def _is_data(node: "Group | Dataset") -> bool:
+    is_a_dimension = "not a netCDF variable" in str(node.attrs.get("NAME"))
+    return getattr(node, "shape", None) is not None and not is_a_dimension
+
+
+def _unit(dataset: "Dataset") -> str:
+    unit = next((dataset.attrs[k] for k in dataset.attrs if k.lower() in ("unit", "units")), "")
+    return unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+
+
+def _load_dataset(dataset: "Dataset", allowance: Allowance) -> Numbers:
+    if dataset.external or dataset.is_virtual:
+        raise ValueError("its data is in another file")
+    allowance.spend(dataset.nbytes)
+    values, parts = np.asarray(dataset[()]), _parts(dataset)
+    if parts:
+        return np.asarray(values[parts[0]] + 1j * values[parts[1]])
+    return _unpacked(values, dataset.attrs) if values.dtype.kind in "iuf" else values
+
+
+def _unpacked(values: Numbers, attributes: Mapping[str, Numbers]) -> Numbers:
+    """Follow netCDF's conventions for missing and for scaled numbers."""
+    marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
+    if "DIMENSION_LIST" in attributes:
+        marks.append(np.array(_DEFAULT_FILL))
+    missing = np.isin(values, np.hstack([[], *marks]))
+    if values.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower():
+        values = values.view(values.dtype.str.replace("i", "u"))
+    if missing.any() or "scale_factor" in attributes or "add_offset" in attributes:
+        factor, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        return np.where(
+            missing, np.nan, values * np.float64(np.ravel(factor)[0]) + np.ravel(offset)[0]
+        )
+    return values
+
+
+def _parts(dataset: "Dataset") -> list[str]:
+    """Return the members that are the real and imaginary parts, if the type has just those."""
+    members = list(dataset.dtype.names or ())
+    return [members[i] for pair in names.pairs(members) for i in pair] if len(members) == 2 else []
+
+
+# MATLAB, inside structs and cells too.
+
+
+def is_mat(data: bytes) -> bool:
+    return data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI")
+
+
+def read_mat(data: bytes, variable: str | None, allowance: Allowance, kinds: str = "iufc") -> Named:
+    """Return the array at `variable`, such as `a.b`, if its type is one of NumPy's `kinds`."""
+    with _opened_mat(data, allowance, kinds) as tree:
+        return _chosen_leaf(tree, variable)
+
+
+def read_whole_mat(data: bytes, allowance: Allowance) -> object:
+    """Return all numbers and text, as arrays in dicts and lists."""
+
+    def loaded(tree: Tree) -> object:
+        if isinstance(tree, dict):
+            return {name: loaded(branch) for name, branch in tree.items()}
+        if isinstance(tree, list):
+            return list(map(loaded, tree))
+        return None if tree is None or tree.shape is None else tree.load()
+
+    with _opened_mat(data, allowance, "iufcU") as tree:
+        return loaded(tree)
+
+
+@contextlib.contextmanager
+def _opened_mat(data: bytes, allowance: Allowance, kinds: str) -> Iterator[Tree]:
+    with unpacking.refusing_damage("The .mat", "Save it again with `save -v7`"):
+        if data[124:_HEADER] not in _VERSION_73:
+            yield _Version5(kinds).tree(data, allowance)
+            return
+        h5py = unpacking.library("h5py", "A .mat of version 7.3", "save it with `save -v7`")
+        with h5py.File(io.BytesIO(data)) as file:
+            yield _Version73(file, allowance, kinds).tree(file)
+
+
+def _chosen_leaf(tree: Tree, variable: str | None) -> Named:
+    found = dict(_leaves(tree, ""))
+    inside = [name for name in found if name.startswith(f"{variable}.")]
+    if inside:  # a struct stands for its one array
+        return choose({name: found[name] for name in inside}, None)
+    return choose(found, variable)
+
+
+def _leaves(tree: Tree, path: str) -> Iterator[tuple[str, Variable]]:
+    if isinstance(tree, Variable):
+        yield path, tree._replace(nested="." in path)
+    elif isinstance(tree, dict):
+        for name, branch in tree.items():
+            yield from _leaves(branch, f"{path}.{name}" if path else name)
+    elif tree is not None:
+        gathered = defaultdict(list)
+        for branch in tree:
+            for name, leaf in _leaves(branch, path):
+                gathered[name].append(leaf)
+        for name, leaves in gathered.items():
+            yield name, _stacked(name, leaves, len(tree))._replace(nested=True)
+
+
+def _stacked(name: str, leaves: list[Variable], count: int) -> Variable:
+    """Return the elements of a cell or struct array as one array, each vector being a row."""
+
+    def load() -> Numbers:
+        arrays = [leaf.load() for leaf in leaves]
+        arrays = [a.ravel() if a.size == max(a.shape, default=1) else a for a in arrays]
+        if len(arrays) < count or len({a.shape for a in arrays}) > 1:
+            raise InputError(
+                f"The elements of {shown(name)} differ in size. Save one matrix with a codeword in "
+                "each row; fill short rows with NaN, and give those blocks resources of 0."
+            )
+        return np.stack(arrays)
+
+    shape = leaves[0].shape
+    return leaves[0] if count == 1 else Variable(None if shape is None else (count, *shape), load)
+
+
+def _unreadable() -> Numbers:
+    raise InputError(
+        "The variable is an object, such as a table, or is sparse. Save it as a full numeric "
+        "array, as table2array or full gives."
+    )
+
+
+class _Version5:
+    def __init__(self, kinds: str) -> None:
+        self._kinds = kinds
+
+    def tree(self, data: bytes, allowance: Allowance) -> Tree:
+        from scipy.io import loadmat
+
+        order, position = "<" if data[126:_HEADER] == b"IM" else ">", _HEADER
+        while position + 8 <= len(data):  # SciPy would unpack whatever it is given
+            kind, size = struct.unpack_from(f"{order}II", data, position)
+            start, position = position + 8, position + 8 + size
+            if kind == _COMPRESSED:
+                unpacking.measure_zlib(memoryview(data)[start:position], allowance)
+        if position > len(data):
+            raise EOFError("it is cut short")
+        with warnings.catch_warnings(action="ignore"):
+            # Only mat_dtype tells a logical array from uint8, and it drops imaginary parts.
+            stream = cast(str, io.BytesIO(data))  # SciPy takes streams, though its stubs do not
+            typed, held = (loadmat(stream, mat_dtype=exact) for exact in (True, False))
+        return {k: self._branch(v, typed[k]) for k, v in held.items() if not k.startswith("__")}
+
+    def _branch(self, value: object, typed: np.ndarray) -> Tree:
+        if type(value) is not np.ndarray:
+            return None if _is_text_object(value) else Variable(None, _unreadable)
+        if value.dtype.names or value.dtype.kind == "O":
+            pairs = zip(value.ravel("F"), typed.ravel("F"), strict=True)
+            if not value.dtype.names:
+                return [self._branch(*pair) for pair in pairs]
+            return [{k: self._branch(a[k], b[k]) for k in value.dtype.names} for a, b in pairs]
+        if typed.dtype.kind not in self._kinds or not value.size:
+            return None
+        array = typed if typed.dtype.kind == "b" else value
+        return Variable(array.shape, lambda: array)
+
+
+def _is_text_object(value: object) -> bool:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+    if isinstance(value, MatlabOpaque):  # its name, its type system and its class
+        held = [t.decode() if isinstance(t, bytes) else t for t in value.item(0)[:3]]
+        return any(isinstance(text, str) and text in _TEXTS for text in held)
+    return value is None or isinstance(value, MatlabFunction)
+
+
+class _Version73:
+    """An HDF5 file, whose axes are MATLAB's in reverse. Arrays are read only once chosen."""
+
+    def __init__(self, file: "File", allowance: Allowance, kinds: str) -> None:
+        self._file, self._allowance = file, allowance
+        self._classes = (*_NUMBERS, "logical") if "b" in kinds else _NUMBERS
+        self._texts = "U" in kinds
+
+    def tree(self, node: "Group | Dataset") -> Tree:
+        kind = node.attrs.get("MATLAB_class", "")
+        kind = kind.decode() if isinstance(kind, bytes) else kind
+        if hasattr(node, "keys"):
+            if kind in ("", "struct"):
+                # A link to elsewhere would read another file.
+                held = (k for k in node if type(node.get(k, getlink=True)).__name__ == "HardLink")
+                return {k: self.tree(node[k]) for k in held if not k.startswith("#")}
+        elif node.attrs.get("MATLAB_empty"):
+            return None
+        elif node.dtype.kind == "O":  # a cell array, or one field of a struct array
+            return [self.tree(self._file[reference]) for reference in self._load(node).ravel("F")]
+        elif kind.startswith(self._classes):
+            return Variable(node.shape[::-1], lambda: self._load(node, kind == "logical"))
+        elif kind == "char" and self._texts:
+            rows = np.array([row.tobytes().decode("utf-16-le") for row in self._load(node)])
+            return Variable(rows.shape, lambda: rows)
+        return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)
+
+    def _load(self, node: "Dataset", logical: bool = False) -> Numbers:
+        values = _load_dataset(node, self._allowance).T
+        return values.astype(bool) if logical else values

@@ -3,19 +3,20 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from allocators import FadepowerError, InputError
-from allocators._internal import shown, warn
+from allocators import InputError
+from allocators._internal import warn
 from service._files import unpacking
 from service._files.csv import columns
 from service._files.csv.csv_text import Text
-from service._files.csv.notation import UNCALCULATED
+from service._files.csv.syntax import UNCALCULATED
 from service._files.unpacking import Allowance
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
+    from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 MEMBER = "xl/workbook.xml"
@@ -24,22 +25,22 @@ _STALE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _STALE_ZERO = "\0"
 
 
-def read(data: bytes, index: bytes, sheet: str | None, allowance: Allowance) -> Text:
+def read(
+    data: bytes, index: bytes, sheet: str | None, allowance: Allowance, shows_percent: bool
+) -> Text:
     """Return the sheet of that name, or the only one that has cells. `index` is `MEMBER`."""
     openpyxl = unpacking.library("openpyxl", "An .xlsx file", "save the sheet as CSV")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it skips
-            formulas, results = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-                for computed in (False, True)
-            )
-            title = _chosen(formulas, sheet)
-            stale = _STALE.search(index) is not None
-            lines = _lines(formulas[title], results[title], stale, allowance)
-    except (FadepowerError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl raises errors of many kinds
-        raise InputError(f"The .xlsx is damaged: {shown(str(error))}. Save it again.") from None
+    # It warns of styles and extensions that it skips.
+    with unpacking.refusing_damage("The .xlsx"), warnings.catch_warnings(action="ignore"):
+        formulas, results = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+            for computed in (False, True)
+        )
+        title = _chosen(formulas, sheet)
+        stale = _STALE.search(index) is not None
+        lines = _lines(formulas[title], results[title], stale, allowance)
+        if shows_percent:
+            lines = list(map(_with_percent, lines, results[title].iter_rows()))
     filled = [line for line in lines if line.strip("\t")]
     margin = min((len(line) - len(line.lstrip("\t")) for line in filled), default=0)
     # A row without cells is no blank line: between others it is a lost codeword.
@@ -86,12 +87,22 @@ def _lines(formulas: "Sheet", results: "Sheet", stale: bool, allowance: Allowanc
         width = max(width, len(texts))
         lines.append("\t".join(texts) + "\t" * (width - len(texts)) if texts else "")
         allowance.spend(len(lines[-1]) + 1)
-    if calculated and (doubtful := [n for n, line in enumerate(lines, 1) if _STALE_ZERO in line]):
+    if calculated and (zeros := [n for n, line in enumerate(lines, 1) if _STALE_ZERO in line]):
         warn(
-            f"Row {doubtful[0]} has a formula that was read as 0, but may never have been "
+            f"Row {zeros[0]} has a formula that was read as 0, but may never have been "
             "calculated. Recalculate the workbook in a spreadsheet program, and save it again."
         )
     return [line.replace(_STALE_ZERO, "0" if calculated else UNCALCULATED) for line in lines]
+
+
+def _with_percent(line: str, cells: "Iterable[ReadOnlyCell]") -> str:
+    """A format multiplies by 100 for its own %, but not for one that it merely quotes."""
+    texts = line.split("\t")
+    for place, cell in enumerate(cells):
+        if isinstance(cell.value, int | float) and "%" in cell.number_format:
+            factor = 100 if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format) else 1
+            texts[place] = f"{cell.value * factor:.15g}%"
+    return "\t".join(texts)
 
 
 def _is_formula(cell: object) -> bool:

@@ -22,7 +22,7 @@ import pytest
 import allocators
 from allocators import InputError
 from benchmarks.servers import FADEPOWER, free_port, serving, serving_on_socket, started
-from service._api import unix_socket
+from service._api.server import listening
 from tests.support import GAINS, ROOT, npy_bytes, program
 
 SHORT = "/v1/allocate/short-term"
@@ -69,6 +69,7 @@ def ended(process):
         return True
 
 
+@pytest.mark.programs
 def test_workers_share_settings_tables_and_metrics_and_end_with_their_parent(tables, socket_path):
     flags = "--workers", "2", "--tables", str(tables), "--root-path", "/radio"
     with serving_on_socket(socket_path, *flags, FADEPOWER_WORKERS="overruled") as server:
@@ -90,7 +91,15 @@ def test_workers_share_settings_tables_and_metrics_and_end_with_their_parent(tab
                 ask("POST", "/radio/v1/allocate/long-term", json=request)
             finally:
                 psutil.Process(pid).resume()
-        psutil.Process(workers()[0]).kill()
+        # uvicorn would wait 30 s for the answer to a health check that met the worker dying.
+        parent, doomed = psutil.Process(server.process.pid), psutil.Process(workers()[0])
+        parent.suspend()
+        try:
+            time.sleep(0.1)  # for the answer to one that is under way
+            doomed.kill()
+            wait_for(lambda: ended(doomed) and doomed.num_threads() == 1)
+        finally:
+            parent.resume()
         wait_for(lambda: len(workers()) == 3)
         metrics = ask("GET", "/metrics").text
 
@@ -107,6 +116,7 @@ def test_workers_share_settings_tables_and_metrics_and_end_with_their_parent(tab
     assert 'fadepower_outages_total{question="long-term",scheme="optimal"} 2' in metrics
 
 
+@pytest.mark.programs
 def test_a_stale_socket_is_taken_over_and_removed_at_the_end(socket_path):
     with socket.socket(socket.AF_UNIX) as stale:
         stale.bind(str(socket_path))
@@ -120,17 +130,18 @@ def test_a_stale_socket_is_taken_over_and_removed_at_the_end(socket_path):
 
 
 def test_a_live_socket_and_other_files_are_left_alone(socket_path):
-    with unix_socket.listening(socket_path):
+    with listening(socket_path):
         with pytest.raises(InputError, match="A server listens"):
-            unix_socket.listening(socket_path).__enter__()
+            listening(socket_path).__enter__()
         assert socket_path.is_socket()
     socket_path.write_text("mine")
     for path, message in ((socket_path, "not a socket"), (socket_path / "x", "folder")):
         with pytest.raises(InputError, match=message):
-            unix_socket.listening(path).__enter__()
+            listening(path).__enter__()
     assert socket_path.read_text() == "mine"
 
 
+@pytest.mark.programs
 def test_sigterm_ends_a_command_that_is_the_first_process_of_a_container(tmp_path):
     contained = [program("unshare"), "--map-root-user", "--pid", "--fork", "--kill-child"]
     if subprocess.run([*contained, "true"], capture_output=True).returncode:
@@ -143,6 +154,7 @@ def test_sigterm_ends_a_command_that_is_the_first_process_of_a_container(tmp_pat
         assert process.wait(30) == 128 + signal.SIGTERM
 
 
+@pytest.mark.programs
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_sigterm_loses_no_accepted_request(workers):
     gains = np.random.default_rng(0).exponential(size=(20_000, 4))
@@ -171,6 +183,7 @@ def test_sigterm_loses_no_accepted_request(workers):
         server.process.wait(30)
 
 
+@pytest.mark.programs
 def test_two_replicas_behind_nginx_outlive_one(tmp_path):
     nginx, port = program("nginx"), free_port()
     with serving() as first, serving() as second:
@@ -193,11 +206,12 @@ def test_two_replicas_behind_nginx_outlive_one(tmp_path):
     assert all(outcomes)
 
 
+@pytest.mark.programs
 def test_it_binds_loopback_only():
     with serving() as server:
-        listening = [
+        addresses = [
             c.laddr.ip
             for c in psutil.Process(server.process.pid).net_connections()
             if c.status == "LISTEN"
         ]
-    assert listening == ["127.0.0.1"]
+    assert addresses == ["127.0.0.1"]

@@ -9,8 +9,9 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
 from service._api import allocation
-from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
+from service._api.admission import Capacity
 from service._settings import load
 from tests.support import npy_bytes
 
@@ -42,14 +43,14 @@ def encoded(fields, media):
 class Endpoints:
     def __init__(self, **settings):
         self._seen = None
-        routes = allocation.routes(load().model_copy(update=settings), self)
+        self.capacity = Capacity(load().model_copy(update=settings))
+        routes = allocation.routes(self.capacity, self)
         self._apps = {route.path.rpartition("/")[2]: route.app for route in routes}
-        self.budget = routes[0].app._budget
 
     def count_codewords(self, question, result):
         """Stand in for the metrics, which hear of an answer on the thread that made it."""
         inline = threading.current_thread() is threading.main_thread()
-        self._seen = SimpleNamespace(inline=inline, reserved=self.budget.held)
+        self._seen = SimpleNamespace(inline=inline, reserved=self.capacity.held)
 
     def ask(self, question, body, content_type, query, accept=NPZ):
         async def receive():
@@ -60,6 +61,6 @@ class Endpoints:
 
         headers = {"content-type": content_type, "content-length": str(len(body)), "accept": accept}
         scope = {"headers": [(k.encode(), v.encode()) for k, v in headers.items()]}
-        scope |= {"query_string": query, "doubts": []}
+        scope |= {"query_string": query, "warnings": []}
         asyncio.run(self._apps[question](scope, receive, send))
         return self._seen

@@ -1,5 +1,6 @@
 """The JSON, form, .npy and .npz bodies."""
 
+import contextlib
 import io
 import json
 import tracemalloc
@@ -15,9 +16,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import allocators
 from allocators import InputError
 from allocators._internal import TooLargeError
-from allocators._wire import npy, zips
-from service._bodies import json_arrays, json_text, npz, request_body
-from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
+from allocators._wire import npy, npz
+from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
+from service._bodies import json_text, reply_body, request_body
 from service._bodies.reply_body import reply_type
 from tests.support import npy_bytes
 
@@ -125,8 +126,7 @@ def test_faults_deep_in_a_large_matrix(last, message):
 
 @pytest.fixture
 def tiny_slices(monkeypatch):
-    for module in (json_text, json_arrays):
-        monkeypatch.setattr(module, "SLICE", 7)
+    monkeypatch.setattr(json_text, "SLICE", 7)
 
 
 SHAPES = array_shapes(max_dims=5, max_side=3)
@@ -186,7 +186,9 @@ READERS = {
     "form": lambda fields, limit: request_body.read(
         urlencode({k: v.tolist() for k, v in fields.items()}).encode(), FORM, b"", limit
     ),
-    "npz": lambda fields, limit: npz.read(npz_bytes(np.savez_compressed, **fields), limit),
+    "npz": lambda fields, limit: request_body.read_npz(
+        npz_bytes(np.savez_compressed, **fields), limit
+    ),
 }
 
 
@@ -201,7 +203,7 @@ def test_each_array_counts_against_the_limit(reader, rows):
 
 @pytest.mark.parametrize("reader", READERS)
 def test_all_arrays_together_have_a_limit(reader, monkeypatch, tiny_slices):
-    monkeypatch.setattr("allocators._wire.tally._ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr("allocators._wire.limits._ALWAYS_ALLOWED", 0)
     names = ("h_real", "h_imag", "noise_power", "max_power", "gamma")
     with pytest.raises(TooLargeError, match="together"):
         READERS[reader](dict.fromkeys(names, np.ones((2, 3))), 6)
@@ -215,7 +217,9 @@ def test_npz_as_numpy_writes_it(save):
         "constellation": [["qpsk"], ["16qam"]],
     }
     scalars = {"rate": 1.5, "seed": 2**64 - 1, "scheme": "tw"}
-    found = npz.read(npz_bytes(save, **arrays, **scalars, fading=b"rayleigh"), LARGE.size)
+    found = request_body.read_npz(
+        npz_bytes(save, **arrays, **scalars, fading=b"rayleigh"), LARGE.size
+    )
     for name, array in arrays.items():
         np.testing.assert_array_equal(found.pop(name), array, strict=True)
     assert found == scalars | {"fading": "rayleigh"}
@@ -259,7 +263,7 @@ BAD_NPZ = {
 @pytest.mark.parametrize("message", BAD_NPZ)
 def test_bad_npz_is_refused_before_unpacking(message):
     body = BAD_NPZ[message]()
-    assert peak_of_refusal(lambda: npz.read(body, 10**6), message) < 1 << 20
+    assert peak_of_refusal(lambda: request_body.read_npz(body, 10**6), message) < 1 << 20
 
 
 @settings(max_examples=300)
@@ -268,34 +272,56 @@ def test_a_damaged_npz_never_gives_other_gains(save, at, byte):
     body = bytearray(npz_bytes(save, gamma=[1.5, 2.5]))
     body[at % len(body)] = byte
     try:
-        found = npz.read(bytes(body), 100)
+        found = request_body.read_npz(bytes(body), 100)
     except InputError:
         return
-    assert {name: value.tolist() for name, value in found.items()} in ({}, {"gamma": [1.5, 2.5]})
+    assert {name: value.tolist() for name, value in found.items()} == {"gamma": [1.5, 2.5]}
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # from NumPy's parser of headers
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_no_flipped_bit_of_an_npz_drops_or_renames_a_field(save):
+    fields = {"gamma": [1.5, 2.5], "power": 3, "rate": 1}
+    whole = npz_bytes(save, **fields)
+    for bit in range(8 * len(whole)):
+        body = bytearray(whole)
+        body[bit // 8] ^= 1 << bit % 8
+        with contextlib.suppress(InputError):
+            found = {k: v.tolist() for k, v in npz.Archive(bytes(body)).arrays().items()}
+            assert found == fields, bit
 
 
 @pytest.mark.parametrize("zip64_from", [0, 1 << 31])
 @pytest.mark.parametrize("comment", [b"", b"saved at noon"])
 def test_archives_pass_both_ways_between_us_and_zipfile(zip64_from, comment, monkeypatch):
-    monkeypatch.setattr(zips, "_ZIP64_FROM", zip64_from)
+    monkeypatch.setattr(npz, "_ZIP64_FROM", zip64_from)
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", zip64_from)
-    monkeypatch.setattr(zips, "_frames", zips._frames.__wrapped__)
+    monkeypatch.setattr(npz, "_frames", npz._frames.__wrapped__)
     files = {"a": b"1", "long.npy": np.random.default_rng(0).bytes(200_000), "z": bytes(300_000)}
-    with zipfile.ZipFile(
-        io.BytesIO(b"".join(zips.write({k: [v] for k, v in files.items()})))
-    ) as ours:
-        assert {name: ours.read(name) for name in ours.namelist()} == files
+    arrays = {name: np.frombuffer(content, np.uint8) for name, content in files.items()}
+    assert {
+        k: v.tobytes() for k, v in np.load(io.BytesIO(b"".join(npz.write(arrays)))).items()
+    } == files
     for method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         with zipfile.ZipFile(stream := io.BytesIO(), "w", method) as theirs:
             theirs.comment = comment
             for name, content in files.items():
                 theirs.writestr(name, content)
-        assert {m.name: bytes(m.unpacked()) for m in zips.members(stream.getbuffer())} == files
+        data = stream.getbuffer()
+        assert {m.name: bytes(m.unpacked(data)) for m in npz._members_of(data)} == files
+
+
+def test_archives_of_one_length_are_not_taken_for_each_other():
+    alike = [{"gamma": [1.0, 2], "power": 3}, {"gamma": [4.0, 5], "power": 6}]
+    others = [{"gamma": [1.0, 2], "alpha": 3}, {"gamma": [1, 2], "power": 3.5}]
+    for fields in 2 * [*alike, *others, {"gamma": [[1.0], [2]], "power": 3}]:
+        found = request_body.read_npz(npz_bytes(np.savez, **fields))
+        assert {name: np.asarray(value).tolist() for name, value in found.items()} == fields
 
 
 def test_an_npz_reply_is_numpys_and_is_read_back_in_place():
     result = allocators.long_term(LARGE[:, :4], rate=1, power=100)
-    body = b"".join(npz.write(result))
+    body = b"".join(reply_body.write_npz(result))
     reply = np.load(io.BytesIO(body))
     for name in ("powers", "mean_power", "outage", "scheme", "blocks"):
         np.testing.assert_array_equal(reply[name], getattr(result, name), strict=True)
@@ -306,7 +332,7 @@ def test_an_npz_reply_is_numpys_and_is_read_back_in_place():
 
 def test_a_large_reply_is_whole_json():
     result = allocators.long_term(LARGE[:, :4], rate=1)
-    reply = json.loads(b"".join(json_text.write(result)))
+    reply = json.loads(b"".join(reply_body.write_json(result)))
     for name in ("powers", "mean_power", "mutual_information", "outage"):
         assert reply[name] == getattr(result, name).tolist()
     assert reply["threshold"]["s_star"] == result.threshold.s_star
@@ -397,7 +423,9 @@ def test_empty_arrays_are_left_to_the_library():
 
 
 def test_strings_come_last_in_an_npz_reply():
-    body = b"".join(npz.write(allocators.long_term([1, 2, 3, 4], rate=1), ["A doubt."]))
+    body = b"".join(
+        reply_body.write_npz(allocators.long_term([1, 2, 3, 4], rate=1), ["A warning."])
+    )
     is_text = [array.dtype.kind == "U" for array in np.load(io.BytesIO(body)).values()]
     assert is_text == sorted(is_text)
     assert sum(is_text) == 3

@@ -26,6 +26,19 @@ def test_standard_input_to_standard_output(fadepower):
     np.testing.assert_allclose(np.array(printed.split(","), float), expected)
 
 
+@pytest.mark.programs
+def test_a_schedule_s_reply_goes_straight_to_evaluate(fadepower, tmp_path):
+    (tmp_path / "cell.csv").write_text("9,8,0.1\n0.2,0.3,4\n")
+    cell = "--symbols 12 --resources 144 --weights 1,2 --contiguous true --power-range nr"
+    fadepower("allocate", "schedule", "cell.csv", *cell.split(), "--output", "slot.json")
+    reply = json.loads((tmp_path / "slot.json").read_text())
+    assert reply["resources"] == [[144, 144, 0], [0, 0, 144]]
+    sent = "--symbols 12 --powers slot.json --resources slot.json --mcs slot.json"
+    fadepower("evaluate", "cell.csv", *sent.split(), "--output", "judged.json")
+    assert json.loads((tmp_path / "judged.json").read_text())["bler"] == reply["bler"]
+
+
+@pytest.mark.programs
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -46,6 +59,7 @@ def test_bad_input_is_one_line_and_loses_nothing(fadepower, tmp_path, arguments,
     assert (tmp_path / "kept.csv").read_text() == "earlier"
 
 
+@pytest.mark.programs
 def test_the_command_in_a_404_makes_the_table_without_a_restart(http, fadepower):
     request = {
         "gamma": GAINS[:3],
@@ -62,6 +76,7 @@ def test_the_command_in_a_404_makes_the_table_without_a_restart(http, fadepower)
     assert f"Best beta: {beta:g} long-term" in summary
 
 
+@pytest.mark.programs
 def test_own_points_work_everywhere_without_a_restart(http, fadepower, served_tables, tmp_path):
     (tmp_path / "square.csv").write_text("1.414,1.414\n-1.414,1.414\n1.414,-1.414\n-1.414,-1.414\n")
     np.save(tmp_path / "trace.npy", np.random.default_rng(0).exponential(size=(2000, 4)))
@@ -98,6 +113,7 @@ def test_own_points_work_everywhere_without_a_restart(http, fadepower, served_ta
     (served_tables / "thresholds/broken.json").unlink()
 
 
+@pytest.mark.programs
 def test_a_json_request_in_and_the_whole_reply_out(fadepower, http, tmp_path):
     request = {"gamma": GAINS, "rate": 1}
     fadepower(
@@ -109,6 +125,7 @@ def test_a_json_request_in_and_the_whole_reply_out(fadepower, http, tmp_path):
     )
 
 
+@pytest.mark.programs
 def test_plots(fadepower, tmp_path):
     fadepower("plot", "allocation", "short-term", "-", "--output", "a.png", stdin=b"1,0,2")
     fadepower("plot", "information", "--constellation", "qpsk,8psk", "--output", "i.pdf")

@@ -11,10 +11,10 @@ from hypothesis.extra.numpy import array_shapes
 
 import fadepower
 from allocators._internal import Question
-from allocators._request import keywords
-from allocators._request.fields import GAIN_FIELDS, fields_of
+from allocators._request import fields as table_of_fields
+from allocators._request.fields import fields_of
 from fadepower import Client, InputError, MissingTableError, ServiceError
-from fadepower._http import Response
+from fadepower._transport import Response
 from tests.support import GAINS
 
 RNG = np.random.default_rng(0)
@@ -55,11 +55,39 @@ def limited(client, gains):
 
 @pytest.mark.parametrize("question", Question)
 def test_the_typed_options_are_the_field_tables(question):
-    typed = getattr(keywords, question.title().replace("-", "") + "Options")
-    assert typed.__annotations__.keys() == fields_of(question).keys() - set(GAIN_FIELDS)
+    typed = getattr(table_of_fields, question.title().replace("-", "") + "Options")
+    assert typed.__annotations__.keys() == fields_of(question).keys() - {"gamma"}
     assert getattr(Client, question.replace("-", "_")).__annotations__["options"].__args__ == (
         typed,
     )
+
+
+@pytest.mark.parametrize("most", [1, 30, 10**6])
+def test_a_batch_is_split_between_cells(client, most):
+    cells = {"resources": 144, "weights": [1, 2, 3], "contiguous": True, "power_range": "nr"}
+    cells |= {"power_db": np.arange(6), "total_power": [[600], [3000]], "max_users": 2}
+    assert_like_library(limited(client, most), "schedule", 10 * GRID, **cells)
+    assert_like_library(client, "schedule", GRID[0], resources=144, backlog=[0, 90, np.inf])
+    assert_like_library(client, "schedule", GAINS, resources=144, power=[1, 2, 30])
+    assert_like_library(client, "schedule", np.zeros((0, 4)), resources=144)
+
+
+@pytest.mark.parametrize("call", ["short_term", "min_power", "long_term", "max_rate", "evaluate"])
+def test_the_gains_may_come_in_any_form(client, call):
+    h = np.array([1.5 + 2j, -0.5j, 0, 3 - 1j])
+    options = {"resources": 144} | ({} if call == "max_rate" else {"mcs": 3})
+    options |= {"credit": 1e6} if call == "long_term" else {}
+    expected = getattr(fadepower, call)([6.25, 0.25, 0, 10], **options)
+    in_db = [10 * np.log10(6.25), 10 * np.log10(0.25), -np.inf, 10]
+    for ask in (getattr(fadepower, call), getattr(client, call)):
+        for form in ({"gamma_db": in_db, "h_real": None}, {"h_real": h.real, "h_imag": h.imag}):
+            found = ask(**form, **options)
+            np.testing.assert_allclose(found.powers, expected.powers, rtol=1e-9)
+            assert found.mutual_information == pytest.approx(expected.mutual_information)
+        with pytest.raises(fadepower.InputError, match="gamma and gamma_db are two forms"):
+            ask(h, gamma_db=in_db, **options)
+        with pytest.raises(fadepower.InputError, match="Give gamma, gamma_db, or h_real with"):
+            ask(h_real=h.real, **options)
 
 
 @pytest.mark.parametrize(
@@ -186,16 +214,16 @@ def test_random_shapes_in_random_pieces(client, shape, most, seed):
         ("max_rate", np.ma.array(GRID, mask=~USED), {}),
     ],
 )
-def test_a_doubt_is_raised_once_whole_or_in_pieces(client, call, gains, options, most):
+def test_a_warning_is_raised_once_whole_or_in_pieces(client, call, gains, options, most):
     with pytest.warns(fadepower.FadepowerWarning) as expected:
         getattr(fadepower, call)(gains, **options)
     with pytest.warns(fadepower.FadepowerWarning) as found:
         getattr(limited(client, most), call)(gains, **options)
-    assert [doubt.filename for doubt in found] == [__file__]
+    assert [warning.filename for warning in found] == [__file__]
     assert str(found[0].message)[-60:] == str(expected[0].message)[-60:]
 
 
-def test_a_piece_with_no_resources_raises_no_doubt(client, recwarn):
+def test_a_piece_with_no_resources_raises_no_warning(client, recwarn):
     resources = np.arange(9)[:, None] // 6
     assert_like_library(limited(client, 9), "short_term", BATCH[:9], resources=resources)
     assert not recwarn

@@ -86,6 +86,7 @@ def test_connect_is_refused(link):
     assert link.recv(99).startswith(b"HTTP/1.1 405")
 
 
+@pytest.mark.programs
 @pytest.mark.parametrize("client", ["curl", "java"])
 def test_real_clients_that_offer_http2(client, server, tmp_path):
     (tmp_path / "body").write_text(json.dumps({"gamma": BATCH}))

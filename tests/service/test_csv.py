@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from allocators import InputError
+from allocators import FadepowerWarning, InputError
 from allocators._internal import take_gains
 from service._bodies import request_body
 from service._files.csv import csv_text
@@ -158,3 +159,11 @@ def test_a_long_file_survives_slicing():
     assert read(text.encode("utf-16")) == matrix.tolist()
     with pytest.raises(InputError, match="Row 9001, column 2"):
         read(text + "1,x,1,1,1,1,1")
+
+
+def test_a_lone_columns_empty_cell_is_not_skipped_in_silence():
+    with pytest.warns(FadepowerWarning, match="Row 3 is empty"):
+        assert read("gain\n1.5\n\n2\n4") == [[1.5], [2], [4]]
+    with warnings.catch_warnings(action="error"):
+        for text in ("\n1\n2\n\n", "1\n# second sweep\n2", "1\n\n2\n\n3\n\n4", "1,5\n\n2,7"):
+            assert read(text)

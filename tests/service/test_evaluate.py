@@ -11,8 +11,8 @@ from scipy.io import loadmat
 
 import allocators
 from allocators import InputError
-from service._bodies.media import CSV, JSON, NPY, NPZ
-from service._plots import figures
+from allocators._wire.protocol import CSV, JSON, NPY, NPZ
+from service._cli import figures
 from tests.service import in_process
 from tests.service.test_fields import as_npz, route_of
 from tests.support import npy_bytes

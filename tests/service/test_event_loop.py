@@ -1,11 +1,17 @@
 """Which requests are answered on the event loop, and which leave it."""
 
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from starlette.exceptions import HTTPException
 
 import allocators
-from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
+from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
+from service._api import admission
 from tests.service.endpoints import COMPRESSED, Endpoints, encoded
 from tests.support import GAINS
 
@@ -25,6 +31,7 @@ QUICK = {
     "a table": ("long-term", {"gamma": GAINS, "rate": 1}, JSON),
     "a slot": ("max-rate", SLOT, NPZ),
     "subcarriers": ("max-rate", {"gamma": BAND[:12].ravel(), "symbols": 12}, NPZ),
+    "a cell": ("schedule", {"gamma": BAND[:10, :52], "resources": 144, "group_size": 4}, NPZ),
     "a short sweep": ("max-rate", {"gamma": GAINS, "power_db": np.arange(30), "symbols": 12}, JSON),
 }
 SLOW = {
@@ -35,8 +42,17 @@ SLOW = {
     "a long form": ("short-term", {"gamma": [1] * 2000}, FORM),
     "compressed": ("short-term", {"gamma": np.ones((1000, 64))}, COMPRESSED),
     "many rows": ("max-rate", {"gamma": [[1, 2]] * 1000, "resources": 144}, JSON),
-    "many code blocks": ("min-power", NR | {"resources": 10**5}, JSON),
-    "a long payload": ("evaluate", NR | {"resources": 144, "tbs": 4_000_000}, JSON),
+    "many code blocks": (
+        "min-power",
+        NR | {"resources": 10**5, "gap_db": np.arange(300) / 99},
+        JSON,
+    ),
+    "a long search": (
+        "max-rate",
+        {"gamma": [3] * 4, "symbols": 1, "mcs_table": 2, "group_size": 12, "power": [[323]] * 500},
+        JSON,
+    ),
+    "a large cell": ("schedule", {"gamma": BAND, "resources": 144}, NPZ),
     "many tables": ("long-term", {"gamma": [GAINS] * 5, "rate": [0.5, 0.9, 1, 1.4, 1.5]}, JSON),
 }
 
@@ -58,7 +74,7 @@ def test_a_quick_request_stays(service, case):
 @pytest.mark.parametrize("case", SLOW)
 def test_a_slow_request_leaves(service, case):
     assert twice_inline(service, *SLOW[case]) == [False, False]
-    assert service.budget.held == 0
+    assert service.capacity.held == 0
 
 
 def test_a_new_fairness_leaves_only_while_its_tables_are_made(service):
@@ -86,8 +102,35 @@ def test_a_trace_is_first_gone_through_on_a_thread(service, tables):
 
 
 def test_a_busy_service_refuses_a_large_sweep_but_no_small_request(service):
-    service.budget.held = full = service.budget.settings.max_in_flight_bytes
+    service.capacity.held = full = service.capacity.settings.max_in_flight_bytes
     with pytest.raises(HTTPException, match="503"):
         service.ask("short-term", *encoded(SWEEP, JSON))
     assert not service.ask("short-term", *encoded({"gamma": [1] * 2000}, FORM)).inline
-    assert service.budget.held == full
+    assert service.capacity.held == full
+
+
+@pytest.mark.parametrize(("cores", "threads"), [({5}, 1), ({4, 5, 6}, 2)])
+def test_the_batch_threads_follow_the_affinity(cores, threads, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 128)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores, raising=False)
+    service, working, most = Endpoints(), set(), [0]
+    together = threading.Barrier(threads, timeout=30)
+
+    def answered(*_):
+        working.add(threading.get_ident())
+        together.wait()
+        time.sleep(0.05)  # for any other that may start
+        most[0] = max(most[0], len(working))
+        working.remove(threading.get_ident())
+
+    monkeypatch.setattr(service, "count_codewords", answered)
+    monkeypatch.setattr(admission, "_BRIEF", 1e9)
+    batch = encoded({"gamma": np.ones((10_000, 4))}, NPY)
+    with ThreadPoolExecutor(4) as clients:
+        list(clients.map(lambda _: service.ask("short-term", *batch), range(4)))
+    assert most == [threads]
+
+
+def test_a_cell_leaves_while_its_memory_is_new(service):
+    cell = {"gamma": BAND[:3, :7], "resources": 144, "symbols": 12}
+    assert twice_inline(service, "schedule", QUICK["a cell"][1] | cell) == [False, True]

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import allocators
-from allocators._internal import FIELDS, Doubts
+from allocators._internal import FIELDS, CollectedWarnings
 from allocators._request.fields import GAIN_FIELDS
+from allocators._wire.protocol import FORM, JSON, NPY, NPZ
 from service._api import replies
-from service._bodies.media import FORM, JSON, NPY, NPZ
 from tests.support import ROOT, npy_bytes
 
 GRID = np.random.default_rng(1).exponential(size=(2, 3, 4))
@@ -47,6 +47,11 @@ REQUESTS = {
     "sweep": ("max-rate", {"resources": 72, "power_db": [[[0]], [[30]]], "max_mcs": 20}),
     "evaluate": ("evaluate", {"powers": GRID[::-1], "mcs": [2, 5, 9], "resources": 72}),
     "cell": ("short-term", {"weights": [1, 2, 3, 4], "fairness": 1, "floor_power": GRID / 50}),
+    "schedule": (
+        "schedule",
+        {"resources": 72, "weights": [1, 2, 3], "backlog": [900, 0, 50], "max_users": [1, 2]}
+        | {"power_db": 9, "total_power": [1e3, 3e3], "power_range": "nr", "contiguous": True},
+    ),
 }
 
 
@@ -119,7 +124,7 @@ def test_the_manual_lists_every_field():
 @pytest.mark.parametrize("case", REQUESTS)
 def test_the_reply_is_the_librarys(http, case, media):
     question, fields = REQUESTS[case]
-    with Doubts() as doubts:
+    with CollectedWarnings() as warned:
         result = getattr(allocators, question.replace("-", "_"))(GRID, **fields)
     expected = flattened(dataclasses.asdict(result))
 
@@ -132,7 +137,7 @@ def test_the_reply_is_the_librarys(http, case, media):
     reply = post(JSON).json()
     replies.Allocation.model_validate(reply, strict=True)
     for found in (reply, dict(np.load(io.BytesIO(post(NPZ).content)))):
-        assert list(found.pop("warnings", [])) == doubts
+        assert list(found.pop("warnings", [])) == warned
         assert flattened(found) == expected
 
 

@@ -12,11 +12,10 @@ from scipy.io import loadmat, savemat
 
 import allocators
 from allocators import FadepowerError, InputError
-from service._cli import output
-from service._cli.inputs import files, points
-from service._cli.inputs.files import Source
+from service._cli import allocate, files, point_files
+from service._cli.files import Source
+from service._fields import Reading
 from service._files import unpacking
-from service._files.reading import Reading
 from service.client import Client
 from tests.support import DATA, ROOT
 
@@ -210,7 +209,7 @@ def test_outputs(tmp_path):
         "mat": lambda path: loadmat(path)["powers"],
     }
     for suffix, read in readers.items():
-        output.write(result, tmp_path / f"p.{suffix}")
+        allocate.write_result(result, tmp_path / f"p.{suffix}")
         np.testing.assert_array_equal(read(tmp_path / f"p.{suffix}"), result.powers)
 
 
@@ -237,7 +236,7 @@ def test_outputs(tmp_path):
 )
 def test_point_files(tmp_path, text, expected, weights):
     (tmp_path / "p.csv").write_text(text)
-    found, probabilities, _ = points.read(tmp_path / "p.csv", None, None)
+    found, probabilities, _ = point_files.read(tmp_path / "p.csv", None, None)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
     np.testing.assert_equal(probabilities, weights)
 
@@ -251,10 +250,10 @@ def test_point_files(tmp_path, text, expected, weights):
         ("1,2,3,4\n5,6,7,8\n", "one point a row"),
     ],
 )
-def test_doubtful_point_files(tmp_path, text, message):
+def test_ambiguous_point_files(tmp_path, text, message):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        points.read(tmp_path / "p.csv", None, None)
+        point_files.read(tmp_path / "p.csv", None, None)
 
 
 @pytest.mark.skipif(not CHANNELS.is_dir(), reason="the measured channels are not distributed")

@@ -213,12 +213,16 @@ def test_every_way_in_agrees(values, in_db, expected, by_command, by_service, se
             np.testing.assert_allclose(result, expected, atol=6e-4)
 
 
-def test_h_conj_h_is_doubted_from_its_file_and_from_octave(command, http, server):
+def test_h_conj_h_is_warned_of_from_its_file(command, http):
     path = INPUTS / "h_conj_h.npy"
     reply = http.post("/v1/allocate/short-term", content=path.read_bytes())
     for told in (command("allocate", "short-term", path).err, *reply.json()["warnings"]):
         assert "h * conj(h)" in told
     np.testing.assert_allclose(powers_for(np.load(INPUTS / "h_conj_h.npy").real), G, atol=6e-4)
+
+
+@pytest.mark.programs
+def test_h_conj_h_is_warned_of_from_octave(server):
     script = "fadepower('short-term', complex([1.2 0.4 2.1], [0 1e-17 0]))"
     done = subprocess.run(
         [program("octave"), "--no-gui", "--quiet", "--norc", "--eval", script],

@@ -9,8 +9,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from allocators import evaluate, long_term, max_rate, min_power, short_term
+from allocators import evaluate, long_term, max_rate, min_power, schedule, short_term
 from tests.support import ROOT, assert_powers, program
+
+pytestmark = pytest.mark.programs
 
 M = np.array([[1.0, 4, 2], [3, 0.5, 1]])
 CUBE = np.arange(1.0, 9).reshape(2, 2, 2, order="F")
@@ -55,6 +57,12 @@ EMPTY = "fadepower('max-rate', zeros(0, 3), 'symbols', 12, 'power', zeros(0, 1))
 WARNED = {AMBIGUOUS: "noise_power is a row", UNORDERED: "Give symbols", SQUARED: "conj(h)"}
 EVALUATED = "fadepower('evaluate', SQUARE, 'axis', 0, 'Powers', [2 30], 'mcs', 9, 'symbols', 12)"
 ANSWERED = {
+    "fadepower('schedule', M, 'resources', 144, 'weights', [1 9], 'contiguous', true)": lambda: (
+        schedule(M, resources=144, weights=[1, 9], contiguous=True)
+    ),
+    "fadepower('schedule', CUBE, 'resources', 144, 'power', [1; 9], 'backlog', [Inf 40])": lambda: (
+        schedule(CUBE, resources=144, power=[1, 9], backlog=[np.inf, 40])
+    ),
     "second_slot(M, 1)": lambda: second_slot(M, 1),
     "second_slot(M, [0; 9])": lambda: second_slot(M, [0, 9]),
     "second_slot(CUBE / 3, [0 9])": lambda: second_slot(CUBE / 3, [0, 9]),

@@ -102,7 +102,7 @@ def test_gains_of_any_dimensions(command):
 
 
 def test_a_plot_draws_one_codeword_of_a_tensor(command, monkeypatch):
-    from service._plots import figures
+    from service._cli import figures
 
     drawn = []
     monkeypatch.setattr(figures, "save", lambda figure, path: drawn.append(figure))

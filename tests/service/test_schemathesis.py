@@ -2,12 +2,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,"
     "response_schema_conformance,response_headers_conformance"
 )
 
 
+@pytest.mark.programs
 def test_the_live_service_keeps_to_its_document(server, tmp_path):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"]
     options = [
@@ -20,4 +23,4 @@ def test_the_live_service_keeps_to_its_document(server, tmp_path):
         [*command, *options], capture_output=True, text=True, cwd=tmp_path, timeout=200
     )
     assert done.returncode == 0, done.stdout[-4000:]
-    assert "Tested: 14" in done.stdout
+    assert "Tested: 15" in done.stdout

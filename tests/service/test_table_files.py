@@ -11,7 +11,8 @@ from scipy.io import savemat
 
 import allocators
 from allocators import FadepowerWarning, InputError
-from service._cli.inputs import curves, points
+from service._cli import point_files
+from service._cli.curves import choice, points
 from tests.service import in_process
 from tests.support import DATA, ROOT, bitwise_information, db
 
@@ -32,8 +33,12 @@ BY_MCS = [
 ]
 
 
+def read(path, variable=None):
+    return points.read([path], [choice.Told({}, {})], variable, None)[0]
+
+
 def assert_rows(path, variable=None, rows=ROWS):
-    found = list(zip(*curves.read(path, variable), strict=True))
+    found = list(zip(*read(path, variable), strict=True))
     for row, expected in zip(found, rows, strict=True):
         assert allocators.constellation(row[1]).name == expected[1]
         assert (row[0], *row[2:]) == pytest.approx((expected[0], *expected[2:]))
@@ -64,7 +69,7 @@ PLAIN = "{mcs},{constellation},{code_rate},{snr_db},{bler}"
             "BLER vs SNR, by MCS\n\nMCS Index;Qm;Code rate x 1024;Es/N0;FER\n;;;dB;%",
             "{mcs};{bits};{x1024};{snr_db};{percent}\n;;;;",
         ).replace(".", ","),
-        table("# mcs, M, R, snr_linear, BLER (%)", "{mcs} {size} {code_rate} {linear} {percent}"),
+        table("# mcs, M, Rc, snr_linear, BLER (%)", "{mcs} {size} {code_rate} {linear} {percent}"),
         table(
             "| mode | modulation order | FEC | Eb/N0 | EsN0 (dB) | BER | Packet error rate |\n|--|",
             "| {mcs} | {bits} | {fraction} | 3 | {snr_db} | 1e-5 | {percent}% |",
@@ -137,15 +142,16 @@ def test_an_snr_without_a_unit_is_told_unless_it_must_be_db(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (table("mcs,constellation,code_rate,EbNo_dB,bler", PLAIN), "against Eb/N0"),
-        (table("mcs,constellation,code_rate,SNR per bit,bler", PLAIN), "against Eb/N0"),
         (table("mcs,constellation,code_rate,snr_db,BER", PLAIN), "has no bler"),
         (table(",".join(NAMES) + ",PER", PLAIN + ",0"), "'bler', 'PER' could each be bler"),
         (table(",".join(NAMES), PLAIN.replace("code_rate", "x1024")), "row 2.*code_rate_x1024"),
         (table("mcs,mod,rate x1024,snr_db,bler", PLAIN), "row 2 is '0.5'"),
-        (table(",".join(NAMES), PLAIN.replace("bler", "percent")), r"row 2.*bler \(%\)"),
+        (
+            table(",".join(NAMES), PLAIN.replace("bler", "percent")),
+            "row 2.*--use bler_percent=bler",
+        ),
         (table(",".join(NAMES), PLAIN.replace("{code_rate}", "04-Mar")), "not as a date"),
-        (table(",".join(NAMES), PLAIN.replace("{constellation}", "4")), "Qm for bits or M"),
+        (table(",".join(NAMES), PLAIN.replace("{constellation}", "4")), "--use bits_per_symbol"),
         (table(",".join(NAMES), PLAIN).replace(".", ","), "Row 2 has 8 cells"),
         (table(",".join(NAMES), PLAIN) + "\n,qpsk,0.5,3,0", "'mcs' in row 6 is empty"),
         (table("", PLAIN), "under a header"),
@@ -153,14 +159,14 @@ def test_an_snr_without_a_unit_is_told_unless_it_must_be_db(tmp_path):
         ("", "under a header"),
         ("[[1, 2], [3, 4]]", "under a header"),
         (json.dumps(COLUMNS | {"snr_db": [1, 2, 3]}), "do not fit together"),
-        (json.dumps([BY_MCS[0], {"mcs": 3, "bler": 0.3}]), "has no constellation"),
+        (json.dumps([BY_MCS[0], {"mcs": 3, "bler": 0.3}]), "has no snr_db or constellation"),
     ],
-    ids=range(17),
+    ids=range(15),
 )
-def test_doubtful_curves_are_refused(text, message, tmp_path):
+def test_ambiguous_curves_are_refused(text, message, tmp_path):
     (tmp_path / "c.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        curves.read(tmp_path / "c.csv", None)
+        read(tmp_path / "c.csv")
 
 
 def test_the_command_builds_and_lists_a_code(command):
@@ -176,7 +182,7 @@ def test_the_command_builds_and_lists_a_code(command):
 
 @pytest.mark.parametrize("name", ["labelled.csv", "phase_over_pi.csv", "numbered_points.txt"])
 def test_two_rings_in_three_layouts(name):
-    found = points.read(DATA / "inputs" / name, None, None, labelled=True)
+    found = point_files.read(DATA / "inputs" / name, None, None, labelled=True)
     rings = np.append(np.exp(0.25j * np.pi) * 1j ** np.arange(4), 2.2 * 1j ** np.arange(4))
     np.testing.assert_allclose(found.points, rings, atol=1e-6)
     assert found.probabilities is None
@@ -200,7 +206,7 @@ def test_two_rings_in_three_layouts(name):
 )
 def test_multiples_of_pi_and_counting_columns(text, expected, weights, tmp_path):
     (tmp_path / "p.csv").write_text(text)
-    found = points.read(tmp_path / "p.csv", None, None)
+    found = point_files.read(tmp_path / "p.csv", None, None)
     np.testing.assert_allclose(found.points, expected, rtol=0, atol=1e-14)
     np.testing.assert_equal(found.probabilities, weights)
 
@@ -209,13 +215,13 @@ def test_a_count_that_could_be_a_coordinate_is_told(tmp_path):
     rows = "0,-2,0.25\n1,0,0.5\n2,2,0.25\n"
     (tmp_path / "p.csv").write_text(rows)
     with pytest.warns(FadepowerWarning, match="counts the rows"):
-        points.read(tmp_path / "p.csv", None, None)
+        point_files.read(tmp_path / "p.csv", None, None)
     (tmp_path / "p.csv").write_text("name,x,p\n" + rows)
-    assert points.read(tmp_path / "p.csv", None, None).points.tolist() == [-2, 0, 2]
+    assert point_files.read(tmp_path / "p.csv", None, None).points.tolist() == [-2, 0, 2]
 
 
 @pytest.mark.parametrize(
-    ("header", "name", "curve", "doubts"),
+    ("header", "name", "curve", "warned"),
     [
         ("index,I,Q,label", "mine-bicm", "16qam-bicm", 0),
         ("label,I,Q,bits", "mine_BICM", "16qam-bicm", 0),
@@ -223,12 +229,12 @@ def test_a_count_that_could_be_a_coordinate_is_told(tmp_path):
         ("index,I,Q,name", "mine-bicm", "16qam", 1),
     ],
 )
-def test_the_name_decides_whether_labels_count(header, name, curve, doubts, command, tmp_path):
+def test_the_name_decides_whether_labels_count(header, name, curve, warned, command, tmp_path):
     gray = ("00", "01", "11", "10")
     rows = (f"{4 * i + q},{2 * i - 3},{2 * q - 3},{gray[i]}{gray[q]}" for i, q in np.ndindex(4, 4))
     (tmp_path / "p.csv").write_text("\n".join([header, *rows]))
     printed = command("tables", "build", "--points", "p.csv", "--name", name)
-    assert printed.err.count("has no labels") == doubts
+    assert printed.err.count("has no labels") == warned
     expected = allocators.constellation(curve).mutual_information(2)
     assert allocators.constellation(name).mutual_information(2) == pytest.approx(expected, abs=1e-9)
 

@@ -163,6 +163,21 @@ def test_a_password_in_the_url_is_sent_and_never_shown():
     assert caught.value.status == 502
 
 
+@pytest.mark.parametrize("accepted", ["Bearer k3y", "Basic bWU6cHc="])
+def test_credentials_in_the_url_do_not_replace_the_key(accepted):
+    def guard(handler):
+        if handler.headers["Authorization"] == accepted:
+            return handler.echo()
+        handler.body()
+        return handler.answer(401, '{"detail": "no"}')
+
+    with mock(guard, guard) as server:
+        with pytest.warns(FadepowerWarning, match="credentials and there is an api_key"):
+            client = Client(f"http://me:pw@{server.place}", api_key="k3y")
+        assert client.short_term([2.0]).powers.tolist() == [2.0]
+        assert server.seen[0][1]["Authorization"] == "Bearer k3y"
+
+
 def test_a_unix_socket():
     with tempfile.TemporaryDirectory() as short, mock(path=f"{short}/s") as server:
         assert echoes(Client(f"unix://{server.place}", timeout=None))
@@ -225,19 +240,19 @@ def test_replies_as_proxies_frame_them(framing, step, monkeypatch):
         handler.request.sendall(FRAMINGS[framing])
         handler.close_connection = framing == "to the end"
 
-    monkeypatch.setattr("fadepower._http._SLICE", step)
+    monkeypatch.setattr("fadepower._transport._SLICE", step)
     with mock(answer) as server, Client(f"http://{server.place}") as client:
         assert echoes(client)
         assert echoes(client, 1.0)
 
 
 @pytest.mark.parametrize(("listed", "shown"), [({}, "a \\xb5"), ({"warnings": ["a µ"]}, "a µ")])
-def test_a_doubt_is_raised_once_at_the_callers_line(listed, shown):
+def test_a_warning_is_raised_once_at_the_callers_line(listed, shown):
     text = json.dumps(REPLY | {"powers": [2.5]} | listed)
-    doubting = mock(lambda h: (h.body(), h.answer(200, text, Fadepower_Warning="a \\xb5")))
-    with doubting as server, pytest.warns(FadepowerWarning) as caught:
+    warning_server = mock(lambda h: (h.body(), h.answer(200, text, Fadepower_Warning="a \\xb5")))
+    with warning_server as server, pytest.warns(FadepowerWarning) as caught:
         assert echoes(Client(f"http://{server.place}"))
-    assert [(str(doubt.message), doubt.filename) for doubt in caught] == [(shown, __file__)]
+    assert [(str(warning.message), warning.filename) for warning in caught] == [(shown, __file__)]
 
 
 def answer_and_hang_up(handler):

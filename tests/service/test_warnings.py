@@ -1,9 +1,8 @@
-"""A doubt reaches the user by every way in, and only the request that raised it."""
+"""A warning reaches the user by every way in, and only the request that raised it."""
 
 import asyncio
 import io
 import json
-import os
 
 import httpx
 import numpy as np
@@ -11,11 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service._api import allocation
+from allocators._wire.protocol import CSV, JSON, NPY, NPZ, WARNING_HEADER
 from service._api.app import create_app
-from service._api.metrics import Metrics
-from service._api.warning_headers import HEADER, header_values
-from service._bodies.media import CSV, JSON, NPY, NPZ
+from service._api.middleware import header_values
 from service._settings import Settings
 from tests.service import in_process
 
@@ -34,13 +31,13 @@ def test_every_reply_has_the_header_and_a_whole_one_the_list(http, rows, accept)
         headers = {"Content-Type": CSV, "Accept": accept}
         reply = http.post(ROUTE, params=query, content=snr_file(rows), headers=headers)
         whole = {JSON: json.load, NPZ: np.load}.get(accept, lambda _: {})(io.BytesIO(reply.content))
-        return reply.headers.get_list(HEADER), whole
+        return reply.headers.get_list(WARNING_HEADER), whole
 
-    (doubt,), whole = post()
-    assert "Set unit=db" in doubt
-    assert not whole or list(whole["warnings"]) == [doubt]
-    doubts, whole = post(unit="linear")
-    assert not doubts
+    (warning,), whole = post()
+    assert "Set unit=db" in warning
+    assert not whole or list(whole["warnings"]) == [warning]
+    warned, whole = post(unit="linear")
+    assert not warned
     assert "warnings" not in whole
 
 
@@ -51,20 +48,20 @@ def test_a_users_text_stays_text_even_beside_a_refusal(http):
         for query in ({}, {"power": -1})
     )
     assert (reply.status_code, refusal.status_code) == (200, 422)
-    for sent in (reply.headers[HEADER], refusal.headers[HEADER]):
+    for sent in (reply.headers[WARNING_HEADER], refusal.headers[WARNING_HEADER]):
         assert [sent.encode("ascii").decode("unicode_escape")] == reply.json()["warnings"]
 
 
 @given(st.lists(st.tuples(st.text(st.characters(), max_size=9), st.integers(1, 300)), max_size=30))
 def test_headers_are_printable_and_bounded(repeats):
-    doubts = [f"a{text * count}z" for text, count in repeats]
-    values = list(header_values(doubts))
-    assert sum(len(HEADER) + len(value) + 4 for value in values) < 3100
-    for doubt, value in zip(doubts, values, strict=False):
+    warned = [f"a{text * count}z" for text, count in repeats]
+    values = list(header_values(warned))
+    assert sum(len(WARNING_HEADER) + len(value) + 4 for value in values) < 3100
+    for warning, value in zip(warned, values, strict=False):
         assert all(32 <= byte < 127 for byte in value)
         read = value.decode("unicode_escape")
-        assert doubt.startswith(read.removesuffix("...")) or "more warnings" in read
-    assert len(values) == len(doubts) or b"more warnings" in values[-1]
+        assert warning.startswith(read.removesuffix("...")) or "more warnings" in read
+    assert len(values) == len(warned) or b"more warnings" in values[-1]
 
 
 def test_requests_side_by_side_keep_their_own_and_browsers_may_read_them(tables):
@@ -77,13 +74,15 @@ def test_requests_side_by_side_keep_their_own_and_browsers_may_read_them(tables)
             return await asyncio.gather(*sent)
 
     replies = asyncio.run(post_all(["snr", "gain", "mer"]))
-    assert [[doubt[:6] for doubt in reply.headers.get_list(HEADER)] for reply in replies] == [
+    assert [
+        [warning[:6] for warning in reply.headers.get_list(WARNING_HEADER)] for reply in replies
+    ] == [
         ["'snr1'"],
         [],
         ["'mer1'"],
     ]
-    assert HEADER in replies[0].headers["access-control-expose-headers"]
-    assert HEADER in app.openapi()["paths"][ROUTE]["post"]["responses"]["200"]["headers"]
+    assert WARNING_HEADER in replies[0].headers["access-control-expose-headers"]
+    assert WARNING_HEADER in app.openapi()["paths"][ROUTE]["post"]["responses"]["200"]["headers"]
 
 
 @pytest.mark.parametrize(
@@ -104,12 +103,5 @@ def test_every_command_tells_once_and_spells_the_flag(command, tmp_path, words):
 def test_a_saved_reply_has_the_warnings(command, tmp_path):
     (tmp_path / "snr.csv").write_bytes(snr_file(1))
     told = command("allocate", "short-term", "snr.csv", "--output", "reply.json").err
-    (doubt,) = json.loads((tmp_path / "reply.json").read_text())["warnings"]
-    assert doubt in told
-
-
-def test_the_batch_threads_follow_the_affinity(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 128)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5}, raising=False)
-    route, *_ = allocation.routes(Settings(), Metrics())
-    assert route.app._pools.batches._max_workers == 1
+    (warning,) = json.loads((tmp_path / "reply.json").read_text())["warnings"]
+    assert warning in told

@@ -1,9 +1,10 @@
 """Read a matrix from CSV, and write one. What is ambiguous is refused, never guessed."""
 
+import contextlib
 import itertools
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -12,13 +13,11 @@ import orjson
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import MAX_BLOCKS, shown
-from allocators._wire.tally import Tally
+from allocators._internal import MAX_BLOCKS, Role, long_step, shown, warn
+from allocators._wire.limits import EntryLimit
 from service._files import text
-from service._files.csv import dialect, notation
+from service._files.csv import syntax
 from service._files.csv.heading import find_heading
-from service._files.csv.numbers import Converter, Row
-from service._files.names import Role
 from service._types import Array, Numbers
 
 _SAMPLE_LINES = 64
@@ -33,6 +32,12 @@ _SUMMARY = re.compile(
 )
 
 Line = tuple[int, str]
+
+_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")
+_ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+Remedy = Callable[[Row, int], str]  # says what to do about a row's cell that is no number
 
 
 class Text(NamedTuple):
@@ -72,12 +77,12 @@ class Table:
         self._comments: list[Line] = []
         rest = self._content(source.lines)
         sample = _sample(rest)
-        self._separator = source.separator or dialect.separator_of(line for _, line in sample)
+        self._separator = source.separator or syntax.separator_of(line for _, line in sample)
         filled = [line for line in sample if self._split(line)]
         if not filled:
             raise _no_numbers()
         # Comments that stand between the titles and the numbers count as well.
-        end = next((n for n, line in filled if not dialect.opens_with_label(line)), filled[-1][0])
+        end = next((n for n, line in filled if not syntax.opens_with_label(line)), filled[-1][0])
         comments = [line for number, line in self._comments if number < end]
         self._leading = len(comments)
         self.heading = find_heading([line for _, line in filled], comments, self._separator, header)
@@ -86,7 +91,7 @@ class Table:
         first = filled[self.heading.skip]
         self._start, self._first_row = first[0], self._split(first)
         self.first_lines = [line for _, line in filled[self.heading.skip :]]  # of numbers
-        self._model_rows = [dialect.split(line, self._separator) for line in self.first_lines[-2:]]
+        self._model_rows = [syntax.split(line, self._separator) for line in self.first_lines[-2:]]
         self.width = max(len(self._first_row), len(self.heading.names))
         self._lines = itertools.chain((line for line in sample if line >= first), rest)
 
@@ -106,7 +111,7 @@ class Table:
         max_gains: int | None = None,
     ) -> Grid:
         """Return the real or complex numbers in `columns`, and tell rows apart by `labels`."""
-        numbers = Converter(
+        numbers = _Converter(
             self._separator, columns, partial(self._remedy, advice), self.heading.sure
         )
         wanted = {role: places for role, places in (labels or {}).items() if places}
@@ -114,30 +119,42 @@ class Table:
             wanted.pop(Role.ROW, None)
         seen: dict[Role, dict[str, int]] = {role: {} for role in wanted}
         keys = {role: array("q") for role in wanted}
-        parts, lines, tally = [], array("q"), Tally(max_gains)
+        parts, lines, limit = list[Numbers](), array("q"), EntryLimit(max_gains)
         for batch in self._batches(max(columns) + 1, advice):
+            if parts:
+                long_step()
             parts.append(numbers.convert(batch))
             lines.extend(number for number, _ in batch)
-            tally.count("gamma", len(lines) * len(columns))
+            limit.count("gamma", len(lines) * len(columns))
             for role, places in wanted.items():
                 known = seen[role]
                 texts = ("\n".join([row[i].strip() for i in places]) for _, row in batch)
                 keys[role].extend(known.setdefault(label, len(known)) for label in texts)
         numbers.finish()
+        if self.width == 1:
+            self._warn_of_empty_cells(np.asarray(lines), advice)
         values = np.concatenate(parts).reshape(-1, len(columns))
         return Grid(values, columns, np.asarray(lines), {k: np.asarray(v) for k, v in keys.items()})
 
+    def _warn_of_empty_cells(self, lines: NDArray[np.intp], advice: Advice) -> None:
+        """A lone column's empty cell is a blank line, which would shift all later blocks."""
+        skipped = lines[:-1][np.diff(lines) > 1] + 1
+        blank = np.setdiff1d(skipped, [number for number, _ in self._comments])
+        is_double_spaced = len(skipped) == len(lines) - 1 > 2
+        if blank.size and not is_double_spaced and len(self._comments) <= _MOST_NOTES:
+            warn(f"Row {blank[0]} is empty, and was left out. {advice.gap}")
+
     def _remedy(self, advice: Advice, row: Row, column: int) -> str:
         number, found = row
-        if found[column] == notation.UNCALCULATED:
+        if found[column] == syntax.UNCALCULATED:
             return (
                 "Its formula was never calculated. Open the workbook in a spreadsheet program, "
                 "recalculate it, and save it again."
             )
-        if notation.is_gap(found[column]):
+        if syntax.is_gap(found[column]):
             return advice.gap
         below = [cell for model in self._model_rows for cell in model[column : column + 1]]
-        if all(notation.number(cell.replace(",", ".")) is None for cell in below):
+        if all(syntax.number(cell.replace(",", ".")) is None for cell in below):
             return advice.labels
         if number == self._start and not self.heading.sure:
             return advice.header
@@ -148,19 +165,19 @@ class Table:
             line = line.strip("\ufeff\x1a")
             if line[:1].isdigit():
                 yield number, line
-            elif dialect.is_comment(line):
+            elif syntax.is_comment(line):
                 self._comments[_MOST_NOTES:] = [(number, line)]
             elif line.strip() and not _SEPARATOR_LINE.fullmatch(line):
                 yield number, line
 
     def _split(self, line: Line) -> list[str]:
         number, content = line
-        if len(content) > MAX_BLOCKS and dialect.is_longer(content, self._separator, _MOST_COLUMNS):
+        if len(content) > MAX_BLOCKS and syntax.is_longer(content, self._separator, _MOST_COLUMNS):
             raise InputError(
                 f"Row {number} has more than {MAX_BLOCKS} blocks, the limit of a codeword. Put "
                 "one codeword on a line."
             )
-        return dialect.split(content, self._separator)
+        return syntax.split(content, self._separator)
 
     def _batches(self, needed: int, advice: Advice) -> Iterator[list[Row]]:
         """Yield rows of one width, of which the first `needed` cells must be filled."""
@@ -176,7 +193,7 @@ class Table:
             if needed <= len(row) < width and self._may_end_early(line[1], len(row)):
                 row += [""] * (width - len(row))
             if gap or len(row) != width:
-                if all(map(notation.is_label, row)):
+                if all(map(syntax.is_label, row)):
                     raise InputError(f"Row {number} is text, {shown(line[1])}. Start it with #.")
                 short_row = gap or (number if len(row) < width else start)
                 column = 0 if gap else min(len(row), width)
@@ -198,9 +215,9 @@ class Table:
 
     def _may_end_early(self, line: str, length: int) -> bool:
         """Return whether a short row only lacks its last cells, so that none has shifted."""
-        if self._separator != dialect.SPACES and line.count(self._separator) + 1 >= self.width:
+        if self._separator != syntax.SPACES and line.count(self._separator) + 1 >= self.width:
             return True
-        return all(notation.number(cell) is None for cell in self._first_row[length:])
+        return all(syntax.number(cell) is None for cell in self._first_row[length:])
 
 
 def write(matrix: Array) -> Iterator[bytes]:
@@ -220,7 +237,7 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
     for line in itertools.islice(lines, _MOST_NOTES):
         sample.append(line)
         size += len(line[1])
-        rows += not dialect.opens_with_label(line[1])
+        rows += not syntax.opens_with_label(line[1])
         if rows >= _SAMPLE_LINES or (len(sample) >= 6 and size > text.SLICE):
             break
     return sample
@@ -228,3 +245,89 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
 
 def _no_numbers() -> InputError:
     return InputError("The CSV holds no numbers. Give one codeword a row.")
+
+
+class _Converter:
+    """Converts cells, and checks that the whole file uses one decimal mark."""
+
+    def __init__(self, separator: str, columns: list[int], remedy: Remedy, headed: bool) -> None:
+        self._separator, self._columns, self._remedy = separator, columns, remedy
+        # A header with a name for each cell shows that commas part the cells.
+        self._commas_in_doubt = separator == "," and not headed
+        run = range(columns[0], columns[0] + len(columns))
+        self._slice = slice(run.start, run.stop) if columns == list(run) else None
+        self._marks: dict[str, str] = {}  # where the first point and the first comma are
+        # A mark that is usual beside this separator is decimal; another has to show it.
+        self._decimal = {"," if separator == ";" else "."}
+
+    def convert(self, batch: list[Row]) -> Numbers:
+        """Return the chosen cells of these rows, as a flat array."""
+        if self._slice:
+            flat = [cell for _, row in batch for cell in row[self._slice]]
+        else:
+            flat = [row[column] for _, row in batch for column in self._columns]
+        joined = "\n".join(flat)
+        for mark in (mark for mark in ".," if mark in joined):
+            if mark not in self._marks:
+                first = next(i for i, cell in enumerate(flat) if mark in cell)
+                self._marks[mark] = self._place(batch, first)
+            if mark not in self._decimal and any(
+                mark in cell and not _THOUSANDS.fullmatch(cell) for cell in flat
+            ):
+                self._decimal.add(mark)
+        if len(self._marks) > 1:
+            self.finish()
+        width = len(batch[0][1])
+        paired = width % 2 == 0 and width - len(self._columns) < 2
+        if self._commas_in_doubt and paired and not self._marks:
+            self._refuse_split_decimals(batch)
+        if "," in joined:
+            flat = joined.replace(",", ".").split("\n")
+        if joined.isascii() and "_" not in joined:
+            with contextlib.suppress(ValueError):
+                return np.array(list(map(float, flat)))
+        values = [syntax.number(cell) for cell in flat]
+        if None in values:
+            position = values.index(None)
+            row, place = divmod(position, len(self._columns))
+            remedy = self._remedy(batch[row], self._columns[place])
+            raise InputError(f"{self._place(batch, position)}, but must be a number. {remedy}")
+        if self._separator == syntax.SPACES:
+            self._refuse_split_complex(batch, values)
+        return np.array(values)
+
+    def finish(self) -> None:
+        for mark, place in sorted(self._marks.items()):
+            if len(self._marks) > 1 or mark not in self._decimal:
+                raise InputError(
+                    f"{place}, where {mark!r} could be a decimal mark or part thousands. Save the "
+                    "file with decimal points, commas between cells, and no thousands separators."
+                )
+
+    def _refuse_split_decimals(self, batch: list[Row]) -> None:
+        """Whole numbers in pairs, such as 0,05 or 1,4412, may be one column with decimal commas."""
+        pairs = [(n, *pair) for n, row in batch for pair in zip(row[::2], row[1::2], strict=True)]
+        suspects = [pair for pair in pairs if _ZERO_PADDED.fullmatch(pair[2])]
+        lopsided = [pair for pair in pairs if len(pair[2]) > len(pair[1]) + 1 and pair[2].isdigit()]
+        if len(batch) > 2 and len(lopsided) > 0.7 * len(pairs):
+            suspects += lopsided
+        if suspects:
+            number, left, right = suspects[0]
+            raise InputError(
+                f"Row {number} has {shown(f'{left},{right}')}, where the comma could be a decimal "
+                "mark. If it is, end each cell with a semicolon; if not, write a cell as 1.0."
+            )
+
+    def _refuse_split_complex(self, batch: list[Row], values: list[float | complex | None]) -> None:
+        for i, (left, right) in enumerate(itertools.pairwise(values), 1):
+            if isinstance(left, float) and isinstance(right, complex) and right.real == 0:
+                raise InputError(
+                    f"{self._place(batch, i)}, which could belong to the number before it. "
+                    "Separate complex numbers with commas."
+                )
+
+    def _place(self, batch: list[Row], position: int) -> str:
+        row, place = divmod(position, len(self._columns))
+        (number, found), column = batch[row], self._columns[place]
+        cell = found[column].strip()
+        return f"Row {number}, column {column + 1} is {shown(cell) if cell else 'empty'}"

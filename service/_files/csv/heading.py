@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from allocators import InputError
-from allocators._internal import MAX_BLOCKS
-from service._files import names
-from service._files.csv import dialect, notation
-from service._files.names import Role
+from allocators._internal import MAX_BLOCKS, Role, names
+from service._files.csv import syntax
 
 _INDEX_NAME = re.compile(
     r"(unnamed: 0|#|index|idx|id|row|no\.?|nr\.?|packet|frame|symbol|slot|sample|snapshot|codeword"
@@ -39,13 +37,13 @@ def find_heading(
     lines: list[str], comments: list[str], separator: str, header: bool | None
 ) -> Heading:
     """Return the heading, from the first lines with cells and the comments above the numbers."""
-    rows = [[cell.strip() for cell in dialect.split(line, separator)] for line in lines]
+    rows = [[cell.strip() for cell in syntax.split(line, separator)] for line in lines]
     last = next((i for i in reversed(range(len(rows))) if _numeric(rows[i])), len(rows) - 1)
     skip = _text_rows(rows[: last + 1])
     body, width = rows[skip : last + 1], len(rows[last])
     texts = [*comments, *lines[:skip]]
     found, sure, exact = [], False, False
-    room = width if separator == dialect.SPACES else lines[last].count(separator) + 1
+    room = width if separator == syntax.SPACES else lines[last].count(separator) + 1
     if skip:
         above = _with_units(rows[:skip])
         if len(above) > width and re.match(r"comment|note|remark", above[-1], re.IGNORECASE):
@@ -53,7 +51,7 @@ def find_heading(
         if width <= len(above) <= room:
             # A title's commas have spaces after them.
             titled = ", " in lines[skip - 1] and ", " not in lines[last]
-            found, exact = above, separator != dialect.SPACES and not titled
+            found, exact = above, separator != syntax.SPACES and not titled
             sure = exact or _is_header(found, body)
         if sure:
             del texts[-1 - (above is not rows[skip - 1]) :]
@@ -73,7 +71,7 @@ def find_heading(
     indexed = width > 1 and sure and _is_index_name(found[0])
     indexed = indexed and (exact or not found[0] or _has_family(found))
     unmatched = rows[skip - 1] if skip and not found else []
-    if comments and not (skip or found) and separator != dialect.SPACES:
+    if comments and not (skip or found) and separator != syntax.SPACES:
         unmatched = _uncommented(comments[-1]).split(separator, 3 * MAX_BLOCKS)
         unmatched = unmatched if _has_family(unmatched) else []
     return Heading(skip, found, sure, indexed, texts, unmatched)
@@ -84,7 +82,7 @@ def _is_index_name(name: str) -> bool:
 
 
 def _numeric(row: list[str]) -> bool:
-    return any(notation.number(cell.replace(",", ".")) is not None for cell in row)
+    return any(syntax.number(cell.replace(",", ".")) is not None for cell in row)
 
 
 def _text_rows(rows: list[list[str]]) -> int:
@@ -94,7 +92,7 @@ def _text_rows(rows: list[list[str]]) -> int:
         skip += 1
     # Instruments list settings such as "Points,201", which only a header below them gives away.
     for i in range(skip, len(rows) - 1):
-        if not notation.is_label(rows[i][0]):
+        if not syntax.is_label(rows[i][0]):
             break
         if len(rows[i]) >= width and not _numeric(rows[i]) and _numeric(rows[i + 1][:1]):
             return i + 1
@@ -104,17 +102,17 @@ def _text_rows(rows: list[list[str]]) -> int:
 def _is_text(row: list[str], numbers: list[str]) -> bool:
     """Return whether a row is a title or a header of words. A spoilt row of numbers is not."""
     filled = [cell for cell in row if cell]
-    labels = sum(map(notation.is_label, filled))
+    labels = sum(map(syntax.is_label, filled))
     if labels == len(filled) or (labels and all(map(_UNIT_CELL.fullmatch, row))):
         return True
     if len(row) == len(numbers):
         below = (cell for cell, model in zip(row, numbers, strict=True) if _numeric([model]))
         return (
-            notation.is_label(filled[0])
+            syntax.is_label(filled[0])
             and 2 * labels > len(filled)
-            and any(map(notation.is_label, below))
+            and any(map(syntax.is_label, below))
         )
-    return notation.has_word(" ".join(filled)) and (len(filled) == 1 or 2 * labels >= len(filled))
+    return syntax.has_word(" ".join(filled)) and (len(filled) == 1 or 2 * labels >= len(filled))
 
 
 def _with_units(rows: list[list[str]]) -> list[str]:
@@ -135,12 +133,12 @@ def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[st
     for text in reversed(texts[-_COMMENTS_TRIED:]):
         bare = _uncommented(text)
         for line in dict.fromkeys([bare.partition(": ")[2], bare]):
-            if dialect.is_longer(line, dialect.SPACES, 3 * MAX_BLOCKS):
+            if syntax.is_longer(line, syntax.SPACES, 3 * MAX_BLOCKS):
                 continue
             ways = [
-                dialect.split(line, mark)
+                syntax.split(line, mark)
                 for mark in dict.fromkeys([separator, ",", ";", "\t"])
-                if mark in line and not dialect.is_longer(line, mark, width + 1)
+                if mark in line and not syntax.is_longer(line, mark, width + 1)
             ]
             if not re.search("[,;]", line):
                 ways += [
@@ -151,12 +149,12 @@ def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[st
             elif ways and 1 < len(ways[0]) < width == line.count(separator) + 1:
                 ways.append(ways[0] + ways[0][-1:] * (width - len(ways[0])))  # merged cells
             for parts in ways:
-                if len(parts) == width and any(map(notation.is_label, parts)):
+                if len(parts) == width and any(map(syntax.is_label, parts)):
                     yield text, [part.strip() for part in parts]
 
 
 def _uncommented(text: str) -> str:
-    return _COMMENT_START.sub(r"\1", text, count=1) if dialect.is_comment(text) else text
+    return _COMMENT_START.sub(r"\1", text, count=1) if syntax.is_comment(text) else text
 
 
 def _has_family(parts: list[str]) -> bool:
@@ -185,7 +183,7 @@ def _is_header(parts: list[str], body: list[list[str]]) -> bool:
 
 def _is_orderly(column: list[str]) -> bool:
     """Return whether a column could be times, frequencies or a count."""
-    found = [notation.number(cell.replace(",", ".")) for cell in column]
+    found = [syntax.number(cell.replace(",", ".")) for cell in column]
     values = [value.real for value in found if value is not None]
     if len(values) < len(found) or all(value.is_integer() for value in values):
         return True
@@ -211,8 +209,8 @@ def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
 
 
 def _names_tones(cell: str) -> bool:
-    return notation.is_label(cell) and names.nature_of(cell).role is Role.TONE
+    return syntax.is_label(cell) and names.nature_of(cell).role is Role.TONE
 
 
 def _counts(texts: list[str], start: int) -> bool:
-    return bool(texts) and all(notation.number(text) == i for i, text in enumerate(texts, start))
+    return bool(texts) and all(syntax.number(text) == i for i, text in enumerate(texts, start))

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import shown, warn
-from service._cli.inputs import files
-from service._files import names
+from allocators._internal import names, shown, warn
+from service._cli import files
 from service._files.csv import columns
 from service._files.csv.csv_text import Advice, Table, Text
 from service._types import Numbers

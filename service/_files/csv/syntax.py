@@ -1,11 +1,10 @@
-"""Find a CSV file's separator, and split its lines."""
+"""Split a CSV file's lines into cells, and read numbers as people's tools write them."""
 
 import csv
 import re
 from collections.abc import Iterable
 
 from allocators import InputError
-from service._files.csv import notation
 
 SPACES = " "
 _QUOTED = re.compile(r'"[^"]*"')
@@ -16,6 +15,19 @@ _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.][^\s]*[ij])")
 # A spreadsheet's errors, such as #N/A, are no comments.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|//|!)')
 
+UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no result
+_UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
+_REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
+_COMPLEX = re.compile(
+    rf"(?:([+-]?{_UNSIGNED})(?=[+-]))?\+?([+-]?{_UNSIGNED})\*?(?:im|[ij])", re.ASCII
+)
+_FORTRAN = re.compile(r"(?<=[\d.])d(?=[+-]?\d)")
+_AROUND_SIGN = re.compile(r" ?([+-]) ?")
+_MISSING = re.compile(r"|na|n/a|null|none|nil|missing|true|false|[-?.]|#[a-z/0]+[!?]|#n/a|#+")
+_STARTS_LIKE_NUMBER = re.compile(r"[(\['\"$<>=~+\-\u2212\s]*[.,]?\d")
+_WORD = re.compile(r"(?!inf|nan)\b[^\W\d_]{3}", re.IGNORECASE)
+_LONGEST = 200
+
 
 def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
@@ -24,7 +36,7 @@ def is_comment(line: str) -> bool:
 def separator_of(lines: Iterable[str]) -> str:
     """Return the separator of the rows of numbers among these first lines."""
     sample = [line[:4096] for line in lines]
-    rows = [line for line in sample if not notation.has_word(line) and not opens_with_label(line)]
+    rows = [line for line in sample if not has_word(line) and not opens_with_label(line)]
     rows = rows or [line for line in sample if re.search(r"\d", line)][-1:] or sample[-1:]
     bare = [_QUOTED.sub("q", line).strip() for line in rows]
     text = "\n".join(bare)
@@ -69,4 +81,34 @@ def is_longer(line: str, separator: str, limit: int) -> bool:
 
 def opens_with_label(line: str) -> bool:
     match = _FIRST_CELL.match(line)
-    return match is not None and notation.is_label(match[1])
+    return match is not None and is_label(match[1])
+
+
+def number(cell: str) -> float | complex | None:
+    """Return the real or complex number in a cell with a decimal point, or None."""
+    text = cell.strip().lower().replace("\u2212", "-").replace("\u221e", "inf")
+    if len(text) > _LONGEST:
+        return None
+    if text[:1] + text[-1:] in ("()", "''"):
+        text = text[1:-1].strip()
+        if cell.strip()[0] == "(" and _REAL.fullmatch(text):
+            return None  # accountants' minus sign, or half of a pair
+    text = _FORTRAN.sub("e", text)
+    if _REAL.fullmatch(text):
+        return float(text)
+    match = _COMPLEX.fullmatch(_AROUND_SIGN.sub(r"\1", text))
+    return complex(float(match[1] or 0), float(match[2])) if match else None
+
+
+def has_word(text: str) -> bool:
+    return _WORD.search(text) is not None
+
+
+def is_gap(cell: str) -> bool:
+    """Return whether a cell is empty, or holds what tools write in place of a number."""
+    return _MISSING.fullmatch(cell.strip().lower()) is not None
+
+
+def is_label(cell: str) -> bool:
+    """Return whether a cell is a word, and neither a number, a spoilt one, nor a gap's marker."""
+    return not (is_gap(cell) or _STARTS_LIKE_NUMBER.match(cell) or number(cell) is not None)

@@ -14,12 +14,11 @@ import numpy as np
 
 from allocators import InputError
 from allocators._internal import FIELDS, shown, take_gains
-from allocators._wire import npy
-from service._bodies import json_arrays, json_text, npz, request_body
-from service._files import gains, hdf5, matlab, text, unpacking, variables, workbook
+from allocators._wire import npy, npz
+from service._bodies import json_text, request_body
+from service._fields import GAIN_FIELDS, Reading, field_named
+from service._files import gains, text, unpacking, variables, workbook
 from service._files.csv.csv_text import Text
-from service._files.reading import GAIN_FIELDS, Reading
-from service._files.spelling import field_named
 from service._files.unpacking import Allowance
 from service._files.variables import Named, Variable
 from service._types import Array, Fields, Numbers, Progress
@@ -37,6 +36,7 @@ class Source:
     variable: str | None = None
     reading: Reading = field(default_factory=Reading)
     wanted: Collection[str] = tuple(FIELDS)  # in an .npz, text under any other name is a label
+    shows_percent: bool = False  # whether a sheet's cells that are formatted so end in %
 
 
 def read_fields(source: Source, progress: Progress | None = None) -> Fields:
@@ -45,11 +45,11 @@ def read_fields(source: Source, progress: Progress | None = None) -> Fields:
     if isinstance(found, Text):
         return gains.from_text(found, reading)
     if isinstance(found, Named):
-        return gains.from_array(found.values, reading, found.name)
+        return gains.from_array(found.values, reading, found.name, found.axes)
     reading.refuse_table_options()
     if reading.unit is not None:
         raise InputError("unit means nothing for a whole request. Name its field gamma_db.")
-    gains.doubt_request({**reading.request, **found})
+    gains.warn_of_request({**reading.request, **found})
     return found
 
 
@@ -84,29 +84,29 @@ def parsed(
     progress: Progress | None = None,
     kinds: str = "iufc",
 ) -> Content:
-    if matlab.is_mat(data):
-        return matlab.read(data, source.variable, allowance, kinds)
+    if variables.is_mat(data):
+        return variables.read_mat(data, source.variable, allowance, kinds)
     if data.startswith(npz.MAGIC):
         return _from_archive(data, source, allowance, kinds)
-    if data.startswith(hdf5.MAGIC):
-        return hdf5.read(data, source.variable, allowance, kinds)
+    if data.startswith(variables.HDF5_MAGIC):
+        return variables.read_hdf5(data, source.variable, allowance, kinds)
     if source.variable is not None:
         raise InputError("variable means nothing but for .mat, .npz, .xlsx and HDF5. Leave it out.")
     if data.startswith(_OLD_WORKBOOK):
         raise InputError("The file is an old or a locked workbook. Save it as .xlsx or CSV.")
     octave_text = b"\n# name: " in data[:512] and b"\n# type: " in data[:512]
     if octave_text or data.startswith(b"Octave-1"):
-        raise InputError("The file is in Octave's format. Save it with `save -v7`.")
+        raise InputError(variables.IN_OCTAVES_FORMAT)
     if data.startswith(npy.MAGIC) or source.path.suffix == ".npy":
         return Named(npy.read(data, kinds=kinds))
     if not request_body.is_json(data):
         return Text(text.lines(data, text.encoding_of(data), progress))
-    document = "".join(text.decoded(data, text.encoding_of(data))).strip().encode()
+    document = text.whole(data).strip().encode()
     # An option's file holds no resources, and the library knows which of its entries count.
     nulls = "resources" in source.reading.request or "b" in kinds
     if document.startswith(b"{"):
         return json_text.read(document, nulls=nulls)
-    return Named(json_arrays.whole(document, kinds, nulls=nulls))
+    return Named(json_text.read_array(document, kinds, nulls=nulls))
 
 
 def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str) -> Content:
@@ -115,7 +115,11 @@ def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str)
             allowance.spend(sum(member.file_size for member in archive.infolist()))
             if workbook.MEMBER in archive.namelist():
                 return workbook.read(
-                    data, archive.read(workbook.MEMBER), source.variable, allowance
+                    data,
+                    archive.read(workbook.MEMBER),
+                    source.variable,
+                    allowance,
+                    source.shows_percent,
                 )
             held = [
                 name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")
@@ -127,7 +131,7 @@ def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str)
             spelt = {field_named(name, FIELDS) for name in held}
             whole = spelt <= FIELDS.keys() and not spelt.isdisjoint(GAIN_FIELDS)
             if whole and source.variable is None and source.reading.unit is None:
-                fields = npz.read(data).items()
+                fields = request_body.read_npz(data).items()
                 return {k: v for k, v in fields if k in source.wanted or not _is_label(v)}
             found = {}
             for name in held:

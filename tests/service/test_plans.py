@@ -13,9 +13,9 @@ from distributed import Client, LocalCluster
 
 import allocators
 from benchmarks.servers import FADEPOWER, free_port
-from service._cli import app, calibrate, sweep, workers
-from service._cli.sweep import read_plan, run_plan
-from service._files.reading import FILE_FIELDS
+from service._cli import app, calibrate, workers
+from service._cli.calibrate import read_plan, run_plan
+from service._fields import FILE_FIELDS
 
 PLAN = """
 blocks = 2
@@ -44,6 +44,7 @@ def process(*command, **options):
             running.kill()
 
 
+@pytest.mark.programs
 def test_a_killed_plan_resumes(plan, fadepower, tables):
     with process(FADEPOWER, "calibrate", "--plan", plan, "--workers", 2) as first:
         first.stdout.readline()
@@ -55,6 +56,7 @@ def test_a_killed_plan_resumes(plan, fadepower, tables):
     assert all(job.is_done() for job in read_plan(plan, tables).jobs)
 
 
+@pytest.mark.programs
 def test_a_cluster_survives_the_loss_of_a_worker(plan, tables, tmp_path):
     port, quiet = free_port(), {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
     address = f"tcp://127.0.0.1:{port}"
@@ -85,6 +87,7 @@ def until(condition):
     return found
 
 
+@pytest.mark.programs
 def test_a_killed_local_worker_costs_at_most_its_own_table(plan, tables):
     plan.write_text(QUICK_PLAN)
     seen = set(multiprocessing.active_children())
@@ -99,6 +102,7 @@ def test_a_killed_local_worker_costs_at_most_its_own_table(plan, tables):
     assert [job.is_done() for job in read_plan(plan, tables).jobs] == [False, True]
 
 
+@pytest.mark.programs
 def test_a_cluster_is_waited_for_with_a_hint_and_exchanges_no_path(
     plan, tables, capsys, monkeypatch
 ):
@@ -128,7 +132,7 @@ def test_workers_default_to_the_cores_that_the_process_may_use(plan, monkeypatch
     counts = []
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {4, 5, 6}, raising=False)
-    monkeypatch.setattr(sweep, "run_plan", lambda _plan, _at, cores, _in: counts.append(cores))
+    monkeypatch.setattr(calibrate, "run_plan", lambda _plan, _at, cores, _in: counts.append(cores))
     calibrate.calibrate(plan=plan)
     monkeypatch.delattr(os, "sched_getaffinity")
     calibrate.calibrate(plan=plan)

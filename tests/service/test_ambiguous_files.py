@@ -13,11 +13,11 @@ from scipy.io import savemat
 
 import allocators
 from allocators import InputError
-from allocators._internal import Doubts, take_gains
+from allocators._internal import CollectedWarnings, take_gains
+from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
 from service._bodies import request_body
-from service._bodies.media import CSV, FORM, JSON, NPY, NPZ
-from service._cli.inputs import files
-from service._files.reading import Reading
+from service._cli import files
+from service._fields import Reading
 from tests.service import in_process
 from tests.service.test_bodies import npz_bytes
 from tests.service.test_files import cell, save_version_73
@@ -45,13 +45,13 @@ def allocate(command):
 
 def read(body, media=CSV, query=""):
     body = body.encode() if isinstance(body, str) else body
-    with Doubts() as doubts:
-        return request_body.read(body, media, query.encode(), 10**6), doubts
+    with CollectedWarnings() as warned:
+        return request_body.read(body, media, query.encode(), 10**6), warned
 
 
 def read_file(path, variable=None, **reading):
-    with Doubts() as doubts:
-        return files.read_gains(files.Source(path, variable, Reading(**reading))), doubts
+    with CollectedWarnings() as warned:
+        return files.read_gains(files.Source(path, variable, Reading(**reading))), warned
 
 
 @pytest.mark.parametrize(
@@ -68,28 +68,28 @@ def read_file(path, variable=None, **reading):
     ],
 )
 def test_files_that_are_read_as_they_are_meant(allocate, name, options, remedy, expected):
-    powers, doubts = allocate(INPUTS / name, options)
+    powers, warned = allocate(INPUTS / name, options)
     np.testing.assert_allclose(powers[0], expected, atol=6e-4)
-    assert [remedy in doubt for doubt in doubts] == [True] * bool(remedy)
+    assert [remedy in warning for warning in warned] == [True] * bool(remedy)
     if remedy:
-        settled, doubts = allocate(INPUTS / name, f"{options} {remedy}")
-        assert (settled.tolist(), doubts) == (powers.tolist(), [])
+        settled, warned = allocate(INPUTS / name, f"{options} {remedy}")
+        assert (settled.tolist(), warned) == (powers.tolist(), [])
 
 
 @pytest.mark.parametrize(
-    ("name", "question", "expected", "doubt"),
+    ("name", "question", "expected", "warning"),
     [
         ("real_h.json", "short-term", [1.161, 0.839], "conj"),
         ("zero_resources.json", "min-power", [0, 0, 0], "resources"),
         ("float_rate.json", "long-term", [2.759, 2.730, 2.017, 3.068], None),
     ],
 )
-def test_requests_that_the_library_doubts(allocate, http, name, question, expected, doubt):
+def test_requests_that_the_library_warns_of(allocate, http, name, question, expected, warning):
     reply = http.post(f"/v1/allocate/{question}", content=(INPUTS / name).read_bytes()).json()
     served = [reply["powers"]], reply.get("warnings", [])
-    for powers, doubts in (served, allocate(INPUTS / name, question=question)):
+    for powers, warned in (served, allocate(INPUTS / name, question=question)):
         np.testing.assert_allclose(powers, [expected], atol=6e-4)
-        assert [doubt in told for told in doubts] == [True] * bool(doubt)
+        assert [warning in told for told in warned] == [True] * bool(warning)
 
 
 def test_planes_of_real_and_imaginary_parts(allocate):
@@ -140,10 +140,10 @@ def test_a_log_of_snrs_leads_to_the_right_mcs(command):
     ],
 )
 def test_a_ratio_may_be_in_db(head):
-    fields, (doubt,) = read(f"{head}\n{ROWS}")
-    assert (fields["gamma"].tolist(), "unit=db" in doubt) == (G.tolist(), True)
-    fields, doubts = read(f"{head}\n{ROWS}", query="unit=db")
-    assert (fields["gamma_db"].tolist(), doubts) == (G.tolist(), [])
+    fields, (warning,) = read(f"{head}\n{ROWS}")
+    assert (fields["gamma"].tolist(), "unit=db" in warning) == (G.tolist(), True)
+    fields, warned = read(f"{head}\n{ROWS}", query="unit=db")
+    assert (fields["gamma_db"].tolist(), warned) == (G.tolist(), [])
 
 
 @pytest.mark.parametrize(
@@ -162,8 +162,8 @@ def test_a_ratio_may_be_in_db(head):
 )
 @pytest.mark.parametrize("separator", ", ")
 def test_a_setting_is_not_the_unit(head, separator):
-    fields, doubts = read(f"{head}\n{ROWS.replace(',', separator)}")
-    assert (fields["gamma"].tolist(), doubts) == (G.tolist(), [])
+    fields, warned = read(f"{head}\n{ROWS.replace(',', separator)}")
+    assert (fields["gamma"].tolist(), warned) == (G.tolist(), [])
 
 
 @pytest.mark.parametrize(
@@ -183,10 +183,10 @@ def test_a_unit_beside_a_number_is_still_the_unit(head):
 
 
 def test_a_frequency_in_a_matlab_matrix(allocate):
-    _, (doubt,) = allocate(INPUTS / "freq_gain.mat")
-    powers, doubts = allocate(INPUTS / "freq_gain.mat", re.search(r"set (.*?)\. ", doubt)[1])
+    _, (warning,) = allocate(INPUTS / "freq_gain.mat")
+    powers, warned = allocate(INPUTS / "freq_gain.mat", re.search(r"set (.*?)\. ", warning)[1])
     np.testing.assert_allclose(powers.ravel(), SWEEP_POWERS, atol=6e-4)
-    assert not doubts
+    assert not warned
 
 
 def test_a_map_from_tones_to_gains(allocate, tmp_path):
@@ -213,7 +213,7 @@ def test_a_scale_is_noticed_in_every_body(scale):
         assert "first row" in read(npy_bytes(matrix.T), NPY)[1][0]
 
 
-def test_ordinary_matrices_raise_no_doubt():
+def test_ordinary_matrices_raise_no_warning():
     rng = np.random.default_rng(0)
     for _ in range(1000):
         gains = rng.exponential(10.0 ** rng.integers(-12, 9), rng.integers(1, 9, 2))
@@ -235,8 +235,8 @@ def test_ordinary_matrices_raise_no_doubt():
 )
 def test_row_numbers_above_few_rows(text):
     assert "Set index=true" in read(text)[1][0]
-    fields, doubts = read(text, query="index=true")
-    assert (fields["gamma"].tolist(), doubts) == ([[0.8, 0.3, 1.9], [0.2, 1.5, 0.6]], [])
+    fields, warned = read(text, query="index=true")
+    assert (fields["gamma"].tolist(), warned) == ([[0.8, 0.3, 1.9], [0.2, 1.5, 0.6]], [])
     assert read(text, query="index=false")[0]["gamma"].shape == (2, 4)
 
 
@@ -265,10 +265,10 @@ def test_formulas(tmp_path):
         read_file(INPUTS / "formulas.xlsx")
     assert read_file(INPUTS / "formulas.xlsx", columns="1,3")[0].tolist() == G[:, ::2].tolist()
     path, saved = tmp_path / "a.xlsx", (' fullCalcOnLoad="1"', "")
-    gains, doubts = read_file(edited_workbook(path, saved))
-    assert (gains[0].tolist(), doubts) == ([1.2, 0, 2.1, 0], [])
-    gains, (doubt,) = read_file(edited_workbook(path, (r"(-4/10\)</f><v>)0", r"\g<1>0.4")))
-    assert (gains[0].tolist(), "Row 1 has a formula" in doubt) == ([1.2, 0.4, 2.1, 0], True)
+    gains, warned = read_file(edited_workbook(path, saved))
+    assert (gains[0].tolist(), warned) == ([1.2, 0, 2.1, 0], [])
+    gains, (warning,) = read_file(edited_workbook(path, (r"(-4/10\)</f><v>)0", r"\g<1>0.4")))
+    assert (gains[0].tolist(), "Row 1 has a formula" in warning) == ([1.2, 0.4, 2.1, 0], True)
     blank = '<row r="3"><c r="A3" t="str"><f>""</f><v></v></c></row></sheetData>'
     assert read_file(edited_workbook(path, saved, ("</sheetData>", blank)))[0].shape == (2, 4)
     with pytest.raises(InputError, match="Row 1, column 2 is empty"):
@@ -284,8 +284,8 @@ def test_formulas(tmp_path):
 @pytest.mark.parametrize("save", [savemat, save_version_73])
 def test_a_plain_array_beside_a_larger_nested_one(tmp_path, save):
     save(tmp_path / "a.mat", {"H_freq": G, "log": {"raw": np.ones(99)}, "c": cell(1.0, 2.0)})
-    gains, (doubt,) = read_file(tmp_path / "a.mat")
-    assert (gains.tolist(), "'log.raw'" in doubt) == (G.tolist(), True)
+    gains, (warning,) = read_file(tmp_path / "a.mat")
+    assert (gains.tolist(), "'log.raw'" in warning) == (G.tolist(), True)
     assert not read_file(tmp_path / "a.mat", "H_freq")[1]
 
 

@@ -7,8 +7,8 @@ import pytest
 from starlette.exceptions import HTTPException
 
 from allocators._internal import MAX_GAINS, Size
-from service._api.intake import Budget, Intake
-from service._bodies.media import JSON, NPY
+from allocators._wire.protocol import JSON, NPY
+from service._api.admission import Admission, Capacity
 from service._settings import Settings
 from tests.service.endpoints import COMPRESSED, Endpoints, encoded
 
@@ -87,6 +87,12 @@ def test_it_covers_one_long_codeword_with_an_array_in_the_query(service, questio
     assert peak < reserved
 
 
+def test_it_covers_the_tables_of_a_large_cell(service):
+    fields = {"gamma": np.ones((40, 275), np.uint8), "resources": 144, "mcs_table": 4, "backlog": 1}
+    peak, reserved = peak_and_reserved(service, "schedule", encoded(fields, NPY))
+    assert peak < reserved
+
+
 def test_max_rate_takes_under_600_bytes_for_each_unlike_row(service):
     peak, _ = peak_and_reserved(service, "max-rate", request(UNLIKE_ROWS, 1, COMPRESSED))
     assert peak < 600 * GAINS
@@ -97,16 +103,20 @@ def test_max_rate_takes_under_600_bytes_for_each_unlike_row(service):
 def test_several_plain_batches_of_the_largest_size_fit(service, media, blocks, batches):
     gains = np.random.default_rng(0).random(GAINS).round(12).reshape(-1, blocks)
     reserved = service.ask("short-term", *encoded({"gamma": gains}, media)).reserved
-    assert batches * reserved * MAX_GAINS / GAINS < Endpoints().budget.settings.max_in_flight_bytes
+    assert (
+        batches * reserved * MAX_GAINS / GAINS < Endpoints().capacity.settings.max_in_flight_bytes
+    )
 
 
 def test_a_newcomer_does_not_undo_a_large_request_that_has_been_read():
-    budget = Budget(Settings(max_in_flight_bytes=1 << 28))
-    read, newcomer = Intake(budget), Intake(budget)
-    read._hold(1 << 27)
-    newcomer._hold(1 << 20)
+    memory = Capacity(Settings(max_in_flight_bytes=1 << 28))
+    read, newcomer = Admission(memory, None), Admission(memory, None)
+    read.long_step = newcomer.long_step = lambda: None
+    read.reserve(Size(3_500_000, 1, 1, 0, False))  # about half of the memory
+    newcomer.reserve(Size(40_000, 1, 1, 0, False))  # just enough to hold a share
+    assert newcomer._share
     largest = Size(1 << 22, 1 << 20, 4, 0, True)
     with pytest.raises(HTTPException, match="busy"):
         newcomer.reserve(largest)
     read.reserve(largest)
-    assert budget.held > 1 << 28
+    assert memory.held > 1 << 28

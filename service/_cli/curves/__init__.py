@@ -1,0 +1,1 @@
+"""Read a receiver's measured curves, as simulators and people keep them."""

@@ -1,0 +1,304 @@
+"""Choose a column for each quantity: by what the user says, and else by the headings."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators import InputError
+from allocators._internal import names, shown, warn
+from service._cli.curves import headings
+from service._cli.curves.headings import FORMS
+from service._cli.curves.records import Cells, Record
+from service._fields import field_named, unknown
+from service._files.csv import columns
+
+_FADING = re.compile(
+    r"\b(?:(?<!no )(?<!without )(?<!non )fading|rayleigh|ri[cs]i?an|multipath|urban|[ct]dl"
+    r"|e[pv]a|etu|ped(?:estrian)? [ab]|vehicular|tu \d)\b"
+)
+_PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
+_EXAMPLES = {
+    "constellation": "16qam",
+    "code_rate": "3/4",
+    "snr_db": "5",
+    "bler": "0.1",
+    "frames": "1000",
+}
+
+
+class Told(NamedTuple):
+    """What the options say of one file. The first two are by field."""
+
+    used: Mapping[str, str]
+    values: Mapping[str, str]
+    mcs_table: int | None = None
+
+
+class Column(NamedTuple):
+    field: str
+    name: str
+    cells: Cells
+    rows: list[int] | None
+    is_told: bool = False  # by an option, which ends all guessing
+
+    @property
+    def option(self) -> str:
+        """How --use names it."""
+        return self.name if re.fullmatch(r"[\w.+-]+", self.name) else repr(self.name)
+
+
+def told_of(
+    files: int, used: Sequence[str], values: Sequence[str], mcs_table: int | None
+) -> list[Told]:
+    """Read the options. A quantity is given once for all files, or once for each in their order."""
+    by_quantity: dict[str, list[tuple[str, str, str]]] = {}
+    for flag, entry in [("--use", each) for each in used] + [("--set", each) for each in values]:
+        name, equals, value = entry.partition("=")
+        if not (equals and value):
+            raise InputError(
+                f"{flag} is {shown(entry)}. Write {flag} FIELD=..., as in {flag} mcs=3."
+            )
+        if (field := field_named(name, FORMS)) not in FORMS:
+            raise unknown(f"For {flag}, the field", name, FORMS)
+        by_quantity.setdefault(FORMS[field].quantity, []).append((flag, field, value))
+    for quantity, given in by_quantity.items():
+        if len(given) not in (1, files):
+            raise InputError(
+                f"--use and --set give {quantity} {len(given)} times. Give it once, or once for "
+                "each --curves."
+            )
+    if mcs_table and (twice := by_quantity.keys() & {"constellation", "code_rate"}):
+        raise InputError(
+            f"--mcs-table gives the {min(twice)}, and so does --use or --set. Give one."
+        )
+    own = [[given[index % len(given)] for given in by_quantity.values()] for index in range(files)]
+    return [
+        Told(
+            {field: value for flag, field, value in entries if flag == "--use"},
+            {field: value for flag, field, value in entries if flag == "--set"},
+            mcs_table,
+        )
+        for entries in own
+    ]
+
+
+def score(told: Told, header: list[str]) -> int:
+    """Return how many quantities a line names, or 0 if it is likelier a title."""
+    count = len(headings.matches(header).keys() - {"frames"}) + any(map(headings.mode_in, header))
+    count += 2 * sum(name.casefold() in map(str.casefold, header) for name in told.used.values())
+    return count if count > 1 else 0
+
+
+def measured(records: list[Record], told: Told) -> list[Record]:
+    """Return the structs that hold curves, and not settings. Tables all do."""
+    ranked: list[list[Record]] = [[], [], []]
+    for record in records:
+        own = [name for name, _ in record.columns if name not in record.inherited]
+        found = headings.matches(own)
+        is_curve = any(cells.size > 1 for _, cells in record.columns) or bool(record.inherited)
+        if record.rows is not None or not set(own).isdisjoint(told.used.values()):
+            ranked[0].append(record)
+        elif "bler" in found and (len(found) > 1 or is_curve):
+            ranked[bool(found["bler"].doubt)].append(record)
+        elif "snr_db" in found and (len(found) > 1 or any(map(headings.mode_in, own))):
+            ranked[2].append(record)
+    chosen = next(filter(None, ranked), records[-1:] or [Record([])])
+    for record in ranked[1] + ranked[2]:  # an outer struct's fields live on in its inner ones
+        own = [name for name, _ in record.columns if name not in record.inherited]
+        is_used = any(record is each or each.inherited.issuperset(own) for each in chosen)
+        if not is_used and headings.matches(own).keys() >= {"snr_db", "mcs"}:
+            warn(
+                f"The struct with {columns.listed(own)} has no measured error rates, and was left "
+                "out."
+            )
+    return chosen
+
+
+def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
+    """Yield the columns by quantity: once, or once for each column of a wide table."""
+    header = [name for name, _ in record.columns]
+
+    def column(field: str, place: int, is_told: bool = False) -> Column:
+        return Column(field, *record.columns[place], record.rows, is_told)
+
+    used = {field: _place(field, name, header) for field, name in told.used.items()}
+    chosen = {FORMS[field].quantity: column(field, place, True) for field, place in used.items()}
+    free = ["" if place in used.values() else name for place, name in enumerate(header)]
+    found = {k: match for k, match in headings.matches(free).items() if k not in chosen}
+    for field, value in told.values.items():
+        quantity = FORMS[field].quantity
+        if quantity in found and not found[quantity].doubt:
+            warn(
+                f"The file has its own {quantity}, {shown(header[found[quantity].places[0]])}, so "
+                f"--set {field} was not used for it."
+            )
+        else:
+            chosen[quantity] = _constant(field, f"--set {field}", value, True)
+            found.pop(quantity, None)
+
+    # Headings that each hold a value of their own, such as a mode, stand for several curves.
+    by_mode = [
+        p
+        for p, name in enumerate(free)
+        if headings.mode_in(name) and headings.matches([name]).keys() <= {"bler", "mcs"}
+    ]
+    wide: list[dict[str, Column]] = [{}]
+    if (
+        "bler" not in chosen
+        and by_mode
+        and ("bler" not in found or {*found["bler"].places} <= {*by_mode})
+    ):
+        wide = [{"bler": column("bler", p)} | _named_by(header[p]) for p in by_mode]
+    elif "snr_db" in found and not ("bler" in found or "bler" in chosen):
+        field, places, _ = found["snr_db"]
+        levels = {p: level for p in places if (level := headings.level_in(header[p]))}
+        if len(levels) == len(places):
+            wide = [
+                {"snr_db": column(field, p), "bler": _constant("bler", header[p], levels[p])}
+                for p in places
+            ]
+    for quantity, (field, places, doubt) in found.items():
+        is_needless = (
+            quantity == "frames"
+            and chosen.get("bler", found.get("bler", found[quantity])).field != "errors"
+        )
+        if (
+            quantity in wide[0]
+            or is_needless
+            or {*places} <= {*by_mode}
+            or (told.mcs_table and doubt and quantity == "code_rate")
+        ):
+            continue
+        if len(places) > 1:
+            rivals, first = columns.listed([header[p] for p in places]), column(field, places[0])
+            raise InputError(
+                f"{rivals} could each be {quantity}. Choose one, as in --use "
+                f"{field}={first.option}."
+            )
+        own = chosen[quantity] = column(field, places[0])
+        if doubt and not all("/" in str(cell) for cell in own.cells.flat):
+            warn(
+                f"{shown(own.name)} was read as {field}, but may be {doubt.format(own.option)}. If "
+                f"it is right, give --use {field}={own.option}."
+            )
+    for curve in wide:
+        whole = curve | {k: v for k, v in chosen.items() if v.is_told or k not in curve}
+        if "mcs" in whole and all(
+            headings.mode_in(str(cell)).keys() > {"mcs"}
+            or "code_rate" in headings.mode_in(str(cell))
+            for cell in whole["mcs"].cells.flat
+        ):
+            whole = _from_names(whole.pop("mcs")) | whole
+        elif whole.keys().isdisjoint(("mcs", "constellation")) and (
+            titled := _named_by(record.title)
+        ):
+            warn(
+                f"The mode was taken from the title {shown(record.title)}. If that is wrong, give "
+                "--set mcs=..."
+            )
+            whole = titled | whole
+        _refuse_missing(whole, header, told)
+        _warn_of_the_notes(whole, record)
+        yield whole
+
+
+def _place(field: str, name: str, header: list[str]) -> int:
+    try:
+        (place,) = columns.chosen([name], header, len(header))
+    except (InputError, ValueError):
+        raise InputError(
+            f"--use {field}={name} names no single column. Give a number from 1 to {len(header)}, "
+            f"or one of: {', '.join(map(shown, header[:40]))}."
+        ) from None
+    return place
+
+
+def _constant(field: str, name: str, value: str, is_told: bool = False) -> Column:
+    return Column(field, name, np.array(value, object), None, is_told)
+
+
+def _named_by(text: str) -> dict[str, Column]:
+    return {k: _constant(k, "its heading", value) for k, value in headings.mode_in(text).items()}
+
+
+def _from_names(modes: Column) -> dict[str, Column]:
+    """Split a column of names such as `8PSK 3/5`."""
+    parts = [headings.mode_in(str(cell)) for cell in modes.cells.flat]
+    return {
+        field: modes._replace(
+            field=field,
+            cells=np.array([p[field] for p in parts], object).reshape(modes.cells.shape),
+        )
+        for field in ("mcs", "constellation", "code_rate")
+        if all(field in part for part in parts)
+    }
+
+
+def _refuse_missing(chosen: Mapping[str, Column], header: list[str], told: Told) -> None:
+    needed = ["snr_db", "bler", *(["mcs"] if told.mcs_table else ["constellation", "code_rate"])]
+    needed += ["frames"] * ("bler" in chosen and chosen["bler"].field == "errors")
+    if not (missing := [quantity for quantity in needed if quantity not in chosen]):
+        return
+    if len(missing) == len(needed) and not told.used:
+        raise InputError(
+            "The file names no curves. Give one measured point a row, under a header that names "
+            "mcs, constellation, code_rate, snr_db and bler, or name a table's columns by number, "
+            "as in --use snr_db=1 --use bler=2."
+        )
+    first = missing[0]
+    remedy = (
+        f"Name its column with --use {first}=COLUMN, or give one value, as in --set "
+        f"{first}={_EXAMPLES.get(first, 0)}."
+    )
+    if "mcs" in chosen and {"constellation", "code_rate"} & {*missing}:
+        remedy = f"{remedy} For NR's MCSs, give their table instead, as in --mcs-table 1."
+    raise InputError(
+        f"The file has no {' or '.join(missing)} among {columns.listed(header)}. {remedy}"
+    )
+
+
+def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
+    """Titles, comments and the other columns may say more of the numbers than their headings do."""
+    snr, bler = chosen["snr_db"], chosen["bler"]
+    header = " ".join(names.words(name) for name, _ in record.columns)
+    is_bare = not (snr.is_told or re.search(rf"\bes ?n|{headings.PER_BIT}", header))
+    others = (
+        str(cell)
+        for _, cells in record.columns
+        for cell in dict.fromkeys(map(str, cells.flat[:1000]))
+    )
+    for note in (*record.notes, *filter(re.compile("[a-zA-Z]{2}").search, others)):
+        spoken, said = names.words(note), shown(note.strip('#%!/ \t"'))
+        if _FADING.search(spoken):
+            warn(
+                f"{said} speaks of fading, which would then count twice. Give curves of a flat "
+                "channel."
+            )
+        if is_bare and re.search(headings.PER_BIT, spoken):
+            warn(
+                f"{said} speaks of Eb/N0, but {shown(snr.name)} was read as Es/N0. Give --use "
+                f"ebn0_db={snr.option}, or --use snr_db={snr.option} if it is Es/N0."
+            )
+        if (
+            not snr.is_told
+            and names.says_linear(note)
+            and names.is_ratio(note)
+            and not names.says_linear(snr.name)
+        ):
+            warn(
+                f"{said} speaks of a linear SNR, but {shown(snr.name)} was read as dB. Give --use "
+                f"snr_linear={snr.option}, or --use snr_db={snr.option} if it is dB."
+            )
+        is_share = bler.field == "bler" and not (bler.is_told or in_percent(bler))
+        if is_share and re.search(r"(?i)per ?cent|(?:in |\(|\[)%", note):
+            warn(
+                f"{said} speaks of percent, but {shown(bler.name)} was read as a share. Give --use "
+                f"bler_percent={bler.option}, or --use bler={bler.option} if it is one."
+            )
+
+
+def in_percent(column: Column) -> bool:
+    """A number before the sign, as in `at 10 % load`, is no unit."""
+    return bool(_PERCENT.search(re.sub(r"\d ?%", "", column.name)))

@@ -1,0 +1,105 @@
+"""Which field a column's heading names, how surely, and which mode."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from allocators._internal import names
+
+
+class Form(NamedTuple):
+    """A field, which is one way to give a quantity."""
+
+    quantity: str
+    unit: str
+
+
+FORMS = {
+    "mcs": Form("mcs", "an index"),
+    "constellation": Form("constellation", "a name"),
+    "bits_per_symbol": Form("constellation", "bits a symbol"),
+    "constellation_size": Form("constellation", "its number of points"),
+    "code_rate": Form("code_rate", "payload bits for each coded bit"),
+    "code_rate_x1024": Form("code_rate", "1024ths"),
+    "spectral_efficiency": Form("code_rate", "bits a channel use"),
+    "snr_db": Form("snr_db", "Es/N0 in dB"),
+    "snr_linear": Form("snr_db", "linear Es/N0"),
+    "ebn0_db": Form("snr_db", "Eb/N0 in dB"),
+    "bler": Form("bler", "a share"),
+    "bler_percent": Form("bler", "percent"),
+    "errors": Form("bler", "a count"),
+    "frames": Form("frames", "a count"),
+}
+
+
+class Match(NamedTuple):
+    field: str
+    places: list[int]  # of the headings that fit equally well
+    doubt: str = ""  # what else they may be
+
+
+_BLER = r"\b(?:t?bler|fer|wer)s?\b|^pers?\b|\bper$"
+_SNR = r"\bes ?n(?: 0|o)\b|si?nr|\b[cs] n\b|\bcnr|signal to noise"
+_CODEWORDS = r"(?:frames?|blocks?|packets?|codewords?|tbs?|trials?)"
+_LOST = r"(?:err(?:or)?s?|nacks?|lost|failed|failures)"
+_COUNT = r"^(?:(?:n|num|nb|no|number|total)(?: of)? ?)?"
+PER_BIT = r"\beb\b|\bebn|per bit"
+_AIM = r"\b(?:target|goal|desired|wanted|required|nominal|tgt)|target\b|\bthresh"
+_NO_FIELD = re.compile(r"(?:bit|symbol) error|\b(?:std|lower|upper|ci)\b")
+# The first pattern that fits a heading has it, and the first that fits any has the quantity.
+_PATTERNS = (
+    ("ebn0_db", PER_BIT, ""),
+    ("snr_db", r"^(?!.*(?:bler|[fpw]er\b).*es ?n).*\bes ?n(?: 0|o)\b", ""),
+    ("snr_db", rf"^(?:(?!{_BLER}).)*(?:{_SNR}).*(?:{_BLER})", ""),  # a threshold
+    ("bler", rf"^(?!.*(?:{_AIM})).*(?:{_BLER})", ""),
+    ("bler", rf"^(?!.*(?:{_AIM})).*(?:frame|block|packet|word) error (?:rat|prob)", ""),
+    ("errors", rf"^fe$|{_COUNT}(?:{_CODEWORDS} ?)?{_LOST}(?: {_CODEWORDS}| count)?$", ""),
+    ("bler", rf"^(?!.*(?:{_AIM})).*error (?:rat|prob)", "a rate of bits, which is of no use here"),
+    ("bler", rf"{_BLER}|error (?:rat|prob)", "a target, and not what was measured"),
+    ("frames", rf"^fra$|^total$|{_COUNT}(?:{_CODEWORDS}|sent)(?: sent| total| count)?$", ""),
+    ("snr_db", _SNR, ""),
+    ("code_rate", r"cod(?:e|ing) ?rate|\bfec\b|^(?:rc|cr|coding)$|^(?:r|rates?)(?: x)? 1024$", ""),
+    ("code_rate", r"^(?:r|rates?)$", "bits a channel use (--use spectral_efficiency={})"),
+    ("spectral_efficiency", r"\bspec\w* ?eff|^(?:se|efficiency)$|bpcu|bits? s hz", ""),
+    ("constellation", r"constellation|^mod(?:ulation)?s?(?: type| scheme| name)?$", ""),
+    ("constellation", r"^mod(?!e|cod)|^q? ?m\b|bits per sym", ""),
+    ("mcs", r"^(?:i ?)?mcs(?: ?(?:index|idx|id|no|nr|number))?(?: i ?mcs)?$", ""),
+    ("mcs", r"^(?:mode|cqi|modcod)\b", ""),
+)  # fmt: skip
+_INDEX = re.compile(r"\b(?:mcs|cqi|mode)[\s_=:#-]*(\d+)(?![\d/.])", re.IGNORECASE)
+_MODULATION = re.compile(
+    r"(?<![a-z\d/])(?:[bq]psk|\d+[ -]?(?:a?psk|qam)|qam[ -]?\d+(?![\d/]))", re.IGNORECASE
+)
+_RATE = re.compile(r"(?<![\d.])(?:\d+[/_]\d+|0\.\d+)")
+_LEVEL = re.compile(r"([\d.]+) ?(?:%|pct|percent)|(?<![\d.])(0?\.\d+|\de-\d+)", re.IGNORECASE)
+
+
+def matches(header: Iterable[str]) -> dict[str, Match]:
+    """Return the headings that fit each quantity best."""
+    spoken = {place: names.words(name) for place, name in enumerate(header)}
+    spoken = {place: words for place, words in spoken.items() if not _NO_FIELD.search(words)}
+    found: list[Match] = []
+    for field, pattern, doubt in _PATTERNS:
+        if places := [place for place, words in spoken.items() if re.search(pattern, words)]:
+            found.append(Match(field, places, doubt))
+        spoken = {place: words for place, words in spoken.items() if place not in places}
+    counts = any(match.field == "frames" for match in found)
+    found = [match for match in found if counts or match.field != "errors"]
+    found.sort(key=lambda match: match.field == "ebn0_db")  # it serves only if nothing else does
+    return {FORMS[match.field].quantity: match for match in reversed(found)}
+
+
+def mode_in(text: str) -> dict[str, str]:
+    """Return the fields that a name such as `MCS 4` or `8PSK 3/5` gives."""
+    text, found = re.sub(r"_(?!\d+$)|(?<=[a-zA-Z])_", " ", text), {}
+    for field, pattern in (("mcs", _INDEX), ("constellation", _MODULATION), ("code_rate", _RATE)):
+        if match := pattern.search(text):
+            found[field] = match[match.lastindex or 0].replace("_", "/")
+            text = pattern.sub(" ", text, 1)
+    return found if "mcs" in found or len(found) > 1 else {}
+
+
+def level_in(heading: str) -> str | None:
+    """Return the error rate that a heading such as `SNR @ 10% BLER` names."""
+    found = _LEVEL.search(heading) if re.search(_BLER, names.words(heading)) else None
+    return found and (found[2] or f"{found[1]}%")

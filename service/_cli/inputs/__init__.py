@@ -1,1 +1,0 @@
-"""Open the files that a command is given: gains, options and points."""
