@@ -1,25 +1,23 @@
 // The allocation view: one scheme's powers and margins for one codeword, above all schemes' figures.
 
-import { allocate, kept, warningsOf } from "./api.js";
+import { allocate, warningsOf } from "./api.js";
 import { axisUpTo, bars } from "./charts.js";
 import * as comparison from "./comparison.js";
 import { errorRate, inDecibels, largest } from "./figures.js";
 import * as gains from "./gains.js";
 import * as link from "./link.js";
 import * as margins from "./margins.js";
-import { $, coloured, inRed } from "./page.js";
+import { $, coloured, inRed, schemeColour } from "./page.js";
 import { showAllocationCalls } from "./snippets.js";
 
-export const load = kept(() => link.load().then(gains.start));
+export { load } from "./link.js";
 
 export async function ask() {
   const question = $("question").value;
   link.showControls(question);
   $("table-note").hidden = question !== "long-term";
-  gains.draw();
-  // The API takes no gains as a slot with no users, which has nothing to draw.
-  if (!gains.typed().length) throw new Error("There are no gains. Give one for each resource block.");
-  const body = { [$("unit").value]: gains.typed(), ...link.fields(question) };
+  const read = await gains.read();
+  const body = { [read.unit]: read.gains, ...link.fields(question) };
   showAllocationCalls(question, body);
   const [own, all] = await Promise.allSettled([allocate(question, body), comparison.ask(question, body)]);
   const result = own.value, compared = all.value, results = compared?.results ?? [];
@@ -28,7 +26,7 @@ export async function ask() {
   return {
     question, result, compared,
     codeBlocks: judged.map(({ value }) => value),
-    warnings: warningsOf(result, ...results, ...(compared?.needs ?? [])),
+    warnings: warningsOf(read, result, ...results, ...(compared?.needs ?? [])),
     error: [own, all, ...judged].find(({ reason }) => reason)?.reason,
   };
 }
@@ -36,14 +34,14 @@ export async function ask() {
 export function draw({ question, result, compared, codeBlocks } = {}) {
   const chart = $("power-chart");
   if (result) {
-    bars(coloured(chart, `var(--${result.scheme})`), result.powers, axisUpTo(largest(result.powers)));
+    bars(coloured(chart, schemeColour(result.scheme)), result.powers, axisUpTo(largest(result.powers)));
     chart.ariaLabel = `Powers: ${result.powers.slice(0, 64).map((power) => power.toPrecision(3)).join(", ")}`;
   } else {
     chart.replaceChildren();
     chart.ariaLabel = "No powers";
   }
-  margins.draw(codeBlocks);
-  $("verdict").replaceChildren(...(result ? [...verdict(question, result), doubt(result)] : []));
+  margins.draw(codeBlocks, question);
+  $("verdict").replaceChildren(...(result ? [...verdict(question, result), unresolvedNote(result)] : []));
   comparison.draw(compared);
 }
 
@@ -61,7 +59,7 @@ function verdict(question, result) {
   return [`${spent} on ${payload}, for a predicted BLER of ${errorRate(bler)}. `, outage ? inRed(missed) : ""];
 }
 
-function doubt({ bler_resolved: resolved, threshold }) {
+function unresolvedNote({ bler_resolved: resolved, threshold }) {
   if (resolved === false) return inRed(" Unresolved: this verdict has not been checked on a decoder for such a code or channel.");
   return threshold?.resolved === false ? inRed(" Unresolved: this budget lies beyond what the table resolves.") : "";
 }

@@ -1,4 +1,7 @@
-// Calls to the service's public API.
+// Calls to the service.
+
+const TIME_OUT = 15; // seconds
+let wanted = new AbortController();
 
 export const base = new URL(".", location.href).href;
 export const key = {
@@ -6,19 +9,32 @@ export const key = {
   set: (value) => sessionStorage.setItem("fadepower-key", value.trim()),
 };
 
-/** GET `path`, or POST `body` to it. Throws the service's own message, with its status. */
+/** JSON has no number for a lost block's gain in dB, so the API takes it as text. */
+export const json = (value) => JSON.stringify(value, (_, entry) => (entry === -Infinity ? "-Inf" : entry));
+
+/** Give up on the calls under way, which frees their connections and stops the service's work. */
+export function abandon() {
+  wanted.abort();
+  wanted = new AbortController();
+}
+
+/** GET `path`, or POST `body` to it: text as CSV, and else JSON. Throws the service's own message, with its status. */
 export async function call(path, body) {
   if (/[^\0-\xff]/.test(key.get())) {
     throw Object.assign(new Error("The API key holds a character that a browser cannot send. Enter it again."), { status: 401 });
   }
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
-  const options = body
-    ? { method: "POST", body: JSON.stringify(body), headers: { ...headers, "Content-Type": "application/json" } }
-    : { headers };
-  const response = await fetch(base + path, options).catch((error) => {
-    throw new Error(`No answer from the service: ${error.message}`);
-  });
-  const reply = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
+  const [type, text] = typeof body === "string" ? ["text/csv", body] : ["application/json", json(body)];
+  const options = body ? { method: "POST", body: text, headers: { ...headers, "Content-Type": type } } : { headers };
+  const signal = AbortSignal.any([wanted.signal, AbortSignal.timeout(1000 * TIME_OUT)]);
+  let response, reply;
+  try {
+    response = await fetch(base + path, { ...options, signal });
+    reply = await response.json();
+  } catch (error) {
+    if (signal.aborted) throw new Error(`No answer from the service within ${TIME_OUT} s. Change a setting to ask again.`);
+    throw new Error(response ? `The service answered ${response.status}, but not in JSON.` : `No answer from the service: ${error.message}`);
+  }
   if (!response.ok) throw Object.assign(new Error(reply.detail), { status: response.status });
   return reply;
 }

@@ -35,10 +35,8 @@ function frame(svg, xAxis, yAxis) {
   const y = (value) => MARGIN.top + ((yAxis.high - value) / ySpan) * down;
   svg.replaceChildren();
   for (const tick of yAxis.ticks) {
-    svg.append(
-      shape("line", { class: "grid", x1: x(xAxis.low), x2: x(xAxis.high), y1: y(tick), y2: y(tick) }),
-      shape("text", { x: MARGIN.left - 5, y: y(tick) + 4, "text-anchor": "end" }, yAxis.label(tick)),
-    );
+    if (!yAxis.noGrid) svg.append(shape("line", { class: "grid", x1: x(xAxis.low), x2: x(xAxis.high), y1: y(tick), y2: y(tick) }));
+    svg.append(shape("text", { x: MARGIN.left - 5, y: y(tick) + 4, "text-anchor": "end" }, yAxis.label(tick)));
   }
   for (const tick of xAxis.ticks) {
     svg.append(shape("text", { x: x(tick), y: y(yAxis.low) + 15, "text-anchor": "middle" }, tick));
@@ -63,7 +61,7 @@ export function blockAxis(blocks) {
 const barWidth = (values) => (values.length > 64 ? 1 : 0.8);
 
 /** Draw one bar a block. Returns the map from pixels to block and value. */
-export function bars(svg, values, yAxis, chosen = -1) {
+export function bars(svg, values, yAxis, { chosen, colours = [] } = {}) {
   const { x, y, at } = frame(svg, blockAxis(values.length), yAxis), width = barWidth(values);
   values.forEach((value, block) => {
     const top = y(Math.max(value, yAxis.low));
@@ -72,9 +70,22 @@ export function bars(svg, values, yAxis, chosen = -1) {
       x: x(block - width / 2), y: top, width: Math.max(x(width) - x(0), 0), height: y(yAxis.low) - top,
     });
     bar.append(shape("title", {}, `Block ${block}: ${value.toPrecision(4)}`));
-    svg.append(bar);
+    svg.append(coloured(bar, colours[block] ?? null));
   });
   return at;
+}
+
+/** Draw rows of bars, the first on top. A bar's `height` is a share of its row's. */
+export function strips(svg, rows, label) {
+  const middles = rows.map((_, row) => -row - 0.5);
+  const yAxis = { low: -rows.length, high: 0, ticks: middles, label: (tick) => label(-tick - 0.5), noGrid: true };
+  const { x, y } = frame(svg, blockAxis(rows[0].length), yAxis), width = Math.max(x(0.85) - x(0), 0);
+  rows.forEach((row, place) => row.forEach(({ height, colour, title }, block) => {
+    const [top, bottom] = [y(0.9 * height - place - 1), y(-place - 1)];
+    const bar = coloured(shape("rect", { x: x(block) - width / 2, y: top, width, height: bottom - top }), colour);
+    bar.append(shape("title", {}, title));
+    svg.append(bar);
+  }));
 }
 
 export function smallBars(values, high) {

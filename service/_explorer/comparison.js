@@ -4,7 +4,7 @@ import { allocate } from "./api.js";
 import { smallBars } from "./charts.js";
 import { errorRate, inDecibels, largest } from "./figures.js";
 import { schemes } from "./link.js";
-import { $, element, tableRow } from "./page.js";
+import { $, element, schemeColour, tableRow } from "./page.js";
 
 const isUnresolved = (result) => result?.bler_resolved === false;
 
@@ -49,12 +49,12 @@ export function draw(compared) {
   $("headings").replaceChildren(...headings.map((heading) => element("th", { scope: "col" }, heading)));
   $("schemes").replaceChildren(...results.map((result, i) => {
     const cells = columns.map(([, text]) => element("span", { className: result.outage ? "short" : "" }, text(result)));
-    return tableRow(result.scheme, `var(--${result.scheme})`, smallBars(result.powers, high), ...cells, beyond(needs[i], best));
+    return tableRow(result.scheme, schemeColour(result.scheme), smallBars(result.powers, high), ...cells, beyond(needs[i], best));
   }));
   const goal = isReal ? `to meet the target block error rate (BLER) with MCS ${best.mcs}` : "to carry the rate";
   const red = results.some(({ outage }) => outage) ? " Figures in red fall short of that." : "";
-  const doubt = [...results, ...needs].some(isUnresolved) ? " A question mark means unresolved: not checked on a decoder for such a code or channel." : "";
-  $("comparison-note").textContent = `The last column is how much more power than optimal a scheme needs ${goal}.${red}${doubt}`;
+  const unresolved = [...results, ...needs].some(isUnresolved) ? " A question mark means unresolved: not checked on a decoder for such a code or channel." : "";
+  $("comparison-note").textContent = `The last column is how much more power than optimal a scheme needs ${goal}.${red}${unresolved}`;
 }
 
 function beyond(need, best) {

@@ -6,14 +6,14 @@ const rayleigh = (random) => [Math.sqrt(-Math.log(1 - random())), 2 * Math.PI * 
 export const independent = (blocks) => Array.from({ length: blocks }, () => rayleigh(Math.random)[0] ** 2);
 
 const RESOURCE_BLOCK = 360e3; // Hz, with subcarriers 30 kHz apart
-const DELAY_SPREAD = 30e-9, TAP_SPACING = 5e-9, TAPS = 36;
+const TAPS = 36, TAPS_A_SPREAD = 6;
 
 /** Return the gains of NR's resource blocks, under Rayleigh taps whose power decays exponentially. */
-export function multipath(blocks, seed) {
+export function multipath(blocks, seed, delaySpread = 30e-9) {
   const random = seeded(seed);
   const taps = Array.from({ length: TAPS }, (_, tap) => {
-    const [size, phase] = rayleigh(random), delay = tap * TAP_SPACING;
-    return { size: size * Math.exp(-delay / DELAY_SPREAD / 2), phase, turn: 2 * Math.PI * RESOURCE_BLOCK * delay };
+    const [size, phase] = rayleigh(random), delay = (tap * delaySpread) / TAPS_A_SPREAD;
+    return { size: size * Math.exp(-delay / delaySpread / 2), phase, turn: 2 * Math.PI * RESOURCE_BLOCK * delay };
   });
   const gains = Array.from({ length: blocks }, (_, block) => {
     const part = (wave) => taps.reduce((sum, { size, phase, turn }) => sum + size * wave(phase - turn * block), 0);
@@ -24,7 +24,7 @@ export function multipath(blocks, seed) {
 }
 
 /** Return a repeatable Math.random: Lehmer's generator, for a seed between 0 and 1. */
-function seeded(seed) {
+export function seeded(seed) {
   const modulus = 2 ** 31 - 1;
   let state = 1 + Math.floor(seed * (modulus - 1));
   return () => (state = (state * 48271) % modulus) / modulus;

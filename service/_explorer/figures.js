@@ -3,6 +3,8 @@
 const LOWEST_MEASURED_BLER = 0.001;
 
 export const decibels = (ratio) => 10 * Math.log10(ratio);
+export const sum = (values) => values.reduce((a, b) => a + b, 0);
+export const mean = (values) => sum(values) / values.length;
 export const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0) || 1;
 
 export const inDecibels = (power) => `${decibels(power).toFixed(2)}\u00a0dB`;

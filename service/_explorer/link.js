@@ -1,7 +1,8 @@
 // The settings that two views share: the scheme, the budget, and what is sent with which code.
 
+import { refill } from "./address.js";
 import { allocate, call, kept } from "./api.js";
-import { $, coloured, element, numberIn } from "./page.js";
+import { $, coloured, element, numberIn, schemeColour } from "./page.js";
 
 export const SUBCARRIERS = 12; // of a resource block
 const FIRST_MCS = 27;
@@ -11,13 +12,15 @@ export const schemes = () => [...$("scheme").options].map(({ value }) => value);
 
 export const load = kept(async () => {
   const [listed, { constellations }, labels] = await Promise.all([call("v1/schemes"), call("v1/constellations"), askForMcsLabels()]);
-  $("scheme").replaceChildren(...listed.schemes.map(({ name }) => new Option(name)));
   $("terms").append(...listed.schemes.map(({ name, description }) => element("div", {},
-    coloured(element("dt", { className: "scheme" }, name), `var(--${name})`), element("dd", {}, description))));
-  $("constellation").replaceChildren(...constellations.map(({ name }) => new Option(name, name, false, name === "64qam")));
+    coloured(element("dt", { className: "scheme" }, name), schemeColour(name)), element("dd", {}, description))));
   mcsLabels = labels;
   $("mcs-table").onchange = listMcs;
-  listMcs();
+  refill(() => {
+    $("scheme").replaceChildren(...listed.schemes.map(({ name }) => new Option(name)));
+    $("constellation").replaceChildren(...constellations.map(({ name }) => new Option(name, name, name === "64qam", name === "64qam")));
+    listMcs();
+  });
 });
 
 /** No route lists the MCS tables, but every reply says which rate and constellation it used. */
@@ -39,7 +42,7 @@ export const modulation = (constellation) => constellation.replace("-bicm", "").
 function listMcs() {
   const labels = mcsLabels.get(numberIn("mcs-table"));
   const chosen = Math.min($("mcs").value || FIRST_MCS, labels.length - 1);
-  $("mcs").replaceChildren(...labels.map((label, mcs) => new Option(label, mcs, false, mcs === chosen)));
+  $("mcs").replaceChildren(...labels.map((label, mcs) => new Option(label, mcs, mcs === FIRST_MCS, mcs === chosen)));
 }
 
 const codeFor = (question) => (question === "max-rate" ? "nr-ldpc" : $("code").value);
@@ -48,6 +51,7 @@ const codeFor = (question) => (question === "max-rate" ? "nr-ldpc" : $("code").v
 export function showControls(question) {
   for (const part of document.querySelectorAll("[data-code]")) part.hidden = part.dataset.code !== codeFor(question);
   $("power").disabled = question === "min-power";
+  $("rate").required = question !== "short-term";
   if (question === "max-rate") $("mcs").parentNode.hidden = true;
   $("code").parentNode.hidden = question === "max-rate";
 }
@@ -58,12 +62,10 @@ export function fields(question) {
   if (question !== "min-power") chosen.power_db = numberIn("power");
   if (codeFor(question) === "ideal") {
     chosen.constellation = $("constellation").value;
-    if ($("rate").value) chosen.rate = numberIn("rate");
+    if ($("rate").value || !$("rate").validity.valid) chosen.rate = numberIn("rate");
     return chosen;
   }
   if (question !== "max-rate") chosen.mcs = numberIn("mcs");
   const symbols = numberIn("symbols");
-  // That would leave no resources, which the API takes as a codeword that is not due.
-  if (symbols === 0) throw new Error("The slot has 0 OFDM symbols. Give the number that carry data, such as 12.");
   return { ...chosen, mcs_table: numberIn("mcs-table"), target_bler: numberIn("target"), symbols, resources: SUBCARRIERS * symbols };
 }

@@ -5,9 +5,9 @@
 
 import { allocate, call } from "./api.js";
 import { blockAxis, stretches, ticks } from "./charts.js";
-import { decibels } from "./figures.js";
+import { decibels, inDecibels } from "./figures.js";
 import { SUBCARRIERS } from "./link.js";
-import { $, coloured, element } from "./page.js";
+import { $, coloured, element, schemeColour } from "./page.js";
 
 const WIDEST = 20; // dB; a dead or a perfect code block is drawn at the edge
 
@@ -40,7 +40,7 @@ export async function ask(body, result) {
   ]);
   if (flat.outage) return null;
   const margins = judged.effective_snr.map((snr) => decibels((snr ?? Infinity) / flat.mean_power));
-  return { scheme, mcs, blocks, margins, weakest: margins.indexOf(Math.min(...margins)), length: (blocks * body.symbols) / count };
+  return { scheme, mcs, power: result.mean_power, blocks, margins, weakest: margins.indexOf(Math.min(...margins)), length: (blocks * body.symbols) / count };
 }
 
 const isShort = (margin) => margin < -0.005;
@@ -62,7 +62,15 @@ function inWords({ scheme, mcs, margins, weakest }, withMcs) {
   return margins.length > 1 ? `${name}: ${margins.filter(isShort).length} of ${margins.length} below 0, weakest ${least}` : `${name}: ${least}`;
 }
 
-export function draw(answers = []) {
+/** Say what the margins cost, where the schemes spend what they need and not one budget. */
+function cost(answers) {
+  const [cheap, dear] = answers.toSorted((a, b) => a.power - b.power);
+  if (!dear || decibels(dear.power / cheap.power) < 0.005) return "";
+  const saving = inDecibels(dear.power / cheap.power);
+  return `Both just meet the target, but ${cheap.scheme} spends ${saving} less than ${dear.scheme}: margin beyond the need is wasted power.`;
+}
+
+export function draw(answers = [], question = "") {
   const shown = answers.filter(Boolean);
   $("margins").hidden = !shown.length;
   if (!shown.length) return;
@@ -70,13 +78,14 @@ export function draw(answers = []) {
     middle: middle(index * length, length, blocks),
     spans: index === weakest ? spans(index * length, length, blocks) : [],
     value: clamped(margin),
-    colour: `var(--${scheme})`,
+    colour: schemeColour(scheme),
     title: `${scheme}, code block ${index}: ${signed(margin)}`,
   })));
   const values = items.map(({ value }) => value);
   const [low, high] = [Math.min(-0.5, ...values) - 0.5, Math.max(0.5, ...values) + 0.5];
   stretches($("margin-chart"), items, blockAxis(shown[0].blocks), { low, high, ticks: ticks(low, high, 5), label: (tick) => `${tick} dB` });
+  $("margin-cost").textContent = ["min-power", "long-term"].includes(question) ? cost(shown) : "";
   const withMcs = shown.some(({ mcs }) => mcs !== shown[0].mcs);
   $("margin-key").replaceChildren(...shown.map((answer) =>
-    coloured(element("li", { className: "scheme" }, inWords(answer, withMcs)), `var(--${answer.scheme})`)));
+    coloured(element("li", { className: "scheme" }, inWords(answer, withMcs)), schemeColour(answer.scheme))));
 }

@@ -1,11 +1,12 @@
 // The outage view: short- and long-term curves from the loaded threshold tables.
 
+import { refill } from "./address.js";
 import { call, kept } from "./api.js";
 import { lines, ticks } from "./charts.js";
-import { $, coloured, element, tableRow } from "./page.js";
+import { $, coloured, element, schemeColour, tableRow } from "./page.js";
 import { showOutageCalls } from "./snippets.js";
 
-const DEEPEST = -6, MARKED = -4;
+const DEEPEST = -6, MARKED = -4, FIRST_LINK = "qpsk, B = 4, R = 1, rayleigh";
 const OTHER_COLOURS = ["#8c564b", "#7b52d3", "#d1382f", "#17a5bd", "#8a9a1b"];
 let links = new Map();
 
@@ -26,19 +27,21 @@ const path = (table) => `v1/outage?${new URLSearchParams(query(table))}`;
 
 export const load = kept(async () => {
   const { thresholds } = await call("v1/thresholds");
-  const before = $("link").value || "qpsk, B = 4, R = 1, rayleigh";
   links = Map.groupBy(thresholds, linkName);
-  $("link").replaceChildren(...[...links.keys()].map((name) => new Option(name, name, false, name === before)));
   $("link").onchange = listTables;
-  listTables();
+  refill(() => {
+    $("link").replaceChildren(...[...links.keys()].map((name) => new Option(name, name, name === FIRST_LINK, name === FIRST_LINK)));
+    listTables();
+  });
 });
 
 function listTables() {
   let others = 0;
   $("tables").replaceChildren(...(links.get($("link").value) ?? []).map((table, i, all) => {
-    const colour = isDefault(table) ? `var(--${table.scheme})` : OTHER_COLOURS[others++ % OTHER_COLOURS.length];
-    const checked = isDefault(table) || !all.some(isDefault);
-    const box = coloured(element("input", { type: "checkbox", checked, table, colour }), colour);
+    const colour = isDefault(table) ? schemeColour(table.scheme) : OTHER_COLOURS[others++ % OTHER_COLOURS.length];
+    const defaultChecked = isDefault(table) || !all.some(isDefault);
+    const id = ["curve", table.scheme, table.beta, table.kappa, table.alpha, table.information].filter(Boolean).join("-");
+    const box = coloured(element("input", { type: "checkbox", id, defaultChecked, table, colour }), colour);
     return element("label", {}, box, tableName(table));
   }));
 }
@@ -58,7 +61,7 @@ function crossing(pairs, level) {
 
 export async function ask() {
   const boxes = [...$("tables").querySelectorAll(":checked")];
-  showOutageCalls(boxes[0] && query(boxes[0].table));
+  showOutageCalls(boxes.map(({ table }) => query(table)));
   return Promise.all(boxes.map(async ({ table, colour }) => {
     const curve = await call(path(table));
     return { short: points(curve, "short_term"), long: points(curve, "long_term"), table: curve.table, colour };

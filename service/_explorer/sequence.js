@@ -3,27 +3,22 @@
 import { allocate, warningsOf } from "./api.js";
 import { axisUpTo, lines, steps, ticks } from "./charts.js";
 import { correlated } from "./fading.js";
-import { decibels, inDecibels, largest, percent } from "./figures.js";
+import { decibels, inDecibels, largest, mean, percent } from "./figures.js";
 import * as link from "./link.js";
-import { $, changed, numberIn } from "./page.js";
+import { $, numberIn, reseeds, schemeColour } from "./page.js";
 import { showSequenceCalls } from "./snippets.js";
 
 export { load } from "./link.js";
 
 const CODEWORDS = 1000, BLOCKS = 4;
 const TIME = { low: 0, high: CODEWORDS, ticks: ticks(0, CODEWORDS, 5) };
-let seed = 0.7; // so that the page always opens on the same sequence
 
-$("another").onclick = () => {
-  seed = Math.random();
-  changed();
-};
+reseeds("another", "seed");
 
-const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
 const overTime = (values) => values.map((value, i) => [i + 1, value]);
 
 function channel() {
-  const rows = correlated({ codewords: CODEWORDS, blocks: BLOCKS, correlation: numberIn("correlation"), seed });
+  const rows = correlated({ codewords: CODEWORDS, blocks: BLOCKS, correlation: numberIn("correlation"), seed: numberIn("seed") });
   const dropped = 10 ** (-numberIn("drop") / 10);
   return rows.map((row, time) => row.map((gain) => +(time < CODEWORDS / 2 ? gain : gain * dropped).toPrecision(3)));
 }
@@ -43,7 +38,7 @@ export function draw(answer) {
     for (const id of ["fading-chart", "spending-chart", "average-chart", "summary"]) $(id).replaceChildren();
     return;
   }
-  const { gamma, long, short } = answer, colour = `var(--${long.scheme})`;
+  const { gamma, long, short } = answer, colour = schemeColour(long.scheme);
   const spent = long.mean_power.map((power) => power / long.power);
   drawFading(gamma.map(mean).map(decibels));
   drawSpending(spent, long.outage, colour);

@@ -1,12 +1,22 @@
-// The view's call as curl and as Python, broken into lines that fit their boxes.
+// Programs that print the view's figures, for curl and for Python, in lines that fit their boxes.
 
-import { base, key } from "./api.js";
+import { base, json, key } from "./api.js";
 import { $ } from "./page.js";
 
-const CODEWORDS_SHOWN = 4;
 const address = base.slice(0, -1);
 const shell = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-const indented = (text, indent) => text.replace(/^/gm, indent);
+const indented = (text, indent) => text.replace(/^(?=.)/gm, indent);
+const joined = (...lines) => lines.flat().join("\n");
+
+for (const id of ["curl", "python"]) {
+  const button = $(`copy-${id}`);
+  button.onclick = () => {
+    getSelection().selectAllChildren($(id));
+    // navigator.clipboard is missing on plain HTTP, which is how a lab serves this page.
+    button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
+    setTimeout(() => (button.textContent = "Copy"), 1500);
+  };
+}
 
 /** Return how many characters fit on a line of a snippet. */
 function columns() {
@@ -16,85 +26,139 @@ function columns() {
 }
 
 /** Return the items between `open` and `close`: on one line, or else on indented lines of at most `width`. */
-function bracketed([open, close], items, { width, indent = "    " }) {
+function bracketed([open, close], items, width) {
   const whole = open + items.join(", ") + close;
   if (whole.length < width) return whole;
   const rows = [];
   for (const item of items) {
-    const isMatrixRow = item.startsWith("[");
-    const fits = rows.length && !isMatrixRow && `${indent}${rows.at(-1)}, ${item},`.length <= width;
+    const fits = rows.length && `  ${rows.at(-1)}, ${item},`.length <= width;
     rows.push(fits ? `${rows.pop()}, ${item}` : item);
   }
-  return `${open}\n${indented(rows.join(",\n"), indent)}\n${close}`;
+  return `${open}\n${indented(rows.join(",\n"), "  ")}\n${close}`;
 }
 
-/** Return a value as text that means the same in JSON and in Python. */
-const literal = (value) => (Array.isArray(value) ? `[${value.map(literal).join(", ")}]` : JSON.stringify(value));
+const python = (value) => (value === -Infinity ? 'float("-inf")' : json(value));
 
-function curl(path, options) {
+/** Return `start` and a value, whose entries are `written` in some language. */
+function literal(start, value, width = columns(), written = json) {
+  if (!Array.isArray(value)) return start + written(value);
+  return bracketed([`${start}[`, "]"], value.map((entry) => literal("", entry, width - 2, written)), width);
+}
+
+const longLast = (body) => Object.entries(body).toSorted(([, a], [, b]) => Array.isArray(a) - Array.isArray(b));
+const keywords = (fields) => Object.entries(fields).map(([name, value]) => literal(`${name}=`, value));
+
+function curl(path, ...options) {
   const authorised = key.get() ? ['-H "Authorization: Bearer $FADEPOWER_API_KEY"'] : [];
-  return `url=${shell(address)}\n${[`curl "$url/${path}"`, ...authorised, ...options].join(" \\\n  ")}`;
+  return [`curl -sS "$v1/${path}"`, ...authorised, ...options].join(" \\\n  ");
 }
 
-function post(question, body) {
-  const longLast = Object.entries(body).toSorted(([, a], [, b]) => Array.isArray(a) - Array.isArray(b));
-  const entries = longLast.map(([name, value]) => (Array.isArray(value)
-    ? bracketed([`"${name}": [`, "]"], value.map(literal), { width: columns() - 4, indent: "  " })
-    : `"${name}": ${literal(value)}`));
-  return curl(`v1/allocate/${question}`, [`-d ${shell(`{\n${indented(entries.join(",\n"), "    ")}\n  }`)}`]);
+function post(question, body, ...more) {
+  const entries = longLast(body).map(([name, value]) => literal(`"${name}": `, value, columns() - 4));
+  return curl(`allocate/${question}`, `-d '{\n${indented([...entries, ...more].join(",\n"), "    ")}\n  }'`);
 }
 
-const assignment = (name, values) => bracketed([`${name} = [`, "]"], values.map(literal), { width: columns() });
-const keywords = (fields) => Object.entries(fields).map(([name, value]) => `${name}=${literal(value)}`);
-const pythonCall = (start, parts, indent = "") =>
-  indented(bracketed([`${start}(`, ")"], parts, { width: columns() - indent.length }), indent);
+const jq = (...lines) => ` | jq -c '\n${indented(joined(...lines), "  ")}'`;
 
-const withClient = () => `import fadepower\n\n${pythonCall("client = fadepower.Client", [literal(address)])}`;
-
-function show(curlText, ...pythonLines) {
-  $("curl").textContent = curlText;
-  $("python").textContent = pythonLines.join("\n");
+function ask(question, body, gains) {
+  const given = longLast(body).map(([name, value]) => `${literal(`${name}=`, value, columns() - 4, python)},`);
+  return `client.${question.replace("-", "_")}(\n${indented(joined(gains ? [`${gains},`] : [], given), "    ")}\n)`;
 }
+
+const client = () => ["import fadepower", "", bracketed(["client = fadepower.Client(", ")"], [json(address)], columns())];
+
+function show(curlLines, pythonLines) {
+  $("curl").textContent = joined(`v1=${shell(`${address}/v1`)}`, curlLines);
+  $("python").textContent = joined(pythonLines);
+}
+
+export const showNoCalls = () => ($("curl").textContent = $("python").textContent = "");
 
 export function showAllocationCalls(question, body) {
-  const { gamma, gamma_db: levels, ...options } = body;
-  const printed = ["powers", ...(question === "max-rate" ? ["mcs"] : []), "target_bler" in body ? "bler" : "outage"];
-  const brackets = gamma ? ["gamma=[", "]"] : ["gamma=[10 ** (g / 10) for g in [", "]]"];
-  show(
-    post(question, body),
-    withClient(),
-    `result = client.${question.replace("-", "_")}(`,
-    ...keywords(options).map((keyword) => `    ${keyword},`),
-    `${indented(bracketed(brackets, (gamma ?? levels).map(literal), { width: columns() - 5 }), "    ")},`,
-    ")",
-    ...printed.map((name) => `print(result.${name})`),
-  );
+  const printed = ["powers", "mean_power", ...(question === "max-rate" ? ["mcs"] : []), "target_bler" in body ? "bler" : "outage"];
+  show([post(question, body)], [...client(), `result = ${ask(question, body)}`, ...printed.map((name) => `print(result.${name})`)]);
 }
 
-/** Show the start of the sequence: in one request with curl, and slot by slot in Python. */
-export function showSequenceCalls(body) {
-  const { gamma, credit, ...options } = body, first = gamma.slice(0, CODEWORDS_SHOWN);
-  show(
-    post("long-term", { ...body, gamma: first }),
-    withClient(),
-    `# The first ${CODEWORDS_SHOWN} codewords`,
-    assignment("gains", first),
-    `credit = ${credit}`,
-    "for gamma in gains:",
-    pythonCall("result = client.long_term", ["gamma", ...keywords(options), "credit=credit"], "    "),
-    "    credit = result.credit",
-    "    print(result.powers, credit)",
-  );
+export function showCellCalls(cell) {
+  show([post("schedule", cell) + jq("{mcs, mean_power, tbs, bler,", " blocks: .resources", "  | map(map(select(. > 0))", "  | length)}")], [
+    ...client(),
+    `result = ${ask("schedule", cell)}`,
+    "given = result.resources > 0",
+    "print(given.sum(axis=1))",
+    ...["mcs", "mean_power", "tbs", "bler"].map((name) => `print(result.${name})`),
+  ]);
 }
 
-export function showOutageCalls(query) {
-  if (!query) return show("");
-  const pairs = `${new URLSearchParams(query)}`.split("&");
-  show(
-    curl("v1/outage", ["--get", ...pairs.map((pair) => `-d ${shell(pair)}`)]),
-    "import fadepower\n",
-    pythonCall("table = fadepower.threshold_table", keywords(query)),
-    "curve = table.outage()",
-    ...["power", "short_term", "long_term"].map((name) => `print(curve.${name})`),
+/** The programs stand in functions, so that they can come before the long sequence. */
+export function showSequenceCalls({ gamma, memory, credit, ...shared }) {
+  const bodies = { "long-term": { ...shared, memory, credit }, "short-term": shared }, isReal = "mcs" in shared;
+  const means = ["outage", ...(isReal ? ["bler"] : [])];
+  const summary = jq(
+    "def mean: add / length;",
+    "{outage: (.outage | map(", "  if . then 1 else 0 end) | mean),",
+    isReal ? [" bler: (.bler | mean),"] : [],
+    " power_db: (.mean_power | mean", "  | 10 * log10)}",
   );
+  show([
+    "figures() {",
+    ...Object.entries(bodies).map(([question, body]) => post(question, body, `"gamma": '"$1"'`) + summary),
+    "}",
+    `${literal("figures '", gamma)}'`,
+  ], [
+    "import numpy as np",
+    ...client(),
+    "\ndef show(name, result):",
+    "    power = result.mean_power.mean()",
+    "    print(name)",
+    ...means.map((name) => `    ${name} = result.${name}.mean()\n    print(f"{${name}=:.1%}")`),
+    "    power_db = 10 * np.log10(power)",
+    '    print(f"{power_db=:.2f}")',
+    "\ndef figures(gamma):",
+    ...Object.entries(bodies).map(([question, body]) =>
+      indented(`result = ${ask(question, body, "gamma")}\nshow("${question}", result)`, "    ")),
+    `\n${literal("figures(", gamma)})`,
+  ]);
+}
+
+export function showOutageCalls(queries) {
+  if (!queries.length) return showNoCalls();
+  const common = Object.fromEntries(Object.entries(queries[0]).filter(([name, value]) => queries.every((query) => query[name] === value)));
+  const own = queries.map((query) => Object.fromEntries(Object.entries(query).filter(([name]) => !(name in common))));
+  const data = (fields) => `${new URLSearchParams(fields)}`.split("&").filter(Boolean).map((pair) => `-d ${shell(pair)}`);
+  const crossings = jq(
+    "def at($goal; outage):",
+    "  [.power_db, outage] | transpose",
+    "  | map(select(.[1] != null)",
+    "    | .[1] |= ([., 1e-7] | max",
+    "    | log10))",
+    "  | (map(.[1] <= $goal)",
+    "    | index(true)) as $i",
+    "  | if $i > 0 then",
+    "    .[$i-1:] as [[$a,$p], [$b,$q]]",
+    "    | $a + ($b - $a)",
+    "      * ($goal - $p) / ($q - $p)",
+    "  else null end;",
+    "{scheme: .table.scheme} + (",
+    "if .table.least_outage > 1e-4",
+    "then {} else",
+    "{short_db: at(-4; .short_term),",
+    " long_db: at(-4; .long_term)} end)",
+  );
+  show([
+    "figures() {",
+    curl("outage", '--get "$@"', ...data(common)) + crossings,
+    "}",
+    ...own.map((fields) => ["figures", ...data(fields)].join(" \\\n  ")),
+  ], [
+    "import numpy as np",
+    "import fadepower",
+    "\ndef show(**own):",
+    indented(bracketed(["table = fadepower.threshold_table(", ")"], [...keywords(common), "**own"], columns() - 4), "    "),
+    "    powers = table.power_at(1e-4)",
+    "    short, long = 10*np.log10(powers)",
+    '    print(table.scheme, end=": ")',
+    '    print(f"{short:.2f}, {long:.2f},",',
+    '          f"{short - long:.2f} dB")\n',
+    ...own.map((fields) => bracketed(["show(", ")"], keywords(fields), columns())),
+  ]);
 }

@@ -1,136 +1,24 @@
 import json
-import os
-import subprocess
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
-from selenium import webdriver
-from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.support.ui import Select, WebDriverWait
+from selenium.webdriver import Keys
+from selenium.webdriver.support.ui import Select
 
 import fadepower
 from allocators._receivers.nr import mcs
-from tests.support import db, program
+from examples import cell_loop
+from tests.service.explorer.browser import LINES_DRAWN, Page
+from tests.support import db
 
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage"
-)
-
+pytestmark = pytest.mark.programs
 
 SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
 SLOT = {"mcs": 27, "symbols": 12, "resources": 144}  # what the page opens with
 GAINS = [2.6, 0.9, 0.4, 0.1]
-
-# Notes each request and warning, and holds back the replies to bodies with `window.slow` in them.
-WATCH = """
-const plain = fetch;
-Object.assign(window, { asked: [], warned: [], held: [], slow: null });
-window.fetch = async (url, options) => {
-  asked.push({ url, body: options.body });
-  const response = await plain(url, options), reply = await response.json();
-  warned.push(...(reply.warnings ?? []));
-  if (slow && options.body?.includes(slow)) await new Promise((go) => held.push(go));
-  return { ok: response.ok, status: response.status, json: async () => reply };
-};
-"""
-FILL = """
-for (const [id, value] of Object.entries(arguments[0])) document.getElementById(id).value = value;
-document.getElementById("controls").dispatchEvent(new Event("input"));
-"""
-LINES_DRAWN = """
-const range = document.createRange();
-range.selectNodeContents(arguments[0]);
-return new Set([...range.getClientRects()].map(({ top }) => top)).size;
-"""
-
-
-class Page:
-    def __init__(self, driver):
-        self.driver = driver
-        self.run = driver.execute_script
-
-    def __getitem__(self, name):
-        return self.driver.find_element("id", name)
-
-    def wait(self, condition, failure=""):
-        WebDriverWait(self.driver, 10, 0.05).until(lambda _: condition(), failure)
-
-    def shows(self, name, text):
-        self.wait(lambda: text in self[name].text, f"no {text!r} in {name}")
-
-    def count(self, selector):
-        return len(self.driver.find_elements("css selector", selector))
-
-    def type(self, name, text):
-        self[name].send_keys(Keys.CONTROL, "a", Keys.NULL, text)
-
-    def fill(self, **values):
-        """Set several controls at once, which is quicker than typing."""
-        self.run(FILL, values)
-
-    def gains(self):
-        return np.array(self["gains"].get_property("value").split(","), float)
-
-    def margins(self, scheme):
-        """Return the margins that the dots' tooltips give, in dB."""
-        script = "return [...arguments[0].querySelectorAll('title')].map((t) => t.textContent)"
-        titles = [t for t in self.run(script, self["margin-chart"]) if t.startswith(scheme)]
-        return np.array([float(t.split()[-2].replace("\N{MINUS SIGN}", "-")) for t in titles])
-
-    def choose(self, name, value):
-        Select(self[name]).select_by_value(value)
-
-    def rows(self):
-        script = "return [...arguments[0].rows].map((row) => row.innerText)"
-        return [" ".join(row.split()) for row in self.run(script, self["schemes"])]
-
-    def open(self, view):
-        self[f"to-{view}"].send_keys(Keys.ENTER)
-
-    def curl(self):
-        """Run the curl snippet, and return the reply."""
-        program("curl")
-        return json.loads(subprocess.check_output(self["curl"].text, shell=True))
-
-    def python(self):
-        """Run the Python snippet, and return its variables."""
-        assert self["python"].text.startswith("import fadepower\n")
-        exec(self["python"].text, variables := {})
-        if "client" in variables:
-            variables["client"].close()
-        return variables
-
-
-def chromium():
-    options = webdriver.ChromeOptions()
-    options.binary_location = program("chromium")
-    for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(flag)
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    return webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))
-
-
-@pytest.fixture(scope="module")
-def driver():
-    with chromium() as running:
-        running.set_window_size(1200, 900)
-        running.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": WATCH})
-        yield running
-
-
-@pytest.fixture
-def page(driver, server):
-    driver.get(server.url)
-    opened = Page(driver)
-    opened.shows("verdict", "optimal")
-    yield opened
-    driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-    assert opened.run("return warned") == []
-    assert [entry for entry in driver.get_log("browser") if entry["source"] != "network"] == []
 
 
 def beyond_optimal(scheme, gains, **options):
@@ -202,7 +90,8 @@ def test_warnings_and_unresolved_predictions_are_shown(page):
     with pytest.warns(fadepower.FadepowerWarning) as caught:
         fadepower.long_term([1e-13] * 4, rate=1)
     page.fill(gains=[1e-13] * 4, question="long-term", code="ideal", constellation="qpsk", rate=1)
-    page.shows("warnings", str(caught[0].message))
+    page.shows("warnings", str(caught[0].message).partition(". ")[0])
+    assert "credit=" not in page["warnings"].text
     page.fill(gains=GAINS)
     page.wait(lambda: not page["warnings"].is_displayed())
     page.run("warned = []")
@@ -210,7 +99,7 @@ def test_warnings_and_unresolved_predictions_are_shown(page):
 
 def test_an_mcs_gives_each_schemes_bler_and_extra_power(page):
     gains, code = [1.5, 0.5, 0.2], {"mcs": 8, "symbols": 9, "resources": 108, "target_bler": 0.01}
-    page.fill(mcs=8, symbols=9, target=0.01, power=5.5, gains="1.5 0.5, 0.2")
+    page.fill(mcs=8, symbols=9, target=0.01, power=5.5, gains="[1.5 0.5 0.2]")
     results = [fadepower.short_term(gains, power_db=5.5, scheme=s, **code) for s in SCHEMES]
     page.shows("verdict", f"5.50 dB on {results[0].tbs} bits")
     assert page.count("#power-chart rect") == 3
@@ -271,14 +160,22 @@ def test_the_calls_shown_run(page):
     assert page.curl()["powers"] == expected
     assert page.python()["result"].powers == expected
 
+
+def test_the_outage_snippets_print_the_table(page, capsys):
     page.open("outage")
     page.shows("crossings", "dB")
-    expected = pytest.approx(fadepower.threshold_table(blocks=4, rate=1).outage().short_term[:9])
-    assert page.curl()["short_term"][:9] == expected
-    assert page.python()["curve"].short_term[:9] == expected
+    page.run("document.querySelector('#tables :not(:checked, label)').click()")
+    page.wait(lambda: page.count("#crossings tr") == 6)
+    shown = [re.findall(r"([\d.]+) dB", row) for row in page.rows("crossings")]
+    assert [[f"{row[k]:.2f}" for k in ("short_db", "long_db")] for row in page.curl()] == [
+        row[:2] for row in shown
+    ]
+    page.python()
+    printed = [re.findall(r"[\d.]+", line) for line in capsys.readouterr().out.splitlines()]
+    assert printed == shown
 
 
-def test_long_term_control_over_time(page):
+def test_long_term_control_over_time(page, capsys):
     slot = SLOT | {"mcs": 12}
     page.fill(mcs=12, power=10)
     page.open("sequence")
@@ -313,9 +210,50 @@ def test_long_term_control_over_time(page):
     pixels = (average[0] - line[0]) / (1 - expected[0])
     assert 1 - (average - line[0]) / pixels == pytest.approx(expected, abs=0.01)
 
-    saved = 576 * (4 * budget - spent[:4].sum())
-    assert page.curl()["credit"] == pytest.approx(saved)
-    assert page.python()["credit"] == pytest.approx(saved)
+    figures = [(r.outage.mean(), r.bler.mean(), db(r.mean_power.mean())) for r in (long, short)]
+    assert np.array([list(row.values()) for row in page.curl()]) == pytest.approx(np.array(figures))
+    page.python()
+    printed = re.findall(r"=([\d.]+)", capsys.readouterr().out)
+    assert len(printed) == 6
+    assert all(figure in page["summary"].text for figure in printed)
+
+
+def test_min_power_says_what_the_margins_cost(page):
+    assert page["margin-cost"].text == ""
+    page.choose("question", "min-power")
+    saving = beyond_optimal("uniform", page.gains(), **SLOT).lstrip("+")
+    page.shows("margin-cost", f"optimal spends {saving} less than uniform")
+
+
+@pytest.mark.parametrize(("load", "power_range"), [(5000, "free"), (300, "nr"), (100000, "nr")])
+def test_a_cell(page, load, power_range):
+    page.open("cell")
+    page.fill(load=load, range=power_range)
+    page.settle()
+    cell = json.loads(page.run("return asked.findLast((a) => a.url.endsWith('schedule')).body"))
+    assert (np.mean(cell["backlog"]), cell["power_range"]) == (load, power_range)
+    sent = fadepower.schedule(**cell)
+    gains, weights, backlog = (np.array(cell[name]) for name in ("gamma", "weights", "backlog"))
+    greedy = cell_loop.greedily(gains, np.full(gains.shape, 144.0), weights, backlog, 0)
+    link = {"resources": greedy.resources, "mcs": greedy.mcs, "symbols": 12}
+    lost = fadepower.evaluate(gains, powers=greedy.powers, **link).bler
+    own = np.minimum(sent.tbs, backlog) * (1 - sent.bler)
+    theirs = np.minimum(greedy.tbs, backlog) * (1 - lost)
+    page.shows("advantage", f"{100 * (weights @ own / (weights @ theirs) - 1):.1f} % more weighted")
+    blocks = np.count_nonzero(sent.resources, axis=1)
+    for user, row in enumerate(page.rows("grants")):
+        assert f"dB) {blocks[user]} {sent.mcs[user] if blocks[user] else ''}" in row
+        shares = (f"{100 * bits[user] / backlog[user]:.1f} %" for bits in (own, theirs))
+        assert row.endswith(" ".join([f"{backlog[user]:,}", *shares]))
+
+    script = "return [...arguments[0].querySelectorAll('rect')].map((r) => r.style.cssText)"
+    coloured = np.array(page.run(script, page["user-chart"])).reshape(gains.shape) != ""
+    assert np.array_equal(coloured, sent.resources > 0)
+    tops = page.run(script.replace("style.cssText", "getBBox().height"), page["grant-chart"])
+    powers = sent.powers.sum(axis=0)
+    assert np.divide(tops, max(tops)) == pytest.approx(powers / powers.max(), abs=1e-4)
+    assert page.curl()["blocks"] == blocks.tolist()
+    assert page.python()["result"].tbs.tolist() == sent.tbs.tolist()
 
 
 def heights(page, chart):
@@ -339,52 +277,6 @@ def test_the_sequence_is_rayleigh_with_the_chosen_correlation(page):
     assert np.corrcoef(gains[1:].flat, gains[:-1].flat)[0, 1] == pytest.approx(0.25, abs=0.03)
 
 
-def test_errors_are_the_apis_own_and_stay_text(page):
-    page.fill(gains="1, <img/src=x>")
-    page.shows("error", "gamma[1] is '<img/src=x>'")
-    assert page.count("img") == page.count("#power-chart rect") == 0
-    assert not page["comparison"].is_displayed()
-    page.type("gains", Keys.DELETE)
-    page.shows("error", "no gains")
-    page.open("sequence")
-    page.shows("summary", "silent")
-    assert not page["error"].is_displayed()
-    page.type("target", "0.9")
-    page.shows("error", "target_bler is 0.9")
-    assert page.count("#spending-chart *") == len(page["summary"].text) == 0
-    page.type("symbols", "0")
-    page.shows("error", "0 OFDM symbols")
-
-
-@pytest.mark.parametrize("late", ["3", "4000"], ids=["an answer", "an error"])
-def test_a_late_reply_does_not_replace_a_newer_one(page, late):
-    page.run("slow = arguments[0]", f'"power_db":{late},')
-    page.fill(gains=GAINS, power=late)
-    page.wait(lambda: page.run("return held.length") == 1 + len(SCHEMES))
-    page.type("power", "9")
-    page.shows("verdict", "spends 9.00 dB")
-    # What follows the held replies is answered at once, so one timer outlasts all of it.
-    page.run("""
-        const reply = { scheme: "optimal", mean_power: 1, mcs: 9 };
-        window.fetch = async () => ({ ok: true, json: async () => reply });
-        held.forEach((go) => go());
-        return new Promise((done) => setTimeout(done));
-    """)
-    assert "spends 9.00 dB" in page["verdict"].text
-    assert not page["error"].is_displayed()
-
-
-def test_drawing_by_keyboard_and_by_pointer(page):
-    page.type("gains", "1, 1")
-    page["gain-chart"].send_keys(Keys.RIGHT, Keys.UP, Keys.UP, Keys.UP)
-    page.shows("curl", '"gamma": [1, 2]')
-    ActionChains(page.driver).move_to_element_with_offset(
-        page["gain-chart"], -100, 30
-    ).click_and_hold().move_by_offset(250, 0).release().perform()
-    first, second = page.gains()
-    assert first == second < 0.1
-
-
 def test_every_view_at_phone_width(page):
     def check():
         assert page.run(
@@ -395,12 +287,12 @@ def test_every_view_at_phone_width(page):
         for snippet in (page["curl"], page["python"]):
             assert page.run(LINES_DRAWN, snippet) == len(snippet.text.splitlines())
 
-    page.driver.execute_cdp_cmd(
-        "Emulation.setDeviceMetricsOverride",
-        {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True},
-    )
+    page.on_a_phone()
     page.fill(question="max-rate")
     page.shows("compared", "best MCS")
+    check()
+    page.open("cell")
+    page.shows("advantage", "greedy")
     check()
     page.open("sequence")
     page.shows("summary", "silent")
@@ -422,7 +314,9 @@ def proxy(http):
             if not self.path.startswith("/lab/radio/"):
                 return self.send_error(404)
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            reply = http.request(self.command, self.path.removeprefix("/lab/radio"), content=body)
+            headers = {"Content-Type": self.headers.get("Content-Type", "")}
+            path = self.path.removeprefix("/lab/radio")
+            reply = http.request(self.command, path, content=body, headers=headers)
             self.send_response(reply.status_code)
             self.send_header("Content-Type", reply.headers["Content-Type"])
             self.end_headers()
@@ -444,9 +338,13 @@ def test_behind_a_path_prefix(driver, proxy):
     driver.get(f"{proxy}/#sequence")
     page = Page(driver)
     page.shows("summary", "silent")
-    assert page.curl()["credit"] == pytest.approx(page.python()["credit"])
+    assert f"silent on {100 * page.curl()[0]['outage']:.1f} %" in page["summary"].text
+    page.python()
     assert proxy in page["curl"].text
     assert proxy in page["python"].text
+    page.open("allocate")
+    page.fill(gains="1;2;3")
+    page.shows("count", "3 gains")
 
 
 def test_with_an_api_key(driver, guarded, monkeypatch):
@@ -458,6 +356,10 @@ def test_with_an_api_key(driver, guarded, monkeypatch):
     page.type("key", "s3cret-key" + Keys.ENTER)
     page.shows("verdict", "optimal")
     assert not page["key"].is_displayed()
-    assert "s3cret" not in driver.page_source
+    page.fill(gains="1\n2")
+    page.shows("count", "2 gains")
+    page.settle()
+    page["copy-curl"].click()
+    assert "s3cret" not in driver.page_source + driver.current_url
     monkeypatch.setenv("FADEPOWER_API_KEY", "s3cret-key")
     assert page.curl()["bler"] == pytest.approx(page.python()["result"].bler)
