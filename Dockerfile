@@ -13,19 +13,18 @@ RUN python3 -m venv /opt/fadepower \
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/fadepower /opt/fadepower
-COPY deploy/healthcheck.py /opt/fadepower/
+COPY deploy/healthcheck.py deploy/cpu_level.py /opt/fadepower/
 ENV PATH=/opt/fadepower/bin:$PATH \
     PYTHONDONTWRITEBYTECODE=1 \
     NUMBA_CACHE_DIR=/opt/fadepower/kernels \
-    NUMBA_CACHE_LOCATOR_CLASSES=allocators._kernels.compiling.ReadOnlyCache \
     FADEPOWER_HOST=0.0.0.0 \
     FADEPOWER_TABLES=/data
-# The cache is keyed by CPU, so on another CPU the kernel is compiled again at start-up.
-RUN python -c "from service._api.warming import warm_up; warm_up()" \
+# The kernels are compiled for each level of CPU, and every Python chooses its own as it starts.
+RUN python /opt/fadepower/cpu_level.py \
     && chmod -R a+rX /opt/fadepower/kernels \
     && install -d -o 10001 -g 10001 /data
 USER 10001:10001
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=180s CMD ["python", "/opt/fadepower/healthcheck.py"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["python", "/opt/fadepower/healthcheck.py"]
 ENTRYPOINT ["fadepower"]
 CMD ["serve"]

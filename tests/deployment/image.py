@@ -1,12 +1,26 @@
 """Build the image with podman, and run it read-only: calibrate, allocate, overload, stop.
 
 BASE_IMAGE names another base; PODMAN_FLAGS and BUILD_FLAGS add to podman's command lines.
+Without an image registry, make a stand-in base, and mount any certificates that pip needs with
+--volume in BUILD_FLAGS:
+
+    apt-get install podman runc debootstrap
+    mirror=$(apt-get indextargets --format '$(REPO_URI)' | grep -v security | sort -u | head -1)
+    debootstrap --variant=minbase --include=python3,python3-venv,ca-certificates \\
+        bookworm base "$mirror"
+    tar -C base -c . | podman import - localhost/python-base
+    export BASE_IMAGE=localhost/python-base PODMAN_FLAGS='--runtime runc'
+    export BUILD_FLAGS='--pull=never --ulimit nofile=1024:1024 --ulimit nproc=1024:1024'
+    make image-check
 """
 
 import os
+import re
 import shlex
 import signal
 import subprocess
+import tempfile
+from pathlib import Path
 
 import httpx
 
@@ -22,6 +36,7 @@ RUN = [
     "--cap-drop=all", "--memory=2g", "--memory-swap=2g", "--ulimit=nofile=1024:1024",
     "--ulimit=nproc=1024:1024", "--env=FADEPOWER_HOST=127.0.0.1",
 ]  # fmt: skip
+SHOW_THE_LEVEL = "import numba; print(numba.config.CPU_NAME)"
 REQUEST = {"gamma": [1.0, 0.5, 2.0], "rate": 2, "constellation": "16qam", "power": 9}
 
 
@@ -35,12 +50,14 @@ def check(*options, overloaded):
         *RUN,
         f"--name={NAME}",
         f"--volume={NAME}:/data:ro",
-        f"--env=FADEPOWER_PORT={port}",
         *options,
         IMAGE,
+        "serve",
+        f"--port={port}",
     ]
     with started(command, port) as server:
         route = f"{server.url}/v1/allocate/long-term"
+        assert "compiling the" not in server.log.read_text()
         print(*(line for line in server.log.read_text().splitlines() if "Loaded" in line), sep="\n")
         assert podman("exec", NAME, "id", "-u").strip() != "0"
         podman("healthcheck", "run", NAME)
@@ -76,7 +93,15 @@ def main():
     podman("volume", "create", NAME)
     try:
         check(overloaded=True)
-        check("--env=NUMBA_CPU_NAME=generic", "--env=FADEPOWER_WORKERS=2", overloaded=False)
+        for level, lacks in (("x86-64-v3", r"avx512\w*"), ("generic", r"avx\w*")):
+            with tempfile.NamedTemporaryFile("w") as older:
+                older.write(re.sub(lacks, "", Path("/proc/cpuinfo").read_text()))
+                older.flush()
+                Path(older.name).chmod(0o644)
+                as_older = f"--volume={older.name}:/proc/cpuinfo:ro"
+                chosen = [*RUN, as_older, "--entrypoint=python", IMAGE, "-c", SHOW_THE_LEVEL]
+                assert subprocess.check_output(chosen, text=True).strip() == level
+                check(as_older, "--env=FADEPOWER_WORKERS=2", overloaded=False)
         check_sigterm()
     finally:
         podman("volume", "rm", "--force", NAME)
