@@ -14,7 +14,11 @@ from benchmarks.timing import GAINS, machine, median_times, numpy_waterfilling, 
 
 _CASES = (("qpsk", 2.0, 1.0), ("64qam", 30.0, 4.0))
 _COLUMNS = ("min-power", "long-term", "truncated", "refined")
-_LISTING = "from allocators._kernels.kernel import kernel; print(*kernel().inspect_asm().values())"
+_LISTING = """
+from allocators._allocation.kernel import split
+from allocators._jit.kernels import machine_code
+print(*machine_code(split).inspect_asm().values())
+"""
 
 
 def main() -> None:

@@ -20,11 +20,16 @@ import allocators
 from allocators._internal import MAX_GAINS
 from allocators._types import Array
 from allocators._wire import npy
+from allocators._wire.protocol import JSON, NPY, NPZ
 from benchmarks.reading import ENCODERS
 from benchmarks.servers import Server, serving
-from benchmarks.small_requests import ONE_VECTOR, expanding_requests, slow_requests
+from benchmarks.small_requests import (
+    ONE_VECTOR,
+    endless_requests,
+    expanding_requests,
+    slow_requests,
+)
 from benchmarks.timing import machine, rayleigh, verdict
-from service._bodies.media import JSON, NPY, NPZ
 
 _SCHEMES = ("optimal", "truncated", "refined", "waterfilling", "uniform")
 _MOST_REQUESTS = 1_000_000  # a client
@@ -34,6 +39,7 @@ def main() -> None:
     print(machine())
     with serving() as server:
         _beside_batches(server)
+        _abandoned(server)
     with serving() as server:
         resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (2 << 30, 2 << 30))
         _stalls(server)  # whose tables stay in memory
@@ -101,6 +107,26 @@ def _beside_batches(server: Server) -> None:
                 float(np.percentile(times, 99)),
                 most=50,
             )
+
+
+def _abandoned(server: Server) -> None:
+    print("\nFour small requests that would each take minutes, and whose clients then leave")
+    process, links = psutil.Process(server.process.pid), []
+    for target, body, media in list(endless_requests().values()) * 2:
+        links.append(HTTPConnection("127.0.0.1", server.port))
+        links[-1].request("POST", f"/v1/allocate/{target}", body, {"Content-Type": media})
+    time.sleep(1)
+    sweep = {"gamma": [1] * 100, "power": [[1]] * 300}  # which needs a thread
+    with _direct(server.url) as http:
+        replies = [http.post("/v1/allocate/short-term", json=sweep) for _ in range(50)]
+    waits = [reply.raise_for_status().elapsed.total_seconds() * 1e3 for reply in replies]
+    verdict("  a brief request beside them, ms at worst", max(waits), most=100)
+    for link in links:
+        link.close()
+    left = time.monotonic()
+    while process.cpu_percent(0.05) > 30 and time.monotonic() < left + 10:
+        pass
+    verdict("  seconds until the service is idle", time.monotonic() - left, most=0.5)
 
 
 def overload(url: str) -> None:

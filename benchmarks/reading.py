@@ -10,9 +10,9 @@ import orjson
 from allocators._internal import MAX_GAINS
 from allocators._types import Array
 from allocators._wire import npy
+from allocators._wire.protocol import CSV, JSON, NPY
 from benchmarks.timing import median_times, rayleigh
 from service._bodies import request_body
-from service._bodies.media import CSV, JSON, NPY
 from service._files.csv import csv_text
 
 ENCODERS: dict[str, Callable[[Array], bytes]] = {

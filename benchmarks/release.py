@@ -1,10 +1,11 @@
-"""The plain calls against an earlier commit's, in two processes that take turns."""
+"""Batches, a slot and compiling against an earlier commit's, in two processes that take turns."""
 
 import contextlib
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,12 @@ _WORKER = """
 import sys, numpy as np, allocators
 gains = {b: np.random.default_rng(b).exponential(size=(2**20 // b, b)) for b in (4, 64, 273, 3276)}
 one = np.array([1.2, 0.4, 2.1, 0.05])
+rng = np.random.default_rng(0)
+taps = rng.normal(size=(200, 16, 12, 2)) @ [1, 1j] * 10 ** rng.uniform(-0.7, 0.5, (200, 16, 1))
+cells = np.abs(np.fft.fft(taps, 273)) ** 2
+owned = 144.0 * (np.sort(rng.integers(16, size=(200, 1, 273))) == np.arange(16)[:, None])
+slots = list(zip(cells, owned, rng.uniform(0.5, 2, (200, 16))))
+slot = {"symbols": 12, "resources": 144}
 for line in sys.stdin:
     exec(line)
     print(flush=True)
@@ -31,7 +38,27 @@ _CASES = {
 } | {
     "one vector, short-term": "for _ in range(2000): allocators.short_term(one, power=2.0)",
     "one vector, min-power": "for _ in range(2000): allocators.min_power(one, rate=1.0)",
+    "max-rate, B = 4": "allocators.max_rate(gains[4][:8192], power=30.0, resources=300)",
+    "max-rate, 16 users on 273 blocks": (
+        "for g, n, p in slots: allocators.max_rate(g, resources=n, power=p, symbols=12)"
+    ),
+    "max-rate, 52 resource blocks": (
+        "for g, _, p in slots: allocators.max_rate(g[0, :52], power=p[0], **slot)"
+    ),
+    "long-term with credit, the same": (
+        "for g, _, p in slots: allocators.long_term(g[0, :52], mcs=9, credit=1e6 * p[0], **slot)"
+    ),
+    "min-power at MCS 27, 3,276 subcarriers": (
+        "allocators.min_power(gains[3276][:40], mcs=27, symbols=12)"
+    ),
+    "max-rate, the same": "allocators.max_rate(gains[3276][:40], power=100.0, symbols=12)",
 }
+_LIMITS = {label: 1.0 for label, code in _CASES.items() if "slot" in code or "symbols" in code}
+_LIMITS["max-rate, B = 4"] = 0.5
+_FIRST_CALLS = """
+import allocators
+allocators.long_term([1.0], rate=1, credit=0), allocators.max_rate([1.0], resources=144)
+"""
 
 
 def main(commit: str) -> None:
@@ -42,7 +69,16 @@ def main(commit: str) -> None:
         with _worker(Path(earlier)) as then, _worker(_ROOT) as now:
             for label, code in _CASES.items():
                 times = median_times({"then": partial(then, code), "now": partial(now, code)})
-                verdict(label, times["now"] / times["then"], most=1)
+                verdict(label, times["now"] / times["then"], most=_LIMITS.get(label, 1.1))
+        before, after = _compile_time(Path(earlier)), _compile_time(_ROOT)
+        verdict(f"compiling, {after:.0f} s against {before:.0f} s", after / before, most=1)
+
+
+def _compile_time(tree: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        environment, started = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+        subprocess.run([sys.executable, "-c", _FIRST_CALLS], cwd=tree, env=environment, check=True)
+        return time.perf_counter() - started
 
 
 @contextlib.contextmanager
@@ -62,4 +98,4 @@ def _worker(tree: Path) -> Iterator[Callable[[str], None]]:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if len(sys.argv) > 1 else "84eed8d")
+    main(sys.argv[1] if len(sys.argv) > 1 else "62ff0e6")

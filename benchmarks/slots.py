@@ -11,13 +11,12 @@ import numpy as np
 
 import fadepower
 from allocators._types import Array
-from benchmarks.servers import serving
 from benchmarks.timing import machine, median_times, rayleigh, verdict
 
 _SLOTS, _TURN = 4000, 50  # calls, and how many of one kind run before the next kind's turn
-_USERS, _RESOURCE_BLOCKS, _SYMBOLS = 16, 273, 12
-_RESOURCES = 12 * _SYMBOLS
-_SLOT_LENGTH = 500e-6
+_USERS, _RESOURCE_BLOCKS, SYMBOLS = 16, 273, 12
+_RESOURCES = 12 * SYMBOLS
+SLOT_LENGTH = 500e-6
 
 Call = Callable[[int], object]
 """Asks about the slot of this number."""
@@ -37,11 +36,11 @@ class Cell(NamedTuple):
             resources=self.resources[slot],
             power=self.power[slot],
             gap_db=self.gap_db[slot],
-            symbols=_SYMBOLS,
+            symbols=SYMBOLS,
         )
 
 
-def _multipath(rng: np.random.Generator, count: int, blocks: int, subcarriers: int) -> Array:
+def multipath(rng: np.random.Generator, count: int, blocks: int, subcarriers: int) -> Array:
     """Return gains at 30 kHz, for an exponential delay profile whose spread is 300 ns."""
     delays = np.arange(24) * 75e-9
     profile = np.exp(-delays / 300e-9) / np.exp(-delays / 300e-9).sum()
@@ -50,20 +49,20 @@ def _multipath(rng: np.random.Generator, count: int, blocks: int, subcarriers: i
     return np.asarray(np.abs(taps @ phases) ** 2)
 
 
-def _cell(rng: np.random.Generator) -> Cell:
-    gains = _multipath(rng, _SLOTS * _USERS, _RESOURCE_BLOCKS, 12).reshape(_SLOTS, _USERS, -1)
+def draw_cell(rng: np.random.Generator) -> Cell:
+    gains = multipath(rng, _SLOTS * _USERS, _RESOURCE_BLOCKS, 12).reshape(_SLOTS, _USERS, -1)
     gains *= 10 ** rng.uniform(0, 2.5, (_SLOTS, _USERS, 1))
     owners = np.sort(rng.integers(_USERS, size=(_SLOTS, 1, _RESOURCE_BLOCKS)))
     resources = (owners == np.arange(_USERS)[:, None]) * float(_RESOURCES)
     return Cell(gains, resources, *(rng.uniform(least, 2, (_SLOTS, _USERS)) for least in (0.5, 0)))
 
 
-def _percentiles(calls: dict[str, Call]) -> dict[str, Array]:
+def percentiles(calls: dict[str, Call], slots: int = _SLOTS) -> dict[str, Array]:
     """Return each call's p50, p99 and p99.9 in seconds. They take turns, to share the noise."""
-    times = {name: np.empty(_SLOTS) for name in calls}
+    times = {name: np.empty(slots) for name in calls}
     for call in calls.values():
         call(0)
-    for first in range(0, _SLOTS, _TURN):
+    for first in range(0, slots, _TURN):
         for name, call in calls.items():
             for slot in range(first, first + _TURN):
                 started = time.perf_counter()
@@ -72,25 +71,25 @@ def _percentiles(calls: dict[str, Call]) -> dict[str, Array]:
     return {name: np.percentile(taken, [50, 99, 99.9]) for name, taken in times.items()}
 
 
-def _shown(times: Array) -> str:
+def shown(times: Array) -> str:
     return "p50 {:.0f}, p99 {:.0f}, p99.9 {:.0f} microseconds".format(*times * 1e6)
 
 
 def _beside_plain(label: str, gains: Array, call: Call, most: float) -> None:
-    times = _percentiles({"slot": call, "plain": lambda _: fadepower.short_term(gains, power=2.0)})
-    label += f": {_shown(times['slot'])}; / plain of {times['plain'][0] * 1e6:.1f}"
+    times = percentiles({"slot": call, "plain": lambda _: fadepower.short_term(gains, power=2.0)})
+    label += f": {shown(times['slot'])}; / plain of {times['plain'][0] * 1e6:.1f}"
     verdict(label, times["slot"][0] / times["plain"][0], most=most)
 
 
 def _one_user(rng: np.random.Generator) -> None:
-    narrow, wide = _multipath(rng, _SLOTS, 52, 12), _multipath(rng, _SLOTS, 3276, 1)
+    narrow, wide = multipath(rng, _SLOTS, 52, 12), multipath(rng, _SLOTS, 3276, 1)
     power, gap_db = (
         (10 ** rng.uniform(0.5, 2.5, _SLOTS)).tolist(),
         rng.uniform(0, 2, _SLOTS).tolist(),
     )
     mcs, credit = rng.integers(28, size=_SLOTS).tolist(), rng.uniform(0, 1e8, _SLOTS).tolist()
-    max_rate = partial(fadepower.max_rate, symbols=_SYMBOLS)
-    long_term = partial(fadepower.long_term, symbols=_SYMBOLS, resources=_RESOURCES)
+    max_rate = partial(fadepower.max_rate, symbols=SYMBOLS)
+    long_term = partial(fadepower.long_term, symbols=SYMBOLS, resources=_RESOURCES)
     _beside_plain(
         "Max-rate, 52 resource blocks",
         narrow[0],
@@ -108,7 +107,7 @@ def _one_user(rng: np.random.Generator) -> None:
     _beside_plain(
         "Min-power at MCS 27, 3,276 subcarriers",
         wide[0],
-        lambda i: fadepower.min_power(wide[i], mcs=27, symbols=_SYMBOLS, gap_db=gap_db[i]),
+        lambda i: fadepower.min_power(wide[i], mcs=27, symbols=SYMBOLS, gap_db=gap_db[i]),
         25,
     )
     _beside_plain(
@@ -151,24 +150,19 @@ def _beside_sionna(cell: Cell) -> None:
         InnerLoopLinkAdaptation(),
     )
     ours = partial(cell.max_rate, fadepower.max_rate)
-    times = _percentiles({"Sionna": lambda slot: theirs(sinr=grids[slot]), "ours": ours})
-    label = f"Sionna's InnerLoopLinkAdaptation: {_shown(times['Sionna'])}; / ours"
+    times = percentiles({"Sionna": lambda slot: theirs(sinr=grids[slot]), "ours": ours})
+    label = f"Sionna's InnerLoopLinkAdaptation: {shown(times['Sionna'])}; / ours"
     verdict(label, times["Sionna"][0] / times["ours"][0], least=10)
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    cell = _cell(rng)
+    cell = draw_cell(rng)
     print(f"{machine()}\n")
     in_process = partial(cell.max_rate, fadepower.max_rate)
     _beside_plain("Max-rate, 16 users on 273 resource blocks", cell.gains[0], in_process, 6)
     _one_user(rng)
     _unlike_rows(rng)
-    with serving() as server, fadepower.Client(server.url) as client:
-        (times,) = _percentiles({"client": partial(cell.max_rate, client.max_rate)}).values()
-    verdict(
-        f"The 16 users through Client: {_shown(times)}; / slot", times[0] / _SLOT_LENGTH, most=1
-    )
     if find_spec("sionna"):
         _beside_sionna(cell)
     else:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 import allocators
 from allocators._internal import MAX_GAINS
-from service._bodies.media import CSV, JSON, NPY, NPZ
+from allocators._wire.protocol import CSV, JSON, NPY, NPZ
 
 
 class Request(NamedTuple):
@@ -23,6 +23,13 @@ def _json(question: str, **fields: ArrayLike) -> Request:
 
 
 ONE_VECTOR = _json("short-term", gamma=[1.2, 0.4, 2.1, 0.05])
+_VAST: dict[str, ArrayLike] = {
+    "gamma": [1, 0.1],
+    "symbols": 13,
+    "resources": 1e27,
+    "tbs": 1e15,
+    "mcs": 3,
+}
 
 
 def slow_requests() -> dict[str, Request]:
@@ -44,7 +51,34 @@ def slow_requests() -> dict[str, Request]:
         "A sweep of max-rate": _json(
             "max-rate", gamma=band, symbols=12, resources=144, power=list(range(1, 1001))
         ),
+        "A short sweep of a search": _json(
+            "max-rate", gamma=[3] * 4, symbols=1, mcs_table=2, group_size=12, power=[[323]] * 212
+        ),
+        "A codeword of vast numbers": _json("min-power", **_VAST),
+        "A cell whose every block has a size of its own": _json(
+            "schedule",
+            gamma=[[1 + (u * b) % 7 for b in range(273)] for u in range(8)],
+            resources=list(range(99, 372)),
+        ),
         "2,700 rows of complex CSV": Request("short-term", b"1i,2i\n" * 2700, CSV),
+    }
+
+
+def endless_requests() -> dict[str, Request]:
+    """Each would take minutes or more."""
+    many = [[gap / 1000] for gap in range(500)]
+    return {
+        "A sweep of code blocks": _json(
+            "max-rate", gamma=[1, 0.1], symbols=13, resources=1e6, power=[1] * 500, gap_db=many
+        ),
+        "A sweep of cells": _json(
+            "schedule",
+            gamma=[[[1, 2, 3]] * 2],
+            resources=1e5,
+            symbols=13,
+            power=[1] * 500,
+            max_users=[[2]] * 500,
+        ),
     }
 
 
