@@ -1,6 +1,18 @@
 """Fadepower in Sionna's system-level loop, beside Sionna's own power control.
 
-`make cell` installs Sionna and runs this. docs/cells.md has the method and the results.
+`make cell` installs Sionna and runs this, in about five minutes of one core.
+
+- The network is the urban microcell of TR 38.901, with 21 sectors and wraparound, one antenna at
+  each end, and four drops of 168 users. Each is served by its strongest sector.
+- Users move at 3 km/h. Every policy meets the same fading, and 60 of the 180 slots only warm up.
+- The other sectors spread their power evenly, so what a policy does to them is not measured.
+- Sionna's proportional-fair scheduler is told the bits that were sent. Told only those that were
+  decoded, it would give a whole cell to a user who is out of coverage.
+- A split sees each user's mean SINR over its blocks, and guarantees half of the even power.
+- The MCS is chosen on the slot's exact channel, behind Sionna's outer loop. Max-rate and
+  `schedule` add that loop's margin to `noise_power_db`.
+- Sionna's `PHYAbstraction` scores every policy from `effective_snr`. Nothing is really decoded,
+  and lost blocks are not combined with later ones.
 
 Tensors over the resource grid have Sionna's five axes: cell, OFDM symbol, frequency, user and
 stream. The channel is taken as flat over one resource block for one slot, so the grid has one
@@ -57,6 +69,8 @@ class Policy(NamedTuple):
     name: str
     split: Split
     max_rate: str | None = None  # its scheme; None leaves even powers and the MCS to Sionna
+    schedule: str | None = None  # its power_range; it then makes every choice
+    aim: float = 0.1  # the share of lost blocks that the outer loop aims at
 
 
 NO_CONTROL = Policy("No power control", lambda users: users.blocks * EVEN_WATTS)
@@ -92,6 +106,10 @@ def ladders() -> Iterator[list[Policy]]:
         ours = fair_split(downlink_fair_power_control, fairness=f, constellation=HIGHEST_ORDER)
         yield [Policy(f"**Sionna, fairness {f}**", theirs), *with_max_rate("Drop-in", ours)]
     yield with_max_rate("**The scheduler's weights**", weighted_split)
+    yield [NO_CONTROL._replace(name="**No power control, outer loop at 2 %**", aim=0.02)]
+    for name in ("nr", "free"):
+        policy = Policy(f"**`schedule`, `{name}`**", NO_CONTROL.split, schedule=name)
+        yield [policy, policy._replace(name="+ outer loop at 2 %", aim=0.02)]
 
 
 def drop_users() -> list[torch.Tensor]:
@@ -125,7 +143,7 @@ class Network:
         self.policy, self.link = policy, link
         self.scheduler = sionna.sys.PFSchedulerSUMIMO(users, BLOCKS, 1, batch_size=cells)
         self.outer_loop = sionna.sys.OuterLoopLinkAdaptation(
-            link, users, delta_up=0.5, batch_size=cells, offset_min=-3.0, offset_max=6.0
+            link, users, policy.aim, delta_up=0.5, batch_size=cells, offset_min=-3.0, offset_max=6.0
         )
         self.sent_bits = torch.zeros(cells, users)
         self.feedback = torch.full((cells, users), -1)
@@ -152,12 +170,31 @@ class Network:
 
         # Every policy knows this slot's channel, and learns a margin from the acknowledgements.
         self.mcs = self.outer_loop(blocks * USES, self.feedback, evenly(self.mcs), **DOWNLINK)
-        if self.policy.max_rate:
-            sent = fadepower.max_rate(
-                quality, scheme=self.policy.max_rate, gap_db=self.outer_loop.offset, **codewords
+        offset = self.outer_loop.offset[..., None, None, :, None]  # on the axes of `quality`
+        sent = None
+        if self.policy.schedule:  # only the past rates and the margins are then Sionna's
+            sent = fadepower.schedule(
+                quality,
+                axis=CODEWORD,
+                resources=USES,
+                symbols=SYMBOLS,
+                power=EVEN_WATTS,
+                noise_power_db=offset,
+                weights=1 / self.scheduler.rate_achieved_past,
+                power_range=self.policy.schedule,
+                scheme="uniform",
             )
+            codewords["resources"] = sent.resources
+            blocks = torch.from_numpy(sent.resources > 0).sum(dim=CODEWORD)
+        elif self.policy.max_rate:
+            sent = fadepower.max_rate(
+                quality, scheme=self.policy.max_rate, noise_power_db=offset, **codewords
+            )
+        if sent:
+            del codewords["power"]
+            received = fadepower.evaluate(quality, powers=sent.powers, mcs=sent.mcs, **codewords)
             self.mcs = torch.from_numpy(sent.mcs).clamp(min=LOWEST_MCS)  # QPSK either way
-            snr = torch.from_numpy(sent.effective_snr)
+            snr = torch.from_numpy(received.effective_snr)
         else:
             snr = evenly(self.mcs)
 
@@ -184,8 +221,9 @@ def user_rates(
 
 
 def figures(rates: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the mean throughput of a cell, and the rate that 95 % of the users exceed."""
-    return np.array([np.nansum(rates, axis=1).mean(), np.nanpercentile(rates, 5)])
+    """Return a cell's throughput, the rate that 95 % of users exceed, and their geometric mean."""
+    geometric = np.exp(np.nanmean(np.log(rates.clip(min=0.01))))
+    return np.array([np.nansum(rates, axis=1).mean(), np.nanpercentile(rates, 5), geometric])
 
 
 def compared(rates: NDArray[np.float64], before: NDArray[np.float64]) -> list[str]:
@@ -223,8 +261,8 @@ def main() -> None:
     print("Each bracket is the change from the row above, or for a bold row from the first.")
     for load, channels in zip(LOADS, draw_channels(options.drops), strict=True):
         print(f"\nThe other sectors send {100 * load:g} % of their power:\n")
-        print_row("Policy", "Cell throughput, Mbit/s", "Cell-edge rate, Mbit/s")
-        print("|---|---|---|")
+        print_row("Policy", "Cell throughput, Mbit/s", "Cell-edge rate", "Geometric mean rate")
+        print("|---|---|---|---|")
         even = run(NO_CONTROL, channels)
         print_row(NO_CONTROL.name, *(f"{figure:#.3g}" for figure in figures(even)))
         for ladder in ladders():

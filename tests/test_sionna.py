@@ -151,5 +151,5 @@ def test_the_whole_example(monkeypatch, capsys):
     sionna_cell.main()
     rows = [line.split("|") for line in capsys.readouterr().out.splitlines() if "|" in line][2:]
     throughputs = [float(row[2].split()[0]) for row in rows]
-    assert len(throughputs) == 12
+    assert len(throughputs) == 17
     assert all(10 < throughput < 38.4 for throughput in throughputs)  # MCS 28 on every block
