@@ -28,6 +28,14 @@ def squeezed(text):
     ).replace(" ", "")
 
 
+def pages_with_examples():
+    for page in PAGES:
+        if blocks(page.read_text(), "console"):
+            yield pytest.param(page, marks=pytest.mark.programs)
+        elif blocks(page.read_text(), "pycon"):
+            yield page
+
+
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     tables = str(tmp_path_factory.mktemp("manual"))
@@ -36,17 +44,13 @@ def service(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("error::allocators.FadepowerWarning")
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if re.search("```(console|pycon)", page.read_text())],
-    ids=lambda page: page.name,
-)
+@pytest.mark.parametrize("page", list(pages_with_examples()), ids=lambda page: page.name)
 def test_examples(page, service, tmp_path, monkeypatch):
-    program("curl")
     monkeypatch.setenv("FADEPOWER_TABLES", service[1])
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     text = page.read_text().replace("localhost:8000", service[0])
     for block in blocks(text, "console"):
+        program("curl")
         for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             command, _, expected = step.partition("\n")
             printed = subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
