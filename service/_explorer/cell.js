@@ -25,7 +25,7 @@ export async function ask() {
     symbols: SYMBOLS, resources: SUBCARRIERS * SYMBOLS, group_size: GROUP, power_range: $("range").value,
     weights: means.map((snr) => +(1 / Math.log2(1 + snr)).toPrecision(2)),
     backlog: DEMANDS.map((demand) => demand * numberIn("load")),
-    gamma: means.map((snr) => multipath(BLOCKS, random(), DELAY_SPREAD).map((gain) => +(gain * snr).toPrecision(3))),
+    gamma: means.map((snr) => multipath(BLOCKS, random, DELAY_SPREAD).map((gain) => +(gain * snr).toPrecision(3))),
   };
   showCellCalls(cell);
   const [sent, greedy] = await Promise.all([allocate("schedule", cell), greedily(cell)]);

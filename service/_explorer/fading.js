@@ -9,8 +9,7 @@ const RESOURCE_BLOCK = 360e3; // Hz, with subcarriers 30 kHz apart
 const TAPS = 36, TAPS_A_SPREAD = 6;
 
 /** Return the gains of NR's resource blocks, under Rayleigh taps whose power decays exponentially. */
-export function multipath(blocks, seed, delaySpread = 30e-9) {
-  const random = seeded(seed);
+export function multipath(blocks, random, delaySpread = 30e-9) {
   const taps = Array.from({ length: TAPS }, (_, tap) => {
     const [size, phase] = rayleigh(random), delay = (tap * delaySpread) / TAPS_A_SPREAD;
     return { size: size * Math.exp(-delay / delaySpread / 2), phase, turn: 2 * Math.PI * RESOURCE_BLOCK * delay };

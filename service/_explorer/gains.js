@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { bars, ticks } from "./charts.js";
-import { independent, multipath } from "./fading.js";
+import { independent, multipath, seeded } from "./fading.js";
 import { decibels } from "./figures.js";
 import { $, changed } from "./page.js";
 
@@ -119,7 +119,7 @@ chart.onkeydown = (event) => {
 };
 $("undo").onclick = undo;
 $("rayleigh").onclick = () => set(asTyped(independent(4)));
-$("slot").onclick = () => set(asTyped(multipath(WIDE_SLOT, Math.random())));
+$("slot").onclick = () => set(asTyped(multipath(WIDE_SLOT, Math.random)));
 
-write(asTyped(multipath(WIDE_SLOT, FIRST_SEED)));
+write(asTyped(multipath(WIDE_SLOT, seeded(FIRST_SEED))));
 $("gains").defaultValue = known.text;

@@ -230,7 +230,7 @@ def test_a_cell(page, load, power_range):
     page.open("cell")
     page.fill(load=load, range=power_range)
     page.settle()
-    cell = json.loads(page.run("return asked.findLast((a) => a.url.endsWith('schedule')).body"))
+    cell = last_cell(page)
     assert (np.mean(cell["backlog"]), cell["power_range"]) == (load, power_range)
     sent = fadepower.schedule(**cell)
     gains, weights, backlog = (np.array(cell[name]) for name in ("gamma", "weights", "backlog"))
@@ -254,6 +254,20 @@ def test_a_cell(page, load, power_range):
     assert np.divide(tops, max(tops)) == pytest.approx(powers / powers.max(), abs=1e-4)
     assert page.curl()["blocks"] == blocks.tolist()
     assert page.python()["result"].tbs.tolist() == sent.tbs.tolist()
+
+
+def test_the_users_of_a_cell_fade_independently(page):
+    page.open("cell")
+    correlations = []
+    for seed in (0.3, 0.11, 0.52, 0.77, 0.9):
+        page.fill(**{"cell-seed": seed})
+        page.settle()
+        correlations.append(np.corrcoef(last_cell(page)["gamma"]))
+    assert np.abs(np.mean(correlations, axis=0) - np.eye(6)).max() < 0.5
+
+
+def last_cell(page):
+    return json.loads(page.run("return asked.findLast((a) => a.url.endsWith('schedule')).body"))
 
 
 def heights(page, chart):
