@@ -35,7 +35,7 @@ export async function call(path, body) {
     if (signal.aborted) throw new Error(`No answer from the service within ${TIME_OUT} s. Change a setting to ask again.`);
     throw new Error(response ? `The service answered ${response.status}, but not in JSON.` : `No answer from the service: ${error.message}`);
   }
-  if (!response.ok) throw Object.assign(new Error(reply.detail), { status: response.status });
+  if (!response.ok) throw Object.assign(new Error(reply?.detail ?? `The service answered ${response.status}.`), { status: response.status });
   return reply;
 }
 

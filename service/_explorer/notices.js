@@ -2,7 +2,11 @@
 
 import { $, element } from "./page.js";
 
-const SUBJECTS = [[/^gamma(?:_db)?\[(\d+)\]/, "The gain of block $1"], [/^rate\b/, "The rate"]];
+const SUBJECTS = [
+  [/^gamma(?:_db)?\[(\d+)\]/, "The gain of block $1"],
+  [/^rate\b/, "The rate"],
+  [/^unit is db, but .* complex .*/, "Complex coefficients are not in dB. Choose linear as their unit."],
+];
 // The first that matches replaces the sentence. The last is for what the page has no control for.
 const REMEDIES = [
   [/unit=db/, "If the gains are in dB, choose dB as their unit."],
@@ -13,10 +17,11 @@ const REMEDIES = [
 ];
 
 function reworded(message) {
-  const [cause, ...remedies] = message.split(/(?<=\.) (?=[A-Z])/);
+  const named = SUBJECTS.reduce((text, [name, words]) => text.replace(name, words), message);
+  const [cause, ...remedies] = named.split(/(?<=\.) (?=[A-Z])/);
   const unquoted = (sentence) => sentence.replace(/'.*?'|`.*?`/g, "");
   const own = remedies.map((sentence) => REMEDIES.find(([sign]) => sign.test(unquoted(sentence)))?.[1] ?? sentence);
-  return [SUBJECTS.reduce((text, [name, words]) => text.replace(name, words), cause), ...new Set(own)].join(" ");
+  return [cause, ...new Set(own)].join(" ");
 }
 
 export function showWarnings(warnings) {

@@ -85,6 +85,7 @@ def test_a_lost_block_in_db(page):
         ({"power": ""}, "Budget (dB) must be"),
         ({"code": "ideal", "rate": 7, "question": "min-power"}, "The rate is 7"),
         ({"gains": "1, 4000", "unit": "gamma_db"}, "The gain of block 1 is"),
+        ({"gains": "1+2j, 1j", "unit": "gamma_db"}, "not in dB. Choose linear as their unit."),
         ({"gains": "1, 2", "question": "long-term"}, "Over time"),
     ],
 )
@@ -158,6 +159,12 @@ def test_an_old_answer_is_dimmed_until_the_new_one_comes(page):
     page.run("slow = null; held.forEach((go) => go())")
     page.shows("verdict", "spends 9.00 dB")
     assert opacity(page, "verdict") == 1
+
+
+def test_a_gateways_own_error_is_not_an_empty_banner(page):
+    page.run("window.fetch = async () => Response.json({message: 'Bad gateway'}, {status: 502})")
+    page.fill(power=9)
+    page.shows("error", "The service answered 502")
 
 
 def test_a_silent_service_times_out(page):
