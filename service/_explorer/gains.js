@@ -11,7 +11,7 @@ const SLOP = 8; // pixels that a finger moves before it is drawing, and not scro
 const chart = $("gain-chart"), earlier = []; // texts, to undo to
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const inDb = () => $("unit").value === "gamma_db";
-let known, axis, at, chosen = 0, stroke = null;
+let known, axis, at, chosen = 0, stroke = null, reads = 0;
 
 const entered = () => ({ text: $("gains").value, unit: $("unit").value });
 const isEntered = ({ text, unit }) => text === entered().text && unit === entered().unit;
@@ -22,21 +22,25 @@ const asTyped = (linear) => linear.map(decibels).map(fromDb);
 
 /** Return the `gains` in the text, their `unit`, and the CSV reader's `warnings`. */
 export async function read() {
+  const own = ++reads;
   try {
     if (isEntered(known)) return known;
     const asked = entered(), bare = asked.text.replace(/^\s*\[([^[\]]*)\];?\s*$/, "$1"); // as programs print a list
     if (!bare.trim()) throw new Error("There are no gains. Give one for each resource block.");
+    $("count").textContent = "Reading…";
+    chart.classList.remove("given"); // so that it is dimmed like an old answer
     const reply = await call(`_gains${inDb() ? "?unit=db" : ""}`, bare);
     const found = { ...asked, gains: reply.gains.map((gain) => gain ?? -Infinity), warnings: reply.warnings };
     if (isEntered(asked)) known = found;
     return found;
   } finally {
-    draw();
+    if (own === reads) draw();
   }
 }
 
 function draw() {
   const values = levels();
+  chart.classList.add("given");
   $("count").textContent = values.length === 1 ? "1 gain was read." : `${values.length || "No"} gains were read.`;
   if (!stroke) {
     const top = values.reduce((a, b) => Math.max(a, b), -Infinity);

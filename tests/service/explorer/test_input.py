@@ -161,6 +161,19 @@ def test_an_old_answer_is_dimmed_until_the_new_one_comes(page):
     assert opacity(page, "verdict") == 1
 
 
+def test_the_old_gains_do_not_pass_for_those_being_read(page):
+    page.run("slow = ';'")
+    for held, text in enumerate(["1; 2", "1; 2; 3"], 1):
+        page.fill(gains=text)
+        page.wait(lambda held=held: page.run("return held.length") == held)
+    page.run("held[0](); return new Promise((done) => setTimeout(done))")
+    assert page["count"].text == "Reading…"
+    assert opacity(page, "gain-chart") < 0.5
+    page.run("slow = 'power_db'; held[1]()")
+    page.shows("count", "3 gains were read")
+    assert opacity(page, "gain-chart") == 1
+
+
 def test_a_gateways_own_error_is_not_an_empty_banner(page):
     page.run("window.fetch = async () => Response.json({message: 'Bad gateway'}, {status: 502})")
     page.fill(power=9)
