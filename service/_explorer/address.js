@@ -25,8 +25,15 @@ function defaultOf(control) {
   return control.type === "checkbox" ? `${control.defaultChecked}` : control.defaultValue;
 }
 
+/** Give the links to the other views the same settings, since one may be opened in a new tab. */
+function updateLinks() {
+  const query = parts()[1] ? `?${parts()[1]}` : "";
+  for (const link of document.querySelectorAll("a[href^='#']")) link.setAttribute("href", link.hash.split("?")[0] + query);
+}
+
 export function restore() {
   clearTimeout(timer);
+  updateLinks();
   const wanted = new URLSearchParams(parts()[1]);
   for (const control of settings()) {
     const value = wanted.get(control.id) ?? defaultOf(control);
@@ -50,7 +57,7 @@ export function save() {
   }
   const query = state.size ? `?${state}` : "";
   if ((parts()[1] ?? "") !== query.slice(1)) history.replaceState(null, "", `#${view() || "allocate"}${query}`);
-  for (const link of document.querySelectorAll("a[href^='#']")) link.setAttribute("href", link.hash.split("?")[0] + query);
+  updateLinks();
 }
 
 /** Browsers allow only a few changes of address a second. */

@@ -132,6 +132,14 @@ def test_the_address_holds_the_settings(page, server):
     page.driver.get_log("browser")  # of the other page
 
 
+def test_the_links_of_a_copied_address_keep_its_settings(driver, server):
+    driver.get("about:blank")
+    driver.get(f"{server.url}/#cell?power=9")
+    page = Page(driver)
+    page.settle()
+    assert page["to-allocate"].get_property("hash") == "#allocate?power=9"
+
+
 def test_an_address_that_cannot_be_met_says_so(driver, server):
     driver.get("about:blank")
     driver.get(f"{server.url}/#allocate?scheme=best&power=20")
