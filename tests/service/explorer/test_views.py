@@ -225,10 +225,18 @@ def test_min_power_says_what_the_margins_cost(page):
     page.shows("margin-cost", f"optimal spends {saving} less than uniform")
 
 
-@pytest.mark.parametrize(("load", "power_range"), [(5000, "free"), (300, "nr"), (100000, "nr")])
-def test_a_cell(page, load, power_range):
+@pytest.mark.parametrize(
+    ("load", "power_range", "seed", "sign"),
+    [
+        (5000, "free", 0.3, 1),
+        (300, "nr", 0.11, 1),
+        (300, "nr", 0.3, -1),  # the greedy scheduler's BLERs lie below the least that counts
+        (100000, "nr", 0.3, 1),
+    ],
+)
+def test_a_cell(page, load, power_range, seed, sign):
     page.open("cell")
-    page.fill(load=load, range=power_range)
+    page.fill(load=load, range=power_range, **{"cell-seed": seed})
     page.settle()
     cell = last_cell(page)
     assert (np.mean(cell["backlog"]), cell["power_range"]) == (load, power_range)
@@ -239,7 +247,8 @@ def test_a_cell(page, load, power_range):
     lost = fadepower.evaluate(gains, powers=greedy.powers, **link).bler
     own = np.minimum(sent.tbs, backlog) * (1 - sent.bler)
     theirs = np.minimum(greedy.tbs, backlog) * (1 - lost)
-    page.shows("advantage", f"{100 * (weights @ own / (weights @ theirs) - 1):.1f} % more weighted")
+    change = sign * 100 * (weights @ own / (weights @ theirs) - 1)
+    page.shows("advantage", f" {change:.1f} % {'more' if sign > 0 else 'fewer'} weighted")
     blocks = np.count_nonzero(sent.resources, axis=1)
     for user, row in enumerate(page.rows("grants")):
         assert f"dB) {blocks[user]} {sent.mcs[user] if blocks[user] else ''}" in row
