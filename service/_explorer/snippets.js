@@ -60,9 +60,9 @@ function post(question, body, ...more) {
 
 const jq = (...lines) => ` | jq -c '\n${indented(joined(...lines), "  ")}'`;
 
-function ask(question, body, gains) {
+function ask(question, body, first) {
   const given = longLast(body).map(([name, value]) => `${literal(`${name}=`, value, columns() - 4, python)},`);
-  return `client.${question.replace("-", "_")}(\n${indented(joined(gains ? [`${gains},`] : [], given), "    ")}\n)`;
+  return `client.${question.replace("-", "_")}(\n${indented(joined(first ? [`${first},`] : [], given), "    ")}\n)`;
 }
 
 const client = () => ["import fadepower", "", bracketed(["client = fadepower.Client(", ")"], [json(address)], columns())];
@@ -75,17 +75,53 @@ function show(curlLines, pythonLines) {
 export const showNoCalls = () => ($("curl").textContent = $("python").textContent = "");
 
 export function showAllocationCalls(question, body) {
-  const printed = ["powers", "mean_power", ...(question === "max-rate" ? ["mcs"] : []), "target_bler" in body ? "bler" : "outage"];
-  show([post(question, body)], [...client(), `result = ${ask(question, body)}`, ...printed.map((name) => `print(result.${name})`)]);
+  const figures = "target_bler" in body ? ["tbs=", "bler=:.2g"] : ["mutual_information=:.4f", "outage="];
+  show([post(question, body)], [
+    "import numpy as np",
+    ...client(),
+    `result = ${ask(question, body)}`,
+    "print(result.powers)",
+    "power = result.mean_power",
+    "power_db = 10 * np.log10(power)",
+    'print(f"{power_db=:.2f}")',
+    ...[...(question === "max-rate" ? ["mcs="] : []), ...figures].map((figure) =>
+      bracketed(["print(", ")"], [`f"{result.${figure}}"`], columns())),
+  ]);
 }
 
 export function showCellCalls(cell) {
-  show([post("schedule", cell) + jq("{mcs, mean_power, tbs, bler,", " blocks: .resources", "  | map(map(select(. > 0))", "  | length)}")], [
+  const { backlog, ...others } = cell;
+  show([post("schedule", cell) + jq(
+    literal("", backlog, columns() - 4),
+    "as $backlog | {",
+    "blocks: .resources | map(",
+    "  map(select(. > 0)) | length),",
+    "mcs,",
+    "power_db: .mean_power | map(",
+    "  if . > 0 then 10 * log10",
+    "  else null end),",
+    "served_percent: [$backlog,",
+    "  .tbs, .bler] | transpose | map(",
+    "  100 * (.[:2] | min) / .[0]",
+    "  * (1 - .[2]))}",
+  )], [
+    "import numpy as np",
     ...client(),
-    `result = ${ask("schedule", cell)}`,
+    literal("backlog = ", backlog),
+    `result = ${ask("schedule", others, "backlog=backlog")}`,
     "given = result.resources > 0",
-    "print(given.sum(axis=1))",
-    ...["mcs", "mean_power", "tbs", "bler"].map((name) => `print(result.${name})`),
+    "blocks = given.sum(axis=1)",
+    "bits = np.minimum(result.tbs, backlog)",
+    "arrived = bits * (1 - result.bler)",
+    "served = arrived / backlog",
+    "for u in np.flatnonzero(blocks):",
+    "    power = result.mean_power[u]",
+    "    power_db = 10 * np.log10(power)",
+    '    print(f"user {u}:",',
+    '          f"{blocks[u]} blocks,",',
+    '          f"MCS {result.mcs[u]},",',
+    '          f"{power_db:.1f} dB,",',
+    '          f"{served[u]:.1%} served")',
   ]);
 }
 

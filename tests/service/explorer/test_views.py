@@ -265,6 +265,31 @@ def test_a_cell(page, load, power_range, seed, sign):
     assert page.python()["result"].tbs.tolist() == sent.tbs.tolist()
 
 
+def test_the_cells_snippets_print_its_table(page, capsys):
+    page.open("cell")
+    page.shows("advantage", "greedy")
+    rows = [row.replace("\N{MINUS SIGN}", "-").split() for row in page.rows("grants")]
+    shown = [[row[i] for i in (0, 3, 4, 5, 8)] for row in rows if row[3] != "0"]
+    assert shown
+    page.python()
+    printed = capsys.readouterr().out.splitlines()
+    assert [re.findall(r"-?[\d.]+", line) for line in printed] == shown
+    curl = page.curl()
+    for user, *figures in shown:
+        own = [curl[name][int(user)] for name in ("blocks", "mcs", "power_db", "served_percent")]
+        assert own == pytest.approx(list(map(float, figures)), abs=0.0501)
+
+
+@pytest.mark.parametrize("code", ["nr-ldpc", "ideal"])
+def test_the_python_snippet_prints_the_verdicts_figures(page, capsys, code):
+    page.fill(gains=GAINS, question="min-power", code=code)
+    page.settle()
+    page.python()
+    figures = re.findall(r"\d[\d.]*\d", page["verdict"].text.replace(",", ""))
+    printed = re.findall(r"=([\d.]+)", capsys.readouterr().out)
+    assert list(map(float, printed)) == list(map(float, figures))
+
+
 def test_the_users_of_a_cell_fade_independently(page):
     page.open("cell")
     correlations = []
