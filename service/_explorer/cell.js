@@ -67,6 +67,7 @@ function advantage({ cell, sent, greedy }, served) {
   const weighted = ratio(served.map((bits) => sum(bits.map((own, user) => own * cell.weights[user]))));
   const energy = ratio([sent, greedy].map(({ powers }) => sum(powers.flat())));
   const spent = Math.abs(energy - 1) < 0.01 ? "the same" : energy < 1 ? `${inDecibels(1 / energy)} less` : `${inDecibels(energy)} more`;
-  return `Against a greedy scheduler with equal power, this schedule delivers ${more(weighted)} weighted bits, `
-    + `which is its aim, and ${more(ratio(served.map(sum)))} bits in all. It spends ${spent} energy.`;
+  const range = cell.power_range === "free" ? "free power" : "the nr power range";
+  return `In this one slot, with exact gains and ${range}, the schedule delivers ${more(weighted)} weighted bits than `
+    + `a greedy scheduler with equal power, and ${more(ratio(served.map(sum)))} bits in all. It spends ${spent} energy.`;
 }

@@ -249,6 +249,8 @@ def test_a_cell(page, load, power_range, seed, sign):
     theirs = np.minimum(greedy.tbs, backlog) * (1 - lost)
     change = sign * 100 * (weights @ own / (weights @ theirs) - 1)
     page.shows("advantage", f" {change:.1f} % {'more' if sign > 0 else 'fewer'} weighted")
+    power = {"free": "free power", "nr": "the nr power range"}[power_range]
+    assert page["advantage"].text.startswith(f"In this one slot, with exact gains and {power},")
     blocks = np.count_nonzero(sent.resources, axis=1)
     for user, row in enumerate(page.rows("grants")):
         assert f"dB) {blocks[user]} {sent.mcs[user] if blocks[user] else ''}" in row
