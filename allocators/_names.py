@@ -92,7 +92,7 @@ _SETTING = re.compile(
 _RATIO = re.compile(
     r"si?nd?rs?\b|\b(?:si?nr|ci?nr|sir\b|mer\b|[cs] n\b|e ?[sb] ?n ?[0o]\b)|rx ?mer|signal to"
 )
-_LINEAR = re.compile(r"\blin(?:ear\w*)?\b|(?<=r)lin")
+_LINEAR = re.compile(r"(?<!non )\blin(?:ear\w*)?\b|(?<=r)lin")
 _HERTZ = re.compile(r"[kMGT]?Hz")
 _SECONDS = re.compile(r"[(\[/]s[)\]]?$")
 _JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
@@ -194,9 +194,11 @@ def warn_of_axes(axes: Sequence[str]) -> None:
 
 def warn_of_labels(field: str, labelled: object, has_axis: bool) -> None:
     """Warn of what the labels of a DataFrame, a Series or a DataArray say against their use."""
-    labels = [each for each in getattr(labelled, "columns", ()) if isinstance(each, str)]
-    if isinstance(name := getattr(labelled, "name", None), str) and not labels:
-        labels = [name]
+    axes = getattr(labelled, "axes", ())
+    last = getattr(labelled, "columns", axes[-1] if axes else ())[:_LONGEST]
+    parts = [part for each in last for part in (each if isinstance(each, tuple) else (each,))]
+    own = getattr(labelled, "name", None), getattr(labelled, "attrs", {}).get("units")
+    labels = [each for each in (*parts, *own) if isinstance(each, str)]
     found, remedy = natures(labels), f"If it is right as it is, give {field} as a plain array."
     for label, nature in zip(labels, found, strict=True):
         unit = nature.unit or ("db" if is_ratio(label) and not says_linear(label) else None)
@@ -214,8 +216,8 @@ def warn_of_labels(field: str, labelled: object, has_axis: bool) -> None:
             )
             return
     if not has_axis:
-        axes = [getattr(axis, "name", None) for axis in getattr(labelled, "axes", ())]
-        warn_of_axes([str(axis or "") for axis in getattr(labelled, "dims", axes)])
+        named = [getattr(axis, "name", None) for axis in axes]
+        warn_of_axes([str(axis or "") for axis in getattr(labelled, "dims", named)])
 
 
 def pairs(names: list[str]) -> list[tuple[int, int]]:
