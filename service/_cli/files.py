@@ -1,6 +1,7 @@
 """Open the files that the command line is given. Their content tells their format."""
 
 import io
+import re
 import sys
 import zipfile
 import zlib
@@ -37,6 +38,12 @@ class Source:
     reading: Reading = field(default_factory=Reading)
     wanted: Collection[str] = tuple(FIELDS)  # in an .npz, text under any other name is a label
     shows_percent: bool = False  # whether a sheet's cells that are formatted so end in %
+
+
+def named(path: str, variable: str | None = None) -> Source:
+    """Return the file and the variable that `path` names, as in `book.xlsx:sheet`."""
+    match = re.fullmatch(r"(?i)(.+\.(?:mat|npz|xlsx|h5|hdf5?)):(.+)", path)
+    return Source(Path(match[1]), match[2]) if match else Source(Path(path), variable)
 
 
 def read_fields(source: Source, progress: Progress | None = None) -> Fields:
@@ -90,6 +97,8 @@ def parsed(
         return _from_archive(data, source, allowance, kinds)
     if data.startswith(variables.HDF5_MAGIC):
         return variables.read_hdf5(data, source.variable, allowance, kinds)
+    if data.startswith((b"CDF\x01", b"CDF\x02")):
+        raise InputError("The file is netCDF-3. Save it as netCDF-4, as `nccopy -4` does.")
     if source.variable is not None:
         raise InputError("variable means nothing but for .mat, .npz, .xlsx and HDF5. Leave it out.")
     if data.startswith(_OLD_WORKBOOK):

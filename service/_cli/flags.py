@@ -37,7 +37,6 @@ Variable = Annotated[
 _FILE_NAME = re.compile(
     r"[~.]*/.+|.+\.(?:csv|tsv|txt|dat|np[yz]|mat|h5|hdf5?|json|xlsx|gz)", re.IGNORECASE
 )
-_WITH_VARIABLE = re.compile(r"(.+\.(?:mat|npz|xlsx|h5|hdf5?)):(.+)", re.IGNORECASE)
 _ADVICE = Advice("Give every entry a value.", "Keep only the values, under a header if you like.")
 _NAMES_HEADER = re.compile(r"constellation|modulation|^name$", re.IGNORECASE)
 _TRUTHS = re.compile(r"(?<![\w.])(?:(true)|false)(?![\w.])", re.IGNORECASE)
@@ -85,14 +84,11 @@ def _file_named(name: str, value: str) -> files.Source | None:
     field = FIELDS.get(name)
     if field is None or field.per not in PACKED:
         return None
-    path, variable = value.removeprefix("@"), None
-    if match := _WITH_VARIABLE.fullmatch(path):
-        path, variable = match.groups()
+    source = files.named(value.removeprefix("@"))
+    path = str(source.path) if source.variable else value.removeprefix("@")
     number = field.kind is not Kind.NAME
     exists = number and syntax.number(path) is None and os.path.exists(path)  # noqa: PTH110
-    if value.startswith("@") or _FILE_NAME.fullmatch(path) or exists:
-        return files.Source(Path(path), variable)
-    return None
+    return source if value.startswith("@") or _FILE_NAME.fullmatch(path) or exists else None
 
 
 def _read_option(name: str, source: files.Source) -> object:

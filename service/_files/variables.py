@@ -31,7 +31,8 @@ Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
 HDF5_MAGIC = b"\x89HDF"
 IN_OCTAVES_FORMAT = "The file is in Octave's format. Save it with `save -v7`."
 _MOST_LISTED = 12
-_DEFAULT_FILL = 15 * 2.0**119  # netCDF's, for floats that were never written
+# netCDF's, for entries that were never written
+_DEFAULT_FILLS = {"i2": 1 - 2**15, "u2": 2**16 - 1, "i4": 1 - 2**31, "u4": 2**32 - 1}
 _HEADER, _COMPRESSED = 128, 15
 _VERSION_73 = (b"\0\2IM", b"\2\0MI")  # the header ends so, whatever its text says
 _NUMBERS = ("double", "single", "int", "uint")
@@ -120,8 +121,9 @@ def read_hdf5(data: bytes, variable: str | None, allowance: Allowance, kinds: st
             raise InputError(IN_OCTAVES_FORMAT)
         if _is_data(node) and ("c" if _parts(node) else node.dtype.kind) in kinds:
             reader = partial(_load_dataset, node, allowance)
-            axes = tuple(axis.label or "".join(s.name for s in axis.values()) for axis in node.dims)
-            found[path.replace("/", ".")] = Variable(node.shape, reader, False, _unit(node), axes)
+            found[path.replace("/", ".")] = Variable(
+                node.shape, reader, False, _unit(node), _axes(node)
+            )
 
     with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(data)) as file:
         file.visititems(note)  # which follows no link to elsewhere
@@ -132,7 +134,7 @@ def read_whole_hdf5(data: bytes, allowance: Allowance) -> object:
     """Return each group as a dict of its attributes, datasets and groups. A name has its unit."""
     h5py = unpacking.library("h5py", "An HDF5 file", "save it as CSV")
     tree: dict[str, object] = {}
-    groups = {"": tree}
+    groups, notes = {"": tree}, list[str]()
 
     def note(path: str, node: "Group | Dataset") -> None:
         parent, _, name = path.rpartition("/")
@@ -141,13 +143,16 @@ def read_whole_hdf5(data: bytes, allowance: Allowance) -> object:
         elif _is_data(node):
             values: NDArray[np.void] = np.asarray(_load_dataset(node, allowance))
             values = values.astype(bytes) if values.dtype.kind == "O" else values
+            if values.ndim == 2 and names.is_ratio(_axes(node)[0]):  # SNRs go along a row
+                values = values.T
+            notes.append(_text(node.attrs.get("long_name", "")))
             members = {member: values[member] for member in values.dtype.names or ()}
             groups[parent][f"{name} ({_unit(node)})" if _unit(node) else name] = members or values
 
     with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(data)) as file:
         tree.update(file.attrs)
         file.visititems(note)
-    return tree
+    return tree | {"notes": notes} if any(notes) else tree
 
 
 def _is_data(node: "Group | Dataset") -> bool:
@@ -155,9 +160,18 @@ def _is_data(node: "Group | Dataset") -> bool:
     return getattr(node, "shape", None) is not None and not is_a_dimension
 
 
+def _axes(dataset: "Dataset") -> tuple[str, ...]:
+    return tuple(axis.label or "".join(s.name for s in axis.values()) for axis in dataset.dims)
+
+
 def _unit(dataset: "Dataset") -> str:
     unit = next((dataset.attrs[k] for k in dataset.attrs if k.lower() in ("unit", "units")), "")
-    return unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+    title = _text(dataset.attrs.get("long_name", ""))
+    return _text(unit) or ("dB" if names.unit_in(names.without_settings(title)) == "db" else "")
+
+
+def _text(value: object) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _load_dataset(dataset: "Dataset", allowance: Allowance) -> Numbers:
@@ -173,11 +187,14 @@ def _load_dataset(dataset: "Dataset", allowance: Allowance) -> Numbers:
 def _unpacked(values: Numbers, attributes: Mapping[str, Numbers]) -> Numbers:
     """Follow netCDF's conventions for missing and for scaled numbers."""
     marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
-    if "DIMENSION_LIST" in attributes:
-        marks.append(np.array(_DEFAULT_FILL))
+    if "DIMENSION_LIST" in attributes and "_FillValue" not in attributes:
+        marks.append(np.array(_DEFAULT_FILLS.get(values.dtype.str[1:], 15 * 2.0**119)))
     missing = np.isin(values, np.hstack([[], *marks]))
     if values.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower():
         values = values.view(values.dtype.str.replace("i", "u"))
+    ends = attributes.get("valid_min", -math.inf), attributes.get("valid_max", math.inf)
+    least, most = attributes.get("valid_range", ends)
+    missing |= (values < least) | (values > most)
     if missing.any() or "scale_factor" in attributes or "add_offset" in attributes:
         factor, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         return np.where(
@@ -330,8 +347,7 @@ class _Version73:
         self._texts = "U" in kinds
 
     def tree(self, node: "Group | Dataset") -> Tree:
-        kind = node.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else kind
+        kind = _text(node.attrs.get("MATLAB_class", ""))
         if hasattr(node, "keys"):
             if kind in ("", "struct"):
                 # A link to elsewhere would read another file.

@@ -38,7 +38,13 @@ def test_packed_numbers_are_scaled(allocate):
 
 @pytest.mark.parametrize(
     ("fill", "attributes"),
-    [(9.969209968386869e36, {}), (1e20, {"_FillValue": [1e20]}), (999, {"missing_value": 999})],
+    [
+        (9.969209968386869e36, {}),
+        (1e20, {"_FillValue": [1e20]}),
+        (999, {"missing_value": 999}),
+        (999, {"valid_max": [100]}),
+        (-1, {"valid_range": [0, 100]}),
+    ],
 )
 def test_a_fill_value_is_no_gain(allocate, fill, attributes):
     filled = np.where([0, 0, 1, 0], fill, GAINS)
@@ -46,6 +52,24 @@ def test_a_fill_value_is_no_gain(allocate, fill, attributes):
         allocate(filled, **attributes)
     powers, _ = allocate(filled, ("time", "subcarrier"), "--resources", "1,1,0,1", **attributes)
     np.testing.assert_allclose(powers, short_term(GAINS, resources=[1, 1, 0, 1]).powers)
+
+
+def test_whole_numbers_that_were_never_written_are_no_gains(allocate):
+    with pytest.raises(InputError, match=r"gamma\[0\]\[2\] is nan"):
+        allocate(np.array([[2, 1, 65535, 3]], np.uint16))
+
+
+def test_a_long_name_may_speak_of_decibels(allocate):
+    with pytest.raises(InputError, match="speaks of dB"):
+        allocate(GAINS, long_name="channel gain in dB")
+    powers, _ = allocate(GAINS, long_name="channel gain at 10 dB")
+    np.testing.assert_allclose(powers, short_term(GAINS).powers)
+
+
+def test_netcdf_3_is_told_to_be_converted(command, tmp_path):
+    (tmp_path / "gains.nc").write_bytes(b"CDF\x01\0\0\0\0")
+    with pytest.raises(InputError, match="Save it as netCDF-4"):
+        command("allocate", "short-term", "gains.nc", "--variable", "gain")
 
 
 def test_dimensions_in_another_order_are_told(allocate):
@@ -81,6 +105,9 @@ class Labelled:
         ({"columns": ["time", "g1", "g2", "g3"]}, "'time', which is no name for gains"),
         ({"columns": [f"sinr_db_{k}" for k in range(4)]}, "Give it as gamma_db"),
         ({"name": "sinr_db"}, "Give it as gamma_db"),
+        ({"axes": [["time", "g1", "g2", "g3"]]}, "'time', which is no name for gains"),
+        ({"columns": [("sinr_db", k) for k in range(4)]}, "Give it as gamma_db"),
+        ({"attrs": {"units": "dB"}}, "Give it as gamma_db"),
         ({"name": "amplitude"}, "Square amplitudes"),
         ({"dims": ("frequency", "time")}, "Set axis=0"),
     ],
