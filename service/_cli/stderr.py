@@ -13,7 +13,7 @@ from service._types import Progress
 
 _QUIET_SECONDS = 1.0
 
-_ADVISED = re.compile(r"\b([a-z_]+)=(-?\w+(?:[.,:]\w+)*)")
+_ADVISED = re.compile(r"(?<!--use |--set )\b([a-z_]+)=(-?\w+(?:[.,:]\w+)*)")
 
 
 @contextlib.contextmanager

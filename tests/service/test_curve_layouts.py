@@ -86,6 +86,25 @@ READ = {
         ONE,
     ),
     "JSON Lines": ("\n".join(map(json.dumps, ROWS)), ONE),
+    "a separator for each header": (PLAIN + FIRST + (PLAIN + SECOND).replace(",", ";"), TWO),
+    "titles with numbers": (f"Run 1 of 2\n{PLAIN}{FIRST}Run 2 of 2\n{PLAIN}{SECOND}Done.", TWO),
+    "units in words": (
+        "mcs,Qm,FEC,snr,per\nindex,,,[Eb/N0 in dB],[in %]\n1,4,0.5,4.0897,45\n1,4,0.5,5.0897,3",
+        TWO[1:],
+    ),
+    "a code rate in bits, and a linear Eb/N0": (
+        "mcs,Qm,Code rate (bits/symbol),Eb/N0 (linear),BLER\n1,4,2,3,0.1",
+        [(1, 4, 0.5, [7.7815], [0.1])],
+    ),
+    "a limit beside counts": (
+        "mcs,Qm,code_rate,snr_db,max_bler,errors,frames\n0,2,0.5,1.2,0.1,55,100",
+        [(0, 2, 0.5, [1.2], [0.55])],
+    ),
+    "thresholds with gaps": (
+        "mcs;Qm;FEC;10% BLER SNR (dB);0,1% BLER SNR (dB)\n0;2;1/2;2;3\n1;4;1/2;8;",
+        [(0, 2, 0.5, [2, 3], [0.1, 0.001]), (1, 4, 0.5, [8], [0.1])],
+    ),
+    "fading that is off": (f"# Block fading policy = NO\n{PLAIN}{FIRST}", ONE),
     "an MCS as a key": (json.dumps({"Qm": 2, "code_rate": 0.5, "MCS": {"0": CURVE}}), ONE),
 }
 # What is said at first, and the options that then give the right answer without a word.
@@ -214,6 +233,70 @@ def test_files_are_joined_and_each_may_have_its_own_values(build):
         build(bare[:1], each)
 
 
+def test_sionnas_report(build):
+    report = (
+        "EbNo [dB] | BER | BLER | block errors | num blocks | status\n" + "-" * 40 + "\n"
+        "1.2 | 1e-2 | 5.5e-01 | 110 | 200 |reached target block errors\n"
+        "2.2 | 1e-3 | 4.0e-02 | 8 | 200 |reached max iterations\n\n"
+        "Simulation stopped as no error occurred @ EbNo = 3.2 dB.\n"
+    )
+    assert not build(report, SETS).err
+    assert_built(ONE)
+
+
+def test_counts_under_other_names(build):
+    content = "snr_db;err0;trials0\n1.2;110;200\n2.2;400;10000"
+    for options in (SETS, f"{SETS} --use bler=err0"):
+        with pytest.raises(InputError, match=r"--use errors=\w+ --use frames=COLUMN"):
+            build(content, options)
+    options = f"{SETS} --use errors=err0 --use frames=trials0"
+    with pytest.raises(InputError, match="row 3 is '10.000'"):
+        build(content.replace("400;10000", "4;10.000"), options)
+    assert not build(content, options).err
+    assert_built(ONE)
+
+
+def test_every_struct_is_read_when_columns_go_by_number(build):
+    content = json.dumps([{"x": 1.2, "y": 0.55}, {"x": 2.2, "y": 0.04}])
+    assert not build(content, f"{SETS} --use snr_db=1 --use bler=2").err
+    assert_built(ONE)
+
+
+@pytest.mark.parametrize(("units", "options"), [("dB,%,%\n", ""), ("", "--use bler_percent=MCS0")])
+def test_a_wide_table_in_percent(build, units, options):
+    content = f"snr_db,MCS0,MCS10\n{units}-6,50,NaN\n-4,1,NaN\n4,NaN,60\n6,NaN,2"
+    assert not build(content, f"--mcs-table 1 {options}").err
+    assert_built(NR)
+
+
+def test_a_wide_table_names_the_columns_that_it_leaves_out(build):
+    said = build("snr_db,bler_mcs0,ber_mcs0\n-6,0.5,0.1\n-4,0.01,0.001", "--mcs-table 1").err
+    assert "Left out: 'ber_mcs0'" in said
+    assert_built(NR[:1])
+
+
+def test_the_sheets_of_a_workbook_can_be_joined(build, tmp_path):
+    book = openpyxl.Workbook()
+    for title, rows in (("a", FIRST), ("b", SECOND)):
+        sheet = book.create_sheet(title)
+        for line in (PLAIN + rows).splitlines():
+            sheet.append(line.split(","))
+    book.save(tmp_path / "book.xlsx")
+    assert not build([tmp_path / "book.xlsx:a", tmp_path / "book.xlsx:b"]).err
+    assert_built(TWO)
+
+
+def test_a_matrix_goes_by_its_dimensions_names(build, tmp_path):
+    with h5py.File(tmp_path / "curves.nc", "w") as file:
+        file["mcs"], file["snr_db"], file["bler"] = [0, 1], [-5, -4], [[0.5, 0.9], [0.01, 0.2]]
+        file["bler"].dims[0].label = "snr_db"
+        file["snr_db"].attrs["long_name"] = "Eb/N0"
+    assert "speaks of Eb/N0" in build([tmp_path / "curves.nc"], "--mcs-table 1").err
+    assert_built(
+        [(0, 2, 120 / 1024, [-5, -4], [0.5, 0.01]), (1, 2, 157 / 1024, [-5, -4], [0.9, 0.2])]
+    )
+
+
 def test_a_report_in_comments(build):
     report = (
         "# Simulation of a code\n#  Es/N0 | Eb/N0 || FRA | BE | FE | BER | FER || THR\n"
@@ -231,11 +314,14 @@ def test_a_report_in_comments(build):
         "Es/N0 (dB),QPSK 1/2,16-QAM 1/2\n1.2,0.55,-\n2.2,0.04,-\n7.1,-,0.45\n8.1,-,0.03",
         "MODCOD,snr_db,PER\nQPSK 1/2,1.2,0.55\nQPSK 1/2,2.2,0.04\n16QAM 1/2,7.1,0.45\n16QAM "
         "1/2,8.1,0.03",
+        "# snr_db bler\n# QPSK 1/2\n1.2 0.55\n2.2 0.04\n\n# 16QAM 1/2\n7.1 0.45\n8.1 0.03",
         "QPSK 1/2\nsnr_db,bler\n1.2,0.55\n2.2,0.04\n16QAM 1/2\nsnr_db,bler\n7.1,0.45\n8.1,0.03",
     ],
 )
 def test_modes_by_name_are_numbered_in_their_order(build, content):
-    assert "numbered in their order" in build(content).err
+    said = build(content).err
+    assert "numbered in their order" in said
+    assert "--mcs COLUMN" not in said
     assert_built(TWO)
 
 
@@ -249,6 +335,12 @@ def test_modes_by_name_are_numbered_in_their_order(build, content):
             "",
             "as slowly as",
         ),
+        (f"# TDLC300-100\n{PLAIN}{FIRST}", "", "speaks of fading"),
+        (PLAIN.replace("bler", "BLER (Rayleigh)") + FIRST, "", "speaks of fading"),
+        (json.dumps({"TDL-A": MODE | CURVE}), "", "speaks of fading"),
+        (f"# x axis: E_b/N_0\n{PLAIN}{FIRST}", "", "speaks of Eb/N0"),
+        ("snr_db,CQI 4\n1,0.5", "--mcs-table 1", "A CQI was taken for an MCS"),
+        (json.dumps({"QPSK 1/2": CURVE, "8PSK 3/5": {"snr": [6], "pe": [0.1]}}), "", "left out"),
         (SECOND + PLAIN + FIRST, "", "Row 1 stands above the header"),
         (PLAIN + FIRST, "--set bler=0.1", "--set bler was not used"),
         (PLAIN + FIRST, "--mcs-table 1", "'code_rate' differs from the MCS table"),

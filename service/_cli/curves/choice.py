@@ -9,14 +9,15 @@ import numpy as np
 from allocators import InputError
 from allocators._internal import names, shown, warn
 from service._cli.curves import headings
-from service._cli.curves.headings import FORMS
+from service._cli.curves.headings import FORMS, Match
 from service._cli.curves.records import Cells, Record
 from service._fields import field_named, unknown
 from service._files.csv import columns
 
 _FADING = re.compile(
-    r"\b(?:(?<!no )(?<!without )(?<!non )fading|rayleigh|ri[cs]i?an|multipath|urban|[ct]dl"
-    r"|e[pv]a|etu|ped(?:estrian)? [ab]|vehicular|tu \d)\b"
+    r"\b(?:(?<!no )(?<!without )(?<!non )fading(?!(?: policy)? (?:no|none|off|false)\b)|rayleigh"
+    r"|ri[cs]i?an|multipath|urban|[ct]dl[a-e]?|e[pv]a|etu|ped(?:estrian)? [ab]"
+    r"|vehicular|tu|u ?m[ai])\b"
 )
 _PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
 _EXAMPLES = {
@@ -95,25 +96,29 @@ def measured(records: list[Record], told: Told) -> list[Record]:
     """Return the structs that hold curves, and not settings. Tables all do."""
     ranked: list[list[Record]] = [[], [], []]
     for record in records:
-        own = [name for name, _ in record.columns if name not in record.inherited]
-        found = headings.matches(own)
+        found = headings.matches(record.own)
+        found |= {FORMS[k].quantity: Match(k, []) for k, v in told.used.items() if v in record.own}
         is_curve = any(cells.size > 1 for _, cells in record.columns) or bool(record.inherited)
-        if record.rows is not None or not set(own).isdisjoint(told.used.values()):
+        if record.rows is not None:
             ranked[0].append(record)
         elif "bler" in found and (len(found) > 1 or is_curve):
             ranked[bool(found["bler"].doubt)].append(record)
-        elif "snr_db" in found and (len(found) > 1 or any(map(headings.mode_in, own))):
+        elif "snr_db" in found and (len(found) > 1 or _names_a_mode(record)):
             ranked[2].append(record)
-    chosen = next(filter(None, ranked), records[-1:] or [Record([])])
+    alike = [record for record in records if record.own == records[-1].own]
+    chosen = next(filter(None, ranked), alike or [Record([])])
     for record in ranked[1] + ranked[2]:  # an outer struct's fields live on in its inner ones
-        own = [name for name, _ in record.columns if name not in record.inherited]
-        is_used = any(record is each or each.inherited.issuperset(own) for each in chosen)
-        if not is_used and headings.matches(own).keys() >= {"snr_db", "mcs"}:
+        is_used = any(record is each or each.inherited.issuperset(record.own) for each in chosen)
+        if not is_used and ("mcs" in headings.matches(record.own) or _names_a_mode(record)):
             warn(
-                f"The struct with {columns.listed(own)} has no measured error rates, and was left "
-                "out."
+                f"The struct with {columns.listed(record.own)} was left out. Name its error rates "
+                "as the others do."
             )
     return chosen
+
+
+def _names_a_mode(record: Record) -> bool:
+    return any(map(headings.mode_in, [*record.own, str(record.title)]))
 
 
 def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
@@ -139,26 +144,28 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
             found.pop(quantity, None)
 
     # Headings that each hold a value of their own, such as a mode, stand for several curves.
-    by_mode = [
-        p
-        for p, name in enumerate(free)
-        if headings.mode_in(name) and headings.matches([name]).keys() <= {"bler", "mcs"}
-    ]
+    by_mode = [place for place, name in enumerate(header) if headings.is_a_modes_bler(name)]
     wide: list[dict[str, Column]] = [{}]
-    if (
+    # What --use says of one mode's column holds for all, unless another source picks the mode.
+    is_example = {"mcs", "constellation"}.isdisjoint(chosen | found) and any(
+        used.get(field) in by_mode for field in ("bler", "bler_percent")
+    )
+    if is_example or (
         "bler" not in chosen
         and by_mode
         and ("bler" not in found or {*found["bler"].places} <= {*by_mode})
     ):
-        wide = [{"bler": column("bler", p)} | _named_by(header[p]) for p in by_mode]
-    elif "snr_db" in found and not ("bler" in found or "bler" in chosen):
-        field, places, _ = found["snr_db"]
-        levels = {p: level for p in places if (level := headings.level_in(header[p]))}
-        if len(levels) == len(places):
-            wide = [
-                {"snr_db": column(field, p), "bler": _constant("bler", header[p], levels[p])}
-                for p in places
-            ]
+        form = chosen.pop("bler").field if is_example else "bler"
+        wide = [{"bler": column(form, p, is_example)} | _named_by(header[p]) for p in by_mode]
+        known = {*by_mode, *(place for match in found.values() for place in match.places)}
+        if others := [name for place, name in enumerate(free) if name and place not in known]:
+            warn(f"Left out: {columns.listed(others)}. Head a mode as in MCS 4 or 8PSK 3/5.")
+    elif "bler" not in chosen | found:
+        field, places, _ = found.get("snr_db", Match("", []))
+        snrs = [chosen["snr_db"]] if "snr_db" in chosen else [column(field, p) for p in places]
+        levels = [(snr, level) for snr in snrs if (level := headings.level_in(snr.name))]
+        if snrs and len(levels) == len(snrs):
+            wide = [{"snr_db": snr, "bler": _constant("bler", snr.name, v)} for snr, v in levels]
     for quantity, (field, places, doubt) in found.items():
         is_needless = (
             quantity == "frames"
@@ -172,10 +179,11 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
         ):
             continue
         if len(places) > 1:
-            rivals, first = columns.listed([header[p] for p in places]), column(field, places[0])
+            rivals = [header[place] for place in places]
+            first = places[0] + 1 if rivals[0] in rivals[1:] else column(field, places[0]).option
             raise InputError(
-                f"{rivals} could each be {quantity}. Choose one, as in --use "
-                f"{field}={first.option}."
+                f"{columns.listed(rivals)} could each be {quantity}. Choose one, as in --use "
+                f"{field}={first}."
             )
         own = chosen[quantity] = column(field, places[0])
         if doubt and not all("/" in str(cell) for cell in own.cells.flat):
@@ -183,6 +191,7 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
                 f"{shown(own.name)} was read as {field}, but may be {doubt.format(own.option)}. If "
                 f"it is right, give --use {field}={own.option}."
             )
+    titles = Column("mcs", "its title", np.array(record.title, object), record.rows)
     for curve in wide:
         whole = curve | {k: v for k, v in chosen.items() if v.is_told or k not in curve}
         if "mcs" in whole and all(
@@ -191,12 +200,10 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
             for cell in whole["mcs"].cells.flat
         ):
             whole = _from_names(whole.pop("mcs")) | whole
-        elif whole.keys().isdisjoint(("mcs", "constellation")) and (
-            titled := _named_by(record.title)
-        ):
+        elif whole.keys().isdisjoint(("mcs", "constellation")) and (titled := _from_names(titles)):
             warn(
-                f"The mode was taken from the title {shown(record.title)}. If that is wrong, give "
-                "--set mcs=..."
+                f"The mode was taken from a title, as in {shown(titles.cells.flat[0])}. If that is "
+                "wrong, give --set mcs=..."
             )
             whole = titled | whole
         _refuse_missing(whole, header, told)
@@ -232,7 +239,7 @@ def _from_names(modes: Column) -> dict[str, Column]:
             cells=np.array([p[field] for p in parts], object).reshape(modes.cells.shape),
         )
         for field in ("mcs", "constellation", "code_rate")
-        if all(field in part for part in parts)
+        if parts and all(field in part for part in parts)
     }
 
 
@@ -252,7 +259,9 @@ def _refuse_missing(chosen: Mapping[str, Column], header: list[str], told: Told)
         f"Name its column with --use {first}=COLUMN, or give one value, as in --set "
         f"{first}={_EXAMPLES.get(first, 0)}."
     )
-    if "mcs" in chosen and {"constellation", "code_rate"} & {*missing}:
+    if first == "bler":
+        remedy = f"{remedy} For counts, give --use errors=COLUMN --use frames=COLUMN."
+    elif "mcs" in chosen and {"constellation", "code_rate"} & {*missing}:
         remedy = f"{remedy} For NR's MCSs, give their table instead, as in --mcs-table 1."
     raise InputError(
         f"The file has no {' or '.join(missing)} among {columns.listed(header)}. {remedy}"
@@ -264,12 +273,13 @@ def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
     snr, bler = chosen["snr_db"], chosen["bler"]
     header = " ".join(names.words(name) for name, _ in record.columns)
     is_bare = not (snr.is_told or re.search(rf"\bes ?n|{headings.PER_BIT}", header))
-    others = (
-        str(cell)
-        for _, cells in record.columns
-        for cell in dict.fromkeys(map(str, cells.flat[:1000]))
-    )
-    for note in (*record.notes, *filter(re.compile("[a-zA-Z]{2}").search, others)):
+    texts = {str(cell): None for _, cells in record.columns for cell in cells.flat[:1000]}
+    others = filter(re.compile("[a-zA-Z]{2}").search, (*texts, bler.name))
+    for note in (
+        *record.notes,
+        *others,
+        *([record.title] if isinstance(record.title, str) else ()),
+    ):
         spoken, said = names.words(note), shown(note.strip('#%!/ \t"'))
         if _FADING.search(spoken):
             warn(
@@ -292,7 +302,7 @@ def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
                 f"snr_linear={snr.option}, or --use snr_db={snr.option} if it is dB."
             )
         is_share = bler.field == "bler" and not (bler.is_told or in_percent(bler))
-        if is_share and re.search(r"(?i)per ?cent|(?:in |\(|\[)%", note):
+        if is_share and re.search(r"(?i)per ?cent|(?:in |as |are |\(|\[)%", note):
             warn(
                 f"{said} speaks of percent, but {shown(bler.name)} was read as a share. Give --use "
                 f"bler_percent={bler.option}, or --use bler={bler.option} if it is one."

@@ -25,6 +25,7 @@ FORMS = {
     "snr_db": Form("snr_db", "Es/N0 in dB"),
     "snr_linear": Form("snr_db", "linear Es/N0"),
     "ebn0_db": Form("snr_db", "Eb/N0 in dB"),
+    "ebn0_linear": Form("snr_db", "linear Eb/N0"),
     "bler": Form("bler", "a share"),
     "bler_percent": Form("bler", "percent"),
     "errors": Form("bler", "a count"),
@@ -39,18 +40,25 @@ class Match(NamedTuple):
 
 
 _BLER = r"\b(?:t?bler|fer|wer)s?\b|^pers?\b|\bper$"
-_SNR = r"\bes ?n(?: 0|o)\b|si?nr|\b[cs] n\b|\bcnr|signal to noise"
+_SNR = r"\be ?s ?n(?: 0| ?o)\b|si?nr|\b[cs] n\b|\bcnr|signal to noise"
 _CODEWORDS = r"(?:frames?|blocks?|packets?|codewords?|tbs?|trials?)"
 _LOST = r"(?:err(?:or)?s?|nacks?|lost|failed|failures)"
 _COUNT = r"^(?:(?:n|num|nb|no|number|total)(?: of)? ?)?"
-PER_BIT = r"\beb\b|\bebn|per bit"
-_AIM = r"\b(?:target|goal|desired|wanted|required|nominal|tgt)|target\b|\bthresh"
-_NO_FIELD = re.compile(r"(?:bit|symbol) error|\b(?:std|lower|upper|ci)\b")
+PER_BIT = r"\beb\b|\be ?b ?n|per bit"
+_AIM = r"\b(?:target|goal|desired|wanted|required|nominal|tgt|thresh|max|lim|set ?point)|target\b"
+_BITS = r"bpcu|bits? (?:per )?(?:s hz|sym|channel|cu\b)"
+_CODE_RATE = rf"cod(?:e|ing) ?rate(?!.*(?:{_BITS}))|\bfec\b"
+_EFFICIENCY = r"\bspec\w* ?eff|^(?:se|efficiency)$|bpcu|bits? s hz"
+_OTHER_RATE = re.compile(r"(?:bit|symbol) error|\b[bs]er\b")
+_NO_FIELD = re.compile(
+    r"(?:bit|symbol) error|\b(?:std|lower|upper|ci|snr (?:type|unit|step))\b|^1 [bfp]l?er$"
+)
 # The first pattern that fits a heading has it, and the first that fits any has the quantity.
 _PATTERNS = (
     ("ebn0_db", PER_BIT, ""),
     ("snr_db", r"^(?!.*(?:bler|[fpw]er\b).*es ?n).*\bes ?n(?: 0|o)\b", ""),
     ("snr_db", rf"^(?:(?!{_BLER}).)*(?:{_SNR}).*(?:{_BLER})", ""),  # a threshold
+    ("snr_db", rf"^[\d ]+[bfp]l?er .*(?:{_SNR})", ""),
     ("bler", rf"^(?!.*(?:{_AIM})).*(?:{_BLER})", ""),
     ("bler", rf"^(?!.*(?:{_AIM})).*(?:frame|block|packet|word) error (?:rat|prob)", ""),
     ("errors", rf"^fe$|{_COUNT}(?:{_CODEWORDS} ?)?{_LOST}(?: {_CODEWORDS}| count)?$", ""),
@@ -58,9 +66,9 @@ _PATTERNS = (
     ("bler", rf"{_BLER}|error (?:rat|prob)", "a target, and not what was measured"),
     ("frames", rf"^fra$|^total$|{_COUNT}(?:{_CODEWORDS}|sent)(?: sent| total| count)?$", ""),
     ("snr_db", _SNR, ""),
-    ("code_rate", r"cod(?:e|ing) ?rate|\bfec\b|^(?:rc|cr|coding)$|^(?:r|rates?)(?: x)? 1024$", ""),
+    ("code_rate", rf"{_CODE_RATE}|^(?:rc|cr|coding)$|^(?:r|rates?)(?: x)? 1024$", ""),
     ("code_rate", r"^(?:r|rates?)$", "bits a channel use (--use spectral_efficiency={})"),
-    ("spectral_efficiency", r"\bspec\w* ?eff|^(?:se|efficiency)$|bpcu|bits? s hz", ""),
+    ("spectral_efficiency", rf"{_EFFICIENCY}|rate .*(?:{_BITS})", ""),
     ("constellation", r"constellation|^mod(?:ulation)?s?(?: type| scheme| name)?$", ""),
     ("constellation", r"^mod(?!e|cod)|^q? ?m\b|bits per sym", ""),
     ("mcs", r"^(?:i ?)?mcs(?: ?(?:index|idx|id|no|nr|number))?(?: i ?mcs)?$", ""),
@@ -71,7 +79,7 @@ _MODULATION = re.compile(
     r"(?<![a-z\d/])(?:[bq]psk|\d+[ -]?(?:a?psk|qam)|qam[ -]?\d+(?![\d/]))", re.IGNORECASE
 )
 _RATE = re.compile(r"(?<![\d.])(?:\d+[/_]\d+|0\.\d+)")
-_LEVEL = re.compile(r"([\d.]+) ?(?:%|pct|percent)|(?<![\d.])(0?\.\d+|\de-\d+)", re.IGNORECASE)
+_LEVEL = re.compile(r"(?i)(\d*[.,]?\d+) ?(?:%|pct|percent)|(?<![\d.,])([\d.]+e-\d+|0?[.,]\d+)")
 
 
 def matches(header: Iterable[str]) -> dict[str, Match]:
@@ -91,12 +99,20 @@ def matches(header: Iterable[str]) -> dict[str, Match]:
 
 def mode_in(text: str) -> dict[str, str]:
     """Return the fields that a name such as `MCS 4` or `8PSK 3/5` gives."""
-    text, found = re.sub(r"_(?!\d+$)|(?<=[a-zA-Z])_", " ", text), {}
+    text, found = re.sub(r"_(?!\d+(?:$|_\D))|(?<=[a-zA-Z])_", " ", text), {}
     for field, pattern in (("mcs", _INDEX), ("constellation", _MODULATION), ("code_rate", _RATE)):
         if match := pattern.search(text):
             found[field] = match[match.lastindex or 0].replace("_", "/")
             text = pattern.sub(" ", text, 1)
     return found if "mcs" in found or len(found) > 1 else {}
+
+
+def is_a_modes_bler(heading: str) -> bool:
+    is_other = _OTHER_RATE.search(names.words(heading)) or matches([heading]).keys() - {
+        "bler",
+        "mcs",
+    }
+    return bool(mode_in(heading)) and not is_other
 
 
 def level_in(heading: str) -> str | None:

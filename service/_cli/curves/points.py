@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +37,7 @@ def read(
     parts, taken = [], dict[str, None]()
     for path, own in zip(paths, told, strict=True):
         try:
-            source = files.Source(path, variable, shows_percent=True)
+            source = replace(files.named(str(path), variable), shows_percent=True)
             for record in choice.measured(records.read(source, partial(choice.score, own)), own):
                 for chosen in choice.choose(record, own):
                     chosen = {quantity: _with_its_form(each) for quantity, each in chosen.items()}
@@ -67,12 +68,13 @@ def _with_its_form(column: Column) -> Column:
         and not column.is_told
         and "db" not in f"{column.name}{texts}".lower()
     ):
-        if field == "snr_db" and names.says_linear(column.name):
-            field = "snr_linear"
+        linear = field.replace("db", "linear")
+        if names.says_linear(column.name):
+            field = linear
         elif all((number or 0) > 0 for number in numbers):
             warn(
                 f"{shown(column.name)} has no unit, and was read as dB. Give --use {field}="
-                f"{column.option}, or --use snr_linear={column.option} if it is a linear Es/N0."
+                f"{column.option}, or --use {linear}={column.option} if it is linear."
             )
     elif field == "constellation" and numbers and None not in numbers:
         is_small = max(filter(None, numbers), default=0) <= 12
@@ -93,9 +95,10 @@ def _points(chosen: Mapping[str, Column], mcs_table: int | None, tables: Directo
     snr, losses = chosen["snr_db"], chosen["bler"]
     if not (losses.cells.size and snr.cells.size):
         raise InputError("The file holds no points. Give one measured point a row.")
-    if losses.name != snr.name and "its heading" in (column.name for column in chosen.values()):
+    if losses.name == snr.name or "its heading" in (column.name for column in chosen.values()):
         # The modes of a wide table seldom span the same SNRs.
-        kept = np.array([not syntax.is_gap(str(cell)) for cell in losses.cells.flat])
+        cells = map(str, (losses if losses.cells.ndim else snr).cells.flat)
+        kept = np.array([not syntax.is_gap(cell) and cell.lower() != "nan" for cell in cells])
         chosen = {quantity: _rows(column, kept) for quantity, column in chosen.items()}
         snr, losses = chosen["snr_db"], chosen["bler"]
     mcs = _indices(chosen["mcs"]) if "mcs" in chosen else np.array(math.nan)
@@ -109,17 +112,19 @@ def _points(chosen: Mapping[str, Column], mcs_table: int | None, tables: Directo
             mcs, constellation, code_rate, _snrs_db(snr), _error_rates(losses, chosen.get("frames"))
         )
     )
-    sizes = {
-        name: allocators.constellation(name, tables=tables).bits for name in {*curves.constellation}
-    }
-    bits = np.array([sizes[name] for name in curves.constellation])
+    bits = _bits(curves.constellation, tables)
     if mcs_table:
         _warn_of_another_table(chosen, constellation, code_rate, tables)
     elif chosen["code_rate"].field == "spectral_efficiency":
         curves = curves._replace(code_rate=curves.code_rate / bits)
-    if snr.field == "ebn0_db":
+    if snr.field.startswith("ebn0"):
         curves = curves._replace(snr_db=curves.snr_db + 10 * np.log10(bits * curves.code_rate))
     return curves
+
+
+def _bits(constellations: NDArray[np.str_], tables: Directory) -> Array:
+    sizes = {n: allocators.constellation(n, tables=tables).bits for n in {*constellations.flat}}
+    return np.array([sizes[name] for name in constellations.flat])
 
 
 def _rows(column: Column, kept: NDArray[np.bool_]) -> Column:
@@ -160,16 +165,13 @@ def _from_nr(mcs: Array, table: int) -> tuple[NDArray[np.str_], Array]:
 def _warn_of_another_table(
     chosen: Mapping[str, Column], named: NDArray[np.str_], code_rate: Array, tables: Directory
 ) -> None:
-    def bits(constellations: NDArray[np.str_]) -> Array:
-        return np.array(
-            [allocators.constellation(n, tables=tables).bits for n in constellations.flat]
-        )
-
+    if not chosen["mcs"].is_told and "cqi" in f"{chosen['mcs'].name} {chosen['bler'].name}".lower():
+        warn("A CQI was taken for an MCS. Give its constellation and code rate, not --mcs-table.")
     for column in chosen.values():
         if column.field in ("code_rate", "code_rate_x1024"):
             ratio = _code_rates(column).ravel() / code_rate.ravel()
         elif FORMS[column.field].quantity == "constellation":
-            ratio = bits(_constellations(column, tables)) / bits(named)
+            ratio = _bits(_constellations(column, tables), tables) / _bits(named, tables)
         else:
             continue
         if (abs(ratio - 1) > 0.05).any():
@@ -188,7 +190,8 @@ def _each(column: Column, convert: Callable[[str], float | None], rule: str) -> 
                 f" in row {column.rows[index[0]]}" if column.rows else " in one entry" * bool(index)
             )
             found = shown(cell) if str(cell) else "empty"
-            raise InputError(f"{shown(column.name)}{place} is {found}, but must be {rule}.")
+            skip = " Start a row that is no point with #." if column.rows else ""
+            raise InputError(f"{shown(column.name)}{place} is {found}, but must be {rule}.{skip}")
         values[index] = value
     return values
 
@@ -232,6 +235,15 @@ def _within(value: float | None, least: float, most: float) -> float | None:
     return value if value is not None and least <= value <= most else None
 
 
+def _count(cell: str) -> float | None:
+    """The mark in 10.000 may part thousands or decimals."""
+    return (
+        None
+        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
+        else _within(_number(cell), 0, math.inf)
+    )
+
+
 def _indices(column: Column) -> Array:
     return _each(
         column,
@@ -242,9 +254,8 @@ def _indices(column: Column) -> Array:
 
 def _error_rates(column: Column, frames: Column | None) -> Array:
     if column.field == "errors" and frames:
-        lost = _each(column, lambda cell: _within(_number(cell), 0, math.inf), "a count")
-        sent = _each(frames, lambda cell: _within(_number(cell), 1, math.inf), "a count above 0")
-        if lost.size != sent.size != 1 or (lost > sent).any():
+        lost, sent = (_each(each, _count, "a count, in digits alone") for each in (column, frames))
+        if lost.size != sent.size != 1 or (lost > sent).any() or not sent.all():
             raise InputError(
                 f"{shown(column.name)} cannot count those of {shown(frames.name)} that were lost. "
                 "Name the columns with --use errors=COLUMN --use frames=COLUMN."
@@ -254,8 +265,8 @@ def _error_rates(column: Column, frames: Column | None) -> Array:
     return _each(
         column,
         lambda cell: _within(_share(cell, whole), 0, 1),
-        f"from 0 to 1. For percentages give --use bler_percent={column.option}, and start a row "
-        "that was not measured with #",
+        f"from 0 to 1. For percentages give --use bler_percent={column.option}, and for counts "
+        f"--use errors={column.option} --use frames=COLUMN",
     )
 
 
@@ -275,10 +286,10 @@ def _code_rates(column: Column) -> Array:
 
 
 def _snrs_db(column: Column) -> Array:
-    if column.field != "snr_linear":
+    if column.field.endswith("db"):
         rule = "a number. Name another column with --use snr_db=COLUMN"
         return _each(column, lambda cell: _number(re.sub(r"(?i)db$", "", cell)), rule)
-    rule = f"above 0. If it is in dB, give --use snr_db={column.option}"
+    rule = f"above 0. For dB, give --use {column.field.replace('linear', 'db')}={column.option}"
     return np.asarray(
         10 * np.log10(_each(column, lambda c: _within(_number(c), 1e-20, 1e20), rule))
     )

@@ -14,6 +14,7 @@ from allocators._internal import shown, warn
 from allocators._wire import npy, npz
 from service._bodies import json_text, request_body
 from service._cli import files
+from service._cli.curves import headings
 from service._files import text, variables, workbook
 from service._files.csv import syntax
 from service._files.csv.csv_text import Text
@@ -24,9 +25,9 @@ Score: TypeAlias = Callable[[list[str]], int]
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: (?:[(\[][^()\[\]]*[)\]]|dB\b|%))*')
-_UNIT = re.compile(r"[(\[]?(?:db|%|percent|lin(?:ear)?|bits?|-|x ?1024)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"(?i)\bdb\b|%|percent|\blin(?:ear)?\b|\bbits?\b|bpcu|1024|\be[bs] ?/? ?n[0o]")
 _MOST_TITLES = 1000
-_OTHER_FORMATS = (npy.MAGIC, b"PAR1", b"ARROW1", b"CDF\x01", b"CDF\x02")
+_OTHER_FORMATS = (npy.MAGIC, b"PAR1", b"ARROW1")
 
 
 class Record(NamedTuple):
@@ -36,7 +37,11 @@ class Record(NamedTuple):
     rows: list[int] | None = None  # a table's lines in the file
     inherited: frozenset[str] = frozenset()  # the names that are an outer struct's
     notes: tuple[str, ...] = ()  # the file's titles and comments
-    title: str = ""  # the one of them just above the header
+    title: list[str] | str = ""  # a struct's name, or the mode that is named above each row
+
+    @property
+    def own(self) -> list[str]:
+        return [name for name, _ in self.columns if name not in self.inherited]
 
 
 def read(source: files.Source, score: Score) -> list[Record]:
@@ -136,57 +141,66 @@ def _tables(source: Text, score: Score) -> Iterator[Record]:
     """Yield a record for each header that has rows below it."""
     lines = {n: line.strip("\ufeff\x1a") for n, line in enumerate(source.lines, 1)}
     lines = {n: line for n, line in lines.items() if re.search(r"[\w%]", line)}
-    starts = _headers(lines, score)
-    body = {n: line for n, line in lines.items() if n not in starts and not syntax.is_comment(line)}
-    below = [line for n, line in body.items() if n > min(starts, default=0)]
-    separator = source.separator or syntax.separator_of(below[:64])
-    rows = {n: [cell.strip() for cell in syntax.split(line, separator)] for n, line in body.items()}
-    if not starts:  # then only --use can tell the columns apart
-        starts = {0: [str(n + 1) for n in range(max(map(len, rows.values()), default=0))]}
-    sections: dict[int, list[int]] = {start: [] for start in starts}
-    section: list[int] | None = sections.get(0)
-    for number in lines:
+    plain = {n: line for n, line in lines.items() if not syntax.is_comment(line)}
+    usual = source.separator or syntax.separator_of([*plain.values()][-64:])
+    starts = _headers(lines, score) or _unknown_header(plain, usual)
+    sections: dict[int, dict[int, str]] = {start: {} for start in starts}
+    section = sections.get(0)
+    for number, line in lines.items():
         section = sections.get(number, section)
-        if number in rows and section is not None:
-            section.append(number)
-        elif number in rows and sum(map(_is_number, rows[number])) > 1:
+        if number in starts or number not in plain:
+            continue
+        if section is not None:
+            section[number] = line
+        elif sum(map(_is_number, _split(line, usual))) > 1:
             warn(
                 f"Row {number} stands above the header, and was left out. Start it with #, or move "
                 "it below."
             )
-    for numbers in list(sections.values())[:-1]:  # a title of the next section
-        while numbers and len(rows[numbers[-1]]) == 1 and not _is_number(rows[numbers[-1]][0]):
-            numbers.pop()
-    taken = {*starts, *itertools.chain(*sections.values())}
+    tables = []
+    for start in [start for start in starts if sections[start]] or [max(starts)]:
+        header, body = starts[start], sections[start]
+        separator = source.separator or _separator(lines.get(start, ""), [*body.values()][:64])
+        rows = {number: _split(line, separator) for number, line in body.items()}
+        units = _split(_bare(lines.get(start + 1, "")), separator)
+        if any(map(_is_unit, units)) and not any(map(_is_number, units)):
+            header = _with_units(header, units)
+            rows.pop(start + 1, None)
+        tables.append((header, {n: row for n, row in rows.items() if not _is_remark(row)}))
+    taken = {*starts, *(number for _, rows in tables for number in rows)}
     notes = {number: line for number, line in lines.items() if number not in taken}
-    filled = [start for start in starts if sections[start]] or [max(starts)]
-    for start in filled:
-        header, numbers = starts[start], sections[start]
-        if numbers and not any(map(_is_number, rows[numbers[0]])) and len(numbers) > 1:
-            header = _with_units(header, rows[numbers.pop(0)])
-        elif start + 1 in notes:
-            units = [
-                syntax.split(line, separator)
-                for line in (notes[start + 1], _bare(notes[start + 1]))
-            ]
-            header = next(
-                (
-                    _with_units(header, u)
-                    for u in units
-                    if _UNIT.fullmatch(u[0].strip() if u else "")
-                ),
-                header,
-            )
-        cells = np.full((len(numbers), len(header)), "", object)
-        for held, number in zip(cells, numbers, strict=True):
-            if len(row := rows[number]) > len(header):
+    titles, title = {}, ""
+    for number, line in lines.items():
+        titles[number] = title = line if number in notes and headings.mode_in(line) else title
+    for header, rows in tables:
+        cells = np.full((len(rows), len(header)), "", object)
+        for held, (number, row) in zip(cells, rows.items(), strict=True):
+            if len(row) > len(header):
                 raise InputError(
                     f"Row {number} has {len(row)} cells, but the header names {len(header)} "
                     "columns. Name every column, and use decimal points if commas part the cells."
                 )
             held[: len(row)] = row
         columns = list(zip(header, cells.T, strict=True))
-        yield Record(columns, numbers, frozenset(), tuple(notes.values()), notes.get(start - 1, ""))
+        yield Record(columns, [*rows], frozenset(), (*notes.values(),), [titles[n] for n in rows])
+
+
+def _separator(header: str, rows: list[str]) -> str:
+    shared = (s for s in _SEPARATORS if rows and header.count(s) == rows[0].count(s) > 0)
+    return next(shared, syntax.separator_of(rows))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in syntax.split(line, separator)]
+
+
+def _unknown_header(lines: dict[int, str], separator: str) -> dict[int, list[str]]:
+    """A first row with a word above a number is a header. Otherwise the columns are numbered."""
+    rows = [_split(line, separator) for line in lines.values()]
+    width, pairs = max(map(len, rows), default=0), zip(*rows[:2], strict=False)
+    if len(rows) > 1 and any(syntax.is_label(a) and _is_number(b) for a, b in pairs):
+        return {min(lines): rows[0] + [""] * (width - len(rows[0]))}
+    return {0: [str(n + 1) for n in range(width)]}
 
 
 def _headers(lines: dict[int, str], score: Score) -> dict[int, list[str]]:
@@ -219,14 +233,24 @@ def _as_header(line: str) -> Iterator[list[str]]:
 
 
 def _bare(line: str) -> str:
-    return line.lstrip("#%!/ ") if syntax.is_comment(line) else line
+    is_comment = syntax.is_comment(line) and not line.startswith(("%,", "%;"))
+    return line.lstrip("#%!/ ") if is_comment else line
 
 
 def _with_units(header: list[str], units: list[str]) -> list[str]:
     named = itertools.zip_longest(header, units[: len(header)], fillvalue="")
-    return [
-        f"{name} {unit.strip()}" if _UNIT.fullmatch(unit.strip()) else name for name, unit in named
-    ]
+    return [f"{name} ({u.strip(' ()[]')})" if _UNIT.search(u) else name for name, u in named]
+
+
+def _is_unit(cell: str) -> bool:
+    return _UNIT.search(cell) is not None and not syntax.has_word(_UNIT.sub("", cell))
+
+
+def _is_remark(row: list[str]) -> bool:
+    """A lone text is a title or a remark, unless it may be a row with another separator."""
+    if len(row) != 1 or _is_number(row[0].partition(" ")[0]):
+        return False
+    return sum(map(_is_number, re.split(r"[\t,;|]", row[0]))) < 2
 
 
 def _is_number(cell: str) -> bool:
