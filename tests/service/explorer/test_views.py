@@ -292,6 +292,28 @@ def test_the_python_snippet_prints_the_verdicts_figures(page, capsys, code):
     assert list(map(float, printed)) == list(map(float, figures))
 
 
+@pytest.mark.parametrize("load", [1000, 5000])
+def test_the_cells_columns_stay_apart_on_a_phone(page, load):
+    page.on_a_phone()
+    page.open("cell")
+    page.fill(load=load)
+    page.settle()
+    script = """
+        const text = (cell) => {
+          const range = document.createRange();
+          range.selectNodeContents(cell);
+          return range.getBoundingClientRect();
+        };
+        return [...arguments[0].rows].flatMap((row) => {
+          const boxes = [...row.cells].map(text).filter(({ width }) => width);
+          return boxes.slice(1).map(({ left }, i) => left - boxes[i].right);
+        });
+    """
+    table = page["grant-table"]
+    assert min(page.run(script, table)) > 7
+    assert table.rect["width"] <= page["grant-note"].rect["width"]
+
+
 def test_the_users_of_a_cell_fade_independently(page):
     page.open("cell")
     correlations = []
