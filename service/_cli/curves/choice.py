@@ -156,7 +156,8 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
         and ("bler" not in found or {*found["bler"].places} <= {*by_mode})
     ):
         form = chosen.pop("bler").field if is_example else "bler"
-        wide = [{"bler": column(form, p, is_example)} | _named_by(header[p]) for p in by_mode]
+        modes = {p: _from_names(_constant("mcs", "its heading", header[p])) for p in by_mode}
+        wide = [{"bler": column(form, p, is_example)} | mode for p, mode in modes.items()]
         known = {*by_mode, *(place for match in found.values() for place in match.places)}
         if others := [name for place, name in enumerate(free) if name and place not in known]:
             warn(f"Left out: {columns.listed(others)}. Head a mode as in MCS 4 or 8PSK 3/5.")
@@ -226,10 +227,6 @@ def _constant(field: str, name: str, value: str, is_told: bool = False) -> Colum
     return Column(field, name, np.array(value, object), None, is_told)
 
 
-def _named_by(text: str) -> dict[str, Column]:
-    return {k: _constant(k, "its heading", value) for k, value in headings.mode_in(text).items()}
-
-
 def _from_names(modes: Column) -> dict[str, Column]:
     """Split a column of names such as `8PSK 3/5`."""
     parts = [headings.mode_in(str(cell)) for cell in modes.cells.flat]
@@ -272,7 +269,7 @@ def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
     """Titles, comments and the other columns may say more of the numbers than their headings do."""
     snr, bler = chosen["snr_db"], chosen["bler"]
     header = " ".join(names.words(name) for name, _ in record.columns)
-    is_bare = not (snr.is_told or re.search(rf"\bes ?n|{headings.PER_BIT}", header))
+    is_bare = not re.search(rf"\bes ?n|{headings.PER_BIT}", header)
     texts = {str(cell): None for _, cells in record.columns for cell in cells.flat[:1000]}
     others = filter(re.compile("[a-zA-Z]{2}").search, (*texts, bler.name))
     for note in (
@@ -286,27 +283,20 @@ def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
                 f"{said} speaks of fading, which would then count twice. Give curves of a flat "
                 "channel."
             )
-        if is_bare and re.search(headings.PER_BIT, spoken):
-            warn(
-                f"{said} speaks of Eb/N0, but {shown(snr.name)} was read as Es/N0. Give --use "
-                f"ebn0_db={snr.option}, or --use snr_db={snr.option} if it is Es/N0."
-            )
-        if (
-            not snr.is_told
-            and names.says_linear(note)
-            and names.is_ratio(note)
-            and not names.says_linear(snr.name)
+        is_linear = names.says_linear(note) and names.is_ratio(note)
+        is_share = bler.field == "bler" and not in_percent(bler)
+        is_percent = re.search(r"(?i)per ?cent|(?:in |as |are |\(|\[)%", note)
+        for is_spoken, column, read, other in (
+            (is_bare and re.search(headings.PER_BIT, spoken), snr, "snr_db", "ebn0_db"),
+            (is_linear and not names.says_linear(snr.name), snr, "snr_db", "snr_linear"),
+            (is_percent and is_share, bler, "bler", "bler_percent"),
         ):
-            warn(
-                f"{said} speaks of a linear SNR, but {shown(snr.name)} was read as dB. Give --use "
-                f"snr_linear={snr.option}, or --use snr_db={snr.option} if it is dB."
-            )
-        is_share = bler.field == "bler" and not (bler.is_told or in_percent(bler))
-        if is_share and re.search(r"(?i)per ?cent|(?:in |as |are |\(|\[)%", note):
-            warn(
-                f"{said} speaks of percent, but {shown(bler.name)} was read as a share. Give --use "
-                f"bler_percent={bler.option}, or --use bler={bler.option} if it is one."
-            )
+            if is_spoken and not column.is_told:
+                warn(
+                    f"{said} speaks of {FORMS[other].unit}, but {shown(column.name)} was read as "
+                    f"{FORMS[read].unit}. Give --use {other}={column.option}, or --use {read}="
+                    f"{column.option} if that is right."
+                )
 
 
 def in_percent(column: Column) -> bool:
