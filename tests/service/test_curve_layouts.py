@@ -341,6 +341,8 @@ def test_modes_by_name_are_numbered_in_their_order(build, content):
         (f"# x axis: E_b/N_0\n{PLAIN}{FIRST}", "", "speaks of Eb/N0"),
         ("snr_db,CQI 4\n1,0.5", "--mcs-table 1", "A CQI was taken for an MCS"),
         (json.dumps({"QPSK 1/2": CURVE, "8PSK 3/5": {"snr": [6], "pe": [0.1]}}), "", "left out"),
+        (f"TBS,{PLAIN}96,0,qpsk,1/2,1.2,0.55\n4000,0,qpsk,1/2,2.2,0.04", "", "differ in 'TBS'"),
+        ("snr_db,bler\n# MCS 0\n1.2,0.55\n# MCS 1\n2.2,0.04", SETS, "differ in their titles"),
         (SECOND + PLAIN + FIRST, "", "Row 1 stands above the header"),
         (PLAIN + FIRST, "--set bler=0.1", "--set bler was not used"),
         (PLAIN + FIRST, "--mcs-table 1", "'code_rate' differs from the MCS table"),
@@ -386,3 +388,25 @@ def test_hdf5_is_read_and_other_binary_files_are_told_which_are(build, tmp_path)
     (tmp_path / "curves.parquet").write_bytes(b"PAR1\x15\x00\x15")
     with pytest.raises(InputError, match=r"read from CSV, \.xlsx"):
         build([tmp_path / "curves.parquet"])
+
+
+def test_a_share_of_the_throughput_is_no_error_rate(build):
+    content = "MCS,SNR (dB) for BLER at 70% throughput\n0,-5"
+    with pytest.raises(InputError, match="--set bler="):
+        build(content, "--mcs-table 1")
+    build(content, "--mcs-table 1 --set bler=0.3")
+    assert_built([(0, 2, 120 / 1024, [-5], [0.3])])
+
+
+def test_a_length_for_each_mode_is_no_cause_for_a_warning(build):
+    rows = [f"96,{row}" for row in FIRST.split()] + [f"200,{row}" for row in SECOND.split()]
+    assert not build(f"TBS,{PLAIN}" + "\n".join(rows)).err
+    assert_built(TWO)
+
+
+def test_one_mcs_does_not_join_the_columns_of_a_wide_table(build):
+    content = "snr_db,MCS0,MCS1\n1.2,0.55,0.6\n2.2,0.04,0.05"
+    with pytest.raises(InputError, match="--use bler=MCS0"):
+        build(content, SETS)
+    build(content, f"{SETS} --use bler=MCS0")
+    assert_built(ONE)

@@ -158,6 +158,11 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
         form = chosen.pop("bler").field if is_example else "bler"
         modes = {p: _from_names(_constant("mcs", "its heading", header[p])) for p in by_mode}
         wide = [{"bler": column(form, p, is_example)} | mode for p, mode in modes.items()]
+        if len(wide) > 1 and "mcs" in chosen:
+            raise InputError(
+                "Each column is a mode of its own, which one mcs would join. Leave mcs out, or "
+                f"choose a column, as in --use bler={wide[0]['bler'].option}."
+            )
         known = {*by_mode, *(place for match in found.values() for place in match.places)}
         if others := [name for place, name in enumerate(free) if name and place not in known]:
             warn(f"Left out: {columns.listed(others)}. Head a mode as in MCS 4 or 8PSK 3/5.")
@@ -209,6 +214,7 @@ def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
             whole = titled | whole
         _refuse_missing(whole, header, told)
         _warn_of_the_notes(whole, record)
+        _warn_of_joined_curves(whole, titles.cells, record)
         yield whole
 
 
@@ -263,6 +269,25 @@ def _refuse_missing(chosen: Mapping[str, Column], header: list[str], told: Told)
     raise InputError(
         f"The file has no {' or '.join(missing)} among {columns.listed(header)}. {remedy}"
     )
+
+
+def _warn_of_joined_curves(chosen: Mapping[str, Column], titles: Cells, record: Record) -> None:
+    """A mode's rows make one curve, so nothing else may tell them apart."""
+    modes = [chosen[k].cells for k in ("mcs", "constellation", "code_rate") if k in chosen]
+    taken = {column.name for column in chosen.values()}
+    settings = [
+        (shown(name), cells)
+        for name, cells in record.columns
+        if name not in taken and headings.SETTING.search(names.words(name))
+    ]
+    for name, cells in [*settings, ("their titles", titles)]:
+        if all(each.shape in ((), cells.shape) for each in modes):
+            rows = {tuple(map(str, row)) for row in np.broadcast(cells, *modes)}
+            if len(rows) > len({row[1:] for row in rows}):
+                warn(
+                    f"Rows that differ in {name} were joined into one curve. Keep those of one "
+                    "value, or give each its own mcs."
+                )
 
 
 def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:

@@ -74,7 +74,8 @@ _PATTERNS = (
     ("mcs", r"^(?:i ?)?mcs(?: ?(?:index|idx|id|no|nr|number))?(?: i ?mcs)?$", ""),
     ("mcs", r"^(?:mode|cqi|modcod)\b", ""),
 )  # fmt: skip
-_INDEX = re.compile(r"\b(?:mcs|cqi|mode)[\s_=:#-]*(\d+)(?![\d/.])", re.IGNORECASE)
+SETTING = re.compile(r"length|size|\btbs\b|\bp?rbs?\b|^[nk]$|\biter|antenna|channel$|^rv$")
+_INDEX = re.compile(r"(?:mcs|\bcqi|\bmode)[\s_=:#-]*(\d+)(?![\d/.])", re.IGNORECASE)
 _MODULATION = re.compile(
     r"(?<![a-z\d/])(?:[bq]psk|\d+[ -]?(?:a?psk|qam)|qam[ -]?\d+(?![\d/]))", re.IGNORECASE
 )
@@ -117,5 +118,6 @@ def is_a_modes_bler(heading: str) -> bool:
 
 def level_in(heading: str) -> str | None:
     """Return the error rate that a heading such as `SNR @ 10% BLER` names."""
-    found = _LEVEL.search(heading) if re.search(_BLER, names.words(heading)) else None
+    is_level = re.search(rf"^(?!.*(?:through|tput)).*(?:{_BLER})", names.words(heading))
+    found = _LEVEL.search(heading) if is_level else None
     return found and (found[2] or f"{found[1]}%")

@@ -308,7 +308,8 @@ def _constellations(column: Column, tables: Directory) -> NDArray[np.str_]:
             allocators.constellation(name, tables=tables)
         except InputError:
             unknown.add(name.strip())
-    own = min(unknown, default="").lower().replace(" ", "") or "NAME"
+    own = min(unknown, default="").lower().replace(" ", "")
+    own = own if re.fullmatch(r"[a-z\d-]+", own) else "NAME"
     rule = (
         "a known name such as 16qam, in every row. Build your own first, with `fadepower tables "
         f"build --points FILE --name {own}`"
