@@ -35,7 +35,8 @@ _CORNERS = (
     Trial(4, 24, 273, 3, 4, "C", 1000, group_size=12),
     Trial(1, 12, 24, 7, 1, "B", 100),
 )
-_DRAWN, _SINGLE, _LAYERED = 60, 100, 1000
+_DRAWN, _SINGLE, _LAYERED, _HALF_FULL = 60, 100, 1000, 300
+_SENT = 128  # slots, on a single wide channel
 _CHANNELS = 300  # of a trial, which are sent in turn
 
 
@@ -151,6 +152,28 @@ def _half_full() -> Iterator[records.Row]:
     yield _decode(Trial(2, 21, 106, 6.5, 2, "B", 300), 300)
 
 
+def _one_channel(trial: Trial) -> records.Row:
+    gains, link = trial.gains(1), link_of(trial)
+    answer = trial.ask(gains)
+    snr = gains * answer.powers
+    return {
+        **trial.described(),
+        "power_db": round(trial.power_db(), 4),
+        "flagged": int(not answer.bler_resolved[0]),
+        "sent": _SENT,
+        "lost": int(link.lost(snr.repeat(_SENT, 0)).sum()),
+        "error_db": round(-shortfall_db(trial.grant.code, link, snr, _SENT), 3),
+    }
+
+
+def _half_full_single() -> Iterator[records.Row]:
+    """Decode single channels of several code blocks, since a mean hides those that always fail."""
+    drawn = (trial._replace(symbols=trial.symbols + 0.5) for trial in _drawn(2))
+    wide = (t for t in drawn if t.grant.code.decodable and t.grant.code.code_blocks.count > 1)
+    with ProcessPoolExecutor() as pool:
+        yield from pool.map(_one_channel, itertools.islice(wide, _HALF_FULL))
+
+
 def _fades() -> Iterator[records.Row]:
     for (table, mcs), (blocks, symbols) in itertools.product(
         ((1, 4), (1, 10), (1, 13), (1, 17), (1, 18), (1, 22), (2, 20)), ((4, 12), (51, 12))
@@ -218,6 +241,7 @@ def main() -> None:
         "single": _single,
         "layers": _layers,
         "half_full": _half_full,
+        "half_full_single": _half_full_single,
         "fades": _fades,
         "tails": _tails,
     }

@@ -6,6 +6,8 @@ to saturation is a power of its weight. Newton's steps on that model cost far le
 so many of them are taken between two splits.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from allocators._jit import Columns, inlined, outlined
@@ -32,6 +34,16 @@ class Segments(Columns):
     slope: Array  # of those against ln(weight)
     block_added: Array
     block_slope: Array
+    at_starts: Array  # some multipliers, each at the start of its variants
+    stretch: Array  # a mean over the segments that a variant lacks
+
+
+class Cover(NamedTuple):
+    """The `Spans`, in segments."""
+
+    length: int
+    variants: int
+    part: int
 
 
 ROOM = len(Segments.names) * MOST_DISTINCT
@@ -48,7 +60,7 @@ def duality_gap(model: Segments) -> float:
 
 
 @outlined
-def improve(model: Segments, covered: int, steepness: float, reach: float) -> float:
+def improve(model: Segments, cover: Cover, steepness: float, reach: float) -> float:
     """Move the multipliers' logarithms by at most `reach`, and the weights with them.
 
     The log hazard falls by `steepness` for each bit. Return by how much it should have fallen.
@@ -60,12 +72,12 @@ def improve(model: Segments, covered: int, steepness: float, reach: float) -> fl
         model.multiplier[index] = np.exp(model.ln_multiplier[index])
         model.added[index], model.slope[index] = 0.0, model.response[index]
     for step in range(_STEPS + 1):
-        _running_mean(model.added, 0, covered, model.block_added)
+        _by_code_block(model, cover, model.added, model.block_added)
         if step == _STEPS:
             break
-        _running_mean(model.slope, 0, covered, model.block_slope)
+        _by_code_block(model, cover, model.slope, model.block_slope)
         _step(model, steepness, reach)
-        _running_mean(model.multiplier, 1 - covered, covered, model.weight)
+        _weigh(model, cover)
         _respond(model)
     for index in range(model.size):
         model.log_hazard[index] -= steepness * model.block_added[index]
@@ -114,12 +126,46 @@ def _respond(model: Segments) -> None:
 
 
 @outlined
-def _running_mean(values: Array, offset: int, width: int, means: Array) -> None:
-    """Set each mean to that of `width` values from `offset` places on, round the circle."""
-    count, total = len(values), 0.0
-    leaving = entering = offset % count
+def _by_code_block(model: Segments, cover: Cover, values: Array, means: Array) -> None:
+    """Give each code block the mean value of its segments."""
+    _running_mean(values, 0, cover.length, means)
+    for held in range(1, cover.variants):
+        thin = held * cover.part
+        mean = _running_mean(values, cover.length - thin, thin, model.stretch)
+        for start in range(0, model.size, cover.variants):
+            means[start + held] = means[start] + (mean - model.stretch[start]) * thin / cover.length
+
+
+@inlined
+def _weigh(model: Segments, cover: Cover) -> None:
+    """Give each segment the mean multiplier of its code blocks: the transpose of the above."""
+    multipliers, offset = model.multiplier, 1 - cover.length
+    if cover.variants > 1:
+        multipliers = model.at_starts
+        for index in range(model.size):
+            multipliers[index] = 0.0
+            multipliers[index - index % cover.variants] += model.multiplier[index]
+    _running_mean(multipliers, offset, cover.length, model.weight)
+    for held in range(1, cover.variants):
+        for start in range(0, model.size, cover.variants):
+            multipliers[start] = model.multiplier[start + held]
+        thin = held * cover.part
+        mean = _running_mean(multipliers, offset, thin, model.stretch)
+        for index in range(model.size):
+            model.weight[index] += (mean - model.stretch[index]) * thin / cover.length
+
+
+@outlined
+def _running_mean(values: Array, offset: int, width: int, means: Array) -> float:
+    """Set each mean to that of `width` values from `offset` places on, round the circle.
+
+    Return the mean of all the values.
+    """
+    count, whole = len(values), 0.0
     for value in values:
-        total += value * (width // count)
+        whole += value
+    total = whole * (width // count)
+    leaving = entering = offset % count
     for _ in range(width % count):
         total += values[entering]
         entering = entering + 1 if entering + 1 < count else 0
@@ -128,3 +174,4 @@ def _running_mean(values: Array, offset: int, width: int, means: Array) -> None:
         total += values[entering] - values[leaving]
         entering = entering + 1 if entering + 1 < count else 0
         leaving = leaving + 1 if leaving + 1 < count else 0
+    return whole / count

@@ -135,7 +135,9 @@ def _weigh_blocks(
         model.response[index] = max(sum_between(band.responses, start, stop), 0.0) / width
         to_saturation = link.code.channel.entropy * sum_between(band.deficits, start, stop) / width
         model.to_saturation[index] = max(to_saturation, 1e-300)
-    fall = multipliers.improve(model, max(round(spans.length / width), 1), steepness, reach)
+    covered, part = max(round(spans.length / width), 1), round(count / spans.parts)
+    cover = multipliers.Cover(covered, spans.variants, part)
+    fall = multipliers.improve(model, cover, steepness, reach)
     edges, index = band.edges, 0
     for block in range(codeword.blocks.size):
         weight = model.weight[index]

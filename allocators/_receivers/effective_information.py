@@ -13,13 +13,21 @@ import numpy as np
 from allocators._constellations import flat
 from allocators._jit import inlined, outlined
 from allocators._receivers import bler_curve
-from allocators._receivers.band import Band
+from allocators._receivers.band import Band, locate, sum_between
 from allocators._receivers.nr import layers
 from allocators._receivers.receiver import CodeModel
-from allocators._receivers.unevenness import MARGINS, WEIGHTS, CodeBlock, causes_of, unevenness
+from allocators._receivers.unevenness import (
+    MARGINS,
+    WEIGHTS,
+    CodeBlock,
+    Unevenness,
+    causes_of,
+    unevenness,
+)
 from allocators._types import Array, Bytes
 
-_FINER = 4  # starts to try for each code block, if they are not known
+_MOST_PARTS = 4  # of a symbol. DMRS leaves it halves or thirds
+_ROUNDED = 0.03  # by so much `symbols` may miss a multiple of those, as 12.33 and 11.999 do
 MOST_DISTINCT = 1024  # NR's largest transport block has under 200 code blocks
 _FEWEST_SAMPLED, _SAMPLED_A_BLOCK = 32, 8
 _ROUNDING = 1e-13  # of a deficit, in the running sums
@@ -33,11 +41,15 @@ class Spans(NamedTuple):
     """Where the code blocks lie, in channel uses.
 
     The distinct ones start at evenly spaced places of a sweep, and are counted in that order.
+    Partly full symbols may lie anywhere. Each moves all later code blocks by some `parts` of a
+    sweep, so every start that one can have is listed, once for each number of parts it can hold.
     """
 
     sweep: float
     distinct: int
     length: float
+    parts: float  # 2 if a symbol can be half full, and 1 if all are full
+    variants: int  # of each start: the code block holds 0, 1, ... parts of such a symbol
     complete: bool  # false if these are a sample that may miss the worst
     interleaved: bool  # each code block is then one sweep, in no particular order
     layers: layers.Place
@@ -60,21 +72,27 @@ def spans_of(code: CodeModel, symbols: float, resources: Array, layer_table: Byt
     length, table = uses / code_blocks, layer_table if symbols else layer_table[:0]
     place = layers.place_of(table, code.transport.bits, code.curve.code_blocks, length)
     if symbols == 0:
-        return Spans(length, 1, length, True, True, place)
+        return Spans(length, 1, length, 1.0, 1, True, True, place)
     if code_blocks == 1:  # it has its share of every block, wherever its symbols are partly full
         symbols = np.rint(symbols)
-    divisor, rest = code_blocks, symbols if symbols % 1 == 0 else 0.0
+    off_whole, parts = abs(symbols - np.rint(symbols)), 1.0
+    if off_whole:
+        parts = min(np.rint(1 / off_whole), _MOST_PARTS) if off_whole > _ROUNDED else 2.0
+    # In steps of 1 / (parts x code blocks) of a sweep, the starts are the multiples of a divisor.
+    steps = np.rint(symbols * parts)
+    divisor, rest = code_blocks, steps if abs(symbols * parts - steps) < _ROUNDED else 1.0
     while rest > 0:
         divisor, rest = rest, np.fmod(divisor, rest)
-    # A partly full symbol moves all later code blocks, and where it lies is not known.
-    distinct = code_blocks / divisor if symbols % 1 == 0 else code_blocks * _FINER
+    starts, variants = parts * code_blocks / divisor, int(min(np.ceil(steps / code_blocks), parts))
     # A few starts in each block tell all, unless a narrow block lies between them.
-    most, narrowest = min(_FEWEST_SAMPLED + _SAMPLED_A_BLOCK * len(resources), MOST_DISTINCT), uses
-    for own in resources[: len(resources) * (distinct > most)]:
+    most = min(_FEWEST_SAMPLED + _SAMPLED_A_BLOCK * len(resources), MOST_DISTINCT) // variants
+    narrowest = uses
+    for own in resources[: len(resources) * (starts > most)]:
         narrowest = min(narrowest, own)
     is_dense = 4 * uses <= most * max(narrowest, length * symbols)
-    complete = distinct <= (MOST_DISTINCT if is_dense else most)
-    return Spans(uses / symbols, int(min(distinct, most)), length, complete, False, place)
+    complete = starts <= (MOST_DISTINCT // variants if is_dense else most)
+    distinct = int(min(starts, most)) * variants
+    return Spans(uses / symbols, distinct, length, parts, variants, complete, False, place)
 
 
 @inlined
@@ -87,23 +105,31 @@ def predict(code: CodeModel, band: Band, spans: Spans, log_hazards: Array) -> Pr
     )
     known = not len(spans.layers.table) or layers.are_tabulated(band, curve.code_blocks.bits)
     best, worst, penalty, doubt = 1.0, 0.0, 0.0, 0.0 if spans.complete and known else math.inf
+    mean = band.deficits[band.size - 1] / band.edges[band.size - 1]
+    found = Unevenness(0.0, 0.0, 0.0)
     for index in range(spans.distinct):
-        causes = causes_of(band, index * (spans.sweep / spans.distinct), each)
-        found = unevenness(causes, each, WEIGHTS, MARGINS)
-        deficit = min(found.deficit + found.penalty, 1.0)
+        held = index % spans.variants
+        start, moved = (index - held) * (spans.sweep / spans.distinct), 0.0
+        if held:  # those parts cover the whole band thinly, in place of the last stretch
+            stop, thin = start + spans.length, held * spans.sweep / spans.parts
+            stretch = sum_between(band.deficits, locate(band, stop - thin), locate(band, stop))
+            moved = (mean * thin - stretch) / spans.length
+        else:
+            found = unevenness(causes_of(band, start, each), each, WEIGHTS, MARGINS)
+        deficit = min(max(found.deficit + found.penalty + moved, 0.0), 1.0)
         best, worst = min(best, deficit), max(worst, deficit)
         penalty, doubt = max(penalty, found.penalty), max(doubt, found.doubt)
         if spans.distinct > 1:
             log_hazards[index] = _log_hazard(code, bits * (1 - deficit), bits * deficit)
     equivalent, steepness = worst, 1.0
     if spans.distinct > 1:
-        mean_hazard = log_mean_exp(log_hazards[: spans.distinct])
+        # Only one start in `parts` is real, and it may be the worst.
+        mean_hazard = log_mean_exp(log_hazards[: spans.distinct]) + np.log(spans.parts)
         amplitude, steepness = bler_curve.amplitude_at(curve.knots, mean_hazard)
         information, to_saturation = bler_curve.information_of(bits, amplitude)
         to_saturation = flat.shifted(code.channel, information, to_saturation, code.snr_gap)[1]
         equivalent = min(max(to_saturation / bits, best), worst)
         steepness /= 2 * max(amplitude, 0.01) * bits * max(equivalent, _ROUNDING)
-    mean = band.deficits[band.size - 1] / band.edges[band.size - 1]
     shortfall = bits * (equivalent - mean) if equivalent - mean > _ROUNDING else 0.0
     cliff = code.cliff + (bits * (worst - mean) if worst - mean > _ROUNDING else 0.0)
     slack = _ON_TARGET + (ROUGHLY_ON_TARGET * code.required if best < worst - _ROUNDING else 0.0)

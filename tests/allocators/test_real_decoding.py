@@ -29,7 +29,11 @@ def rms(errors):
 
 
 @pytest.mark.parametrize(
-    "name", ["slots", "slots_strict", "half_full", "fades", "tails", "sionna", "sionna_layers"]
+    "name",
+    [
+        *("slots", "slots_strict", "half_full", "half_full_single"),
+        *("fades", "tails", "sionna", "sionna_layers"),
+    ],
 )
 def test_the_counts_are_those_of_today_s_channels_and_powers(name):
     for row in decoded(name):
@@ -59,6 +63,16 @@ def test_real_slots_meet_their_target(name, worst, mean):
     rows = decoded(name)
     assert mean[0] <= (rows.lost / rows.sent).mean() <= mean[1]
     assert (rows.lost / rows.sent).max() <= worst
+
+
+def test_no_single_channel_with_a_half_full_symbol_is_far_above_its_target():
+    rows = decoded("half_full_single")
+    trusted = rows[rows.flagged == 0]
+    assert len(trusted) >= 0.95 * len(rows) == 285
+    assert np.mean(trusted.lost > 0.2 * trusted.sent) <= 0.03
+    assert (trusted.lost <= 0.4 * trusted.sent).all()
+    assert (trusted.lost / trusted.sent).mean() <= 0.1
+    assert trusted.error_db.mean() < 0.2  # so it does not come from caution alone
 
 
 def test_the_predicted_power_is_right_on_single_channels_and_few_are_flagged():

@@ -51,6 +51,16 @@ def test_short_term_meets_the_target_at_the_least_power_and_not_below(seed):
     assert found.outage.tolist() == [False] * 3 + [True] * 2
 
 
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(seeds, st.sampled_from([1 / 3, 1 / 2, 0.999]))
+def test_that_holds_with_partly_full_symbols_too(seed, fraction):
+    gains, link = wide_slot(seed)
+    link |= {"symbols": link["symbols"] + fraction, "resources": link["resources"] + 12 * fraction}
+    factors = 10 ** (np.array([0, -0.05]) / 10)
+    found = short_term(gains, power=min_power(gains, **link).mean_power * factors, **link)
+    assert found.outage.tolist() == [False, True]
+
+
 def hard_channel(rng):
     """Return a wide slot, unequal layers, or a few blocks with deep fades."""
     gains, link = wide_slot(int(rng.integers(2**32)))

@@ -278,6 +278,25 @@ def test_code_blocks_hold_on_average_over_the_places_of_a_half_full_symbol():
         assert np.mean([mean_bler(seed, 12) for seed in range(8)]) > 0.2
 
 
+@pytest.mark.parametrize("scheme", ["optimal", "uniform"])
+@pytest.mark.parametrize(
+    ("symbols", "kept", "partly_full"),
+    [(12.5, 1 / 2, 1), (11.999, 1 / 2, 2), (12.333, 1 / 3, 1), (11.666, 1 / 3, 2)],
+)
+def test_each_channel_holds_wherever_its_symbols_are_partly_full(
+    symbols, kept, partly_full, scheme
+):
+    """At MCS 16 a code block is about one symbol long, unless it holds a partly full one."""
+    for seed in range(6):
+        gains = selective(np.random.default_rng(seed), 3276, 3e-8, subcarriers=1)
+        found = min_power(gains, mcs=16, symbols=symbols, scheme=scheme)
+        snr = gains * found.powers
+        for first in range(4):
+            places = (first, 11)[:partly_full]
+            sent = [snr[:: round(1 / kept) if symbol in places else 1] for symbol in range(13)]
+            assert evaluate(np.concatenate(sent), mcs=16, tbs=found.tbs, symbols=1).bler < 0.3
+
+
 def test_a_fraction_of_a_symbol_changes_nothing_for_one_code_block():
     link = {"mcs": 9, "resources": 150, "scheme": "uniform"}
     whole, half = (min_power(GAINS, symbols=symbols, **link) for symbols in (12, 12.5))
