@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from allocators._errors import InputError
 from allocators._request import arrays, checks, entries
 from allocators._request.entries import Names
@@ -33,6 +35,7 @@ _ALLOWED = {question: frozenset(fields_of(question)) for question in Question}
 _OPTIONS = frozenset(name for name, field in FIELDS.items() if field.per in PACKED and field.range)
 _CHANGING = _OPTIONS | {"seed"}
 _SIMPLE = frozenset({str, type(None), type(Path())})
+_AS_PYTHON: dict[type, type] = {np.float64: float, np.int64: int}
 _NOWHERE = Placement((0,), None, (0,), 0, 1)
 _PACKED_AS = {"powers": "max_power"}  # given powers are caps that a boundless budget fills
 
@@ -42,6 +45,9 @@ def outline(fields: dict[str, object]) -> list[object]:
     parts: list[object] = [*fields]
     for name, value in fields.items():
         kind = type(value)
+        if kind in _AS_PYTHON and name in _OPTIONS:  # an entry of an array, which checks slowly
+            kind = _AS_PYTHON[kind]
+            fields[name] = kind(value)
         if kind is float or kind is int:
             parts.append(() if name in _CHANGING else value)
         elif kind in _SIMPLE:
