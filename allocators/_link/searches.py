@@ -36,6 +36,8 @@ _MOST_STEPS = 200
 _DEAREST = 1e290  # a power, or an SNR
 _TIE = 1e-6  # a share of the power, by which two searches on one curve may disagree
 _UNEVEN = 0.02  # if unevenness costs a smaller share, no other scheme saves 0.03 dB by avoiding it
+_RUNG, _RUNGS = 10**0.02, 20  # the powers above the least, at which a doubt may have lifted
+_FAR = 1.2  # a doubt that no such step brings down to 1
 _ROUNDED_DOWN = 0.98  # no transport block's true rate is so far below its MCS's
 
 
@@ -112,8 +114,14 @@ def within_budget(link: LinkState, may_give_up: bool, row: Row) -> Answer:
 @jit.inlined
 def _from_the_least_power(link: LinkState, best: Answer, row: Row) -> Answer:
     codeword, budget = link.codeword, link.codeword.budget
-    least = least_power(link)
-    resolved = _is_resolved(link, least)
+    least, resolved = _least_resolved(link, least_power(link), budget)
+    for rival in schemes.RIVALS:  # a lower budget may have given one a resolved shape
+        if best.found.margin >= 0 and _is_free(link) and rival != schemes.UNIFORM and not resolved:
+            other = candidate(link, at_budget(link.code, afresh(rival), budget), 0.0)
+            if other.margin >= 0:
+                keep(codeword)
+                other = _on_target(link, other, codeword.floor_cost)
+                least, resolved = _least_resolved(link, other, budget)
     is_paid = least.spent <= budget * (1 + (len(row.power) + 1) * 2.0**-51)
     if not (is_paid and least.margin >= 0 and (resolved or best.found.margin < 0)):
         return best
@@ -144,8 +152,27 @@ def resolve(link: LinkState, kept: Candidate) -> Answer:
     """More power cannot harm a decoder, so a pass is resolved if it is at a lower power too."""
     resolved = _is_resolved(link, kept)
     if not resolved and kept.margin > kept.prediction.slack and link.code.curve.measured:
-        resolved = _is_resolved(link, _on_target(link, candidates.as_scaled(kept), 0.0))
+        least = _on_target(link, candidates.as_scaled(kept), 0.0)
+        resolved = _least_resolved(link, least, kept.spent).resolved
     return Answer(kept, resolved)
+
+
+@jit.outlined
+def _least_resolved(link: LinkState, least: Candidate, budget: float) -> Answer:
+    """Raise the power in steps until the pass is resolved. More budget only adds to those steps."""
+    found = least
+    for _ in range(_RUNGS):
+        if found.margin >= 0 and _is_resolved(link, found):
+            if found.spent != least.spent and found.target.powers != Powers.SCALED:
+                keep(link.codeword)
+            return Answer(found, True)
+        higher = found.spent * _RUNG
+        if found.prediction.doubt > _FAR:  # which only SNR to spare will lift
+            higher = max(higher, least.spent * effective_information.CLEAR)
+        if not (least.margin >= 0 and higher < budget):
+            break
+        found = candidate(link, at_budget(link.code, found.target, higher), ANY_MARGIN)
+    return Answer(least, False)
 
 
 @jit.inlined

@@ -34,7 +34,7 @@ _ROUNDING = 1e-13  # of a deficit, in the running sums
 # Min-power's answers lie so close above what they require: in bits, and as a share if code blocks
 # differ.
 _ON_TARGET, ROUGHLY_ON_TARGET = 1e-9, 2e-7
-_CLEAR = 10**0.2  # a prediction with so much SNR to spare holds on any channel
+CLEAR = 10**0.2  # a prediction with so much SNR to spare holds on any channel
 
 
 class Spans(NamedTuple):
@@ -164,7 +164,7 @@ def is_resolved(code: CodeModel, prediction: Prediction, information: float) -> 
         return True
     equivalent = max(code.required + information - prediction.required, 0.0)
     ratio = flat.snr_for(code.channel, equivalent) / flat.snr_for(code.channel, code.required)
-    return not 1 / _CLEAR < ratio < _CLEAR
+    return not 1 / CLEAR < ratio < CLEAR
 
 
 @outlined

@@ -121,3 +121,19 @@ def test_of_modes_with_one_rate_the_one_with_the_lower_bler_is_chosen(better, ta
     )
     found = max_rate([1.0], power_db=2, code="twins", tables=tables)
     assert (found.mcs, found.bler) == (better, pytest.approx(0.0001))
+
+
+@pytest.mark.parametrize(
+    ("seed", "scheme"), [(3230, "uniform"), (3558, "uniform"), (944, "optimal"), (1038, "optimal")]
+)
+def test_a_doubt_that_has_lifted_does_not_return_with_more_budget(seed, scheme):
+    """On these layers the cost of an MCS is not resolved, but a slightly higher power is."""
+    rng = np.random.default_rng([80, seed])
+    blocks, layers = int(rng.choice([4, 12, 52, 106, 273])), int(rng.choice([1, 1, 2, 4]))
+    symbols = rng.integers(2, 14) + rng.choice([0, 0.5])
+    profile, spread = rng.choice(list("ABC")), rng.choice([30, 300])
+    gains = tdl_gains(Grant(1, 0, blocks, 2, layers), profile, spread, 1, rng)
+    link = {"symbols": symbols, "resources": 12 * symbols, "group_size": rng.choice([1, 4, 16])}
+    gains = gains.reshape(-1, layers)[6::12].ravel()
+    found = max_rate(gains, power_db=np.arange(0, 10, 0.5), scheme=scheme, **link)
+    assert (np.diff(found.rate * ~found.outage) >= 0).all()
