@@ -91,11 +91,13 @@ def quickest(question: Question, gains: Array, options: Mapping[str, Option]) ->
 
 
 def _narrowed(array: NDArray[np.generic]) -> NDArray[np.generic]:
-    """Return counts in the fewest bytes. As int64, a slot's resources are half of its request."""
-    if array.size < _FEWEST_NARROWED or array.dtype.kind != "i":
+    """Return counts in the fewest bytes. As doubles, a slot's resources are half of its request."""
+    if array.size < _FEWEST_NARROWED or array.dtype.kind not in "if":
         return array
-    bits = int(np.bitwise_or.reduce(array, None))  # negative if any entry is
-    return array if bits < 0 else array.astype(np.min_scalar_type(bits))
+    if not 0 <= array.min() <= (most := array.max()) < 2**32:
+        return array
+    narrow = array.astype(np.min_scalar_type(int(most)))
+    return array if np.count_nonzero(narrow != array) else narrow
 
 
 def without_npz(question: Question, gains: Array, options: Mapping[str, Option]) -> Message | None:

@@ -235,9 +235,9 @@ def test_a_sweep_over_the_services_limit_is_split(guarded):
         assert client._most_bytes > 8 * 1000
 
 
-@pytest.mark.parametrize("largest", [255, 256, 2**16, 2**40])
+@pytest.mark.parametrize("largest", [255, 256, 2**16, 2**40, 255.0, 255.5, 2.0**32 - 0.5, 1e20])
 def test_counts_survive_the_narrow_types_that_they_travel_in(client, largest):
-    counts = spoilt(np.ones((300, 4), int), (7, 1), largest)
+    counts = spoilt(np.ones((300, 4), type(largest)), (7, 1), largest)
     assert_like_library(client, "short_term", BATCH[:300], resources=counts)
     assert_like_library(client, "short_term", BATCH[:300], noise_power_db=-(counts % 7))
 
