@@ -19,7 +19,8 @@ kernels: $(VENV)/.installed
 	$(BIN)/python -c "from allocators import long_term, _jit; _jit.load_kernels()"
 
 # The link's kernels are compiled first, or both processes would compile them. The test tools
-# install meanwhile. The scheduler waits for its first test, beside which others can run.
+# install meanwhile. The scheduler is compiled by the service's first test, while the other
+# process runs the library's, of which those that need it come late.
 test-setup:
 	$(MAKE) --no-print-directory -j 2 kernels $(VENV)/.installed-dev
 

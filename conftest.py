@@ -1,5 +1,6 @@
 """Keeps the tests and the docstring examples away from the user's own settings and tables."""
 
+import gc
 import os
 
 import pytest
@@ -12,3 +13,8 @@ def _clean_environment(tmp_path_factory):
             patch.delenv(name)
         patch.setenv("FADEPOWER_TABLES", str(tmp_path_factory.mktemp("no-tables")))
         yield
+
+
+def pytest_collection_finish():
+    """Each full collection would walk all the libraries' objects again."""
+    gc.freeze()

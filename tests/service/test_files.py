@@ -256,6 +256,7 @@ def test_ambiguous_point_files(tmp_path, text, message):
         point_files.read(tmp_path / "p.csv", None, None)
 
 
+@pytest.mark.programs
 @pytest.mark.skipif(not CHANNELS.is_dir(), reason="the measured channels are not distributed")
 def test_measured_channels_agree_by_every_way_in(http, server, fadepower):
     paths = [*CHANNELS.glob("*.csv"), *CHANNELS.glob("*.npy")]
