@@ -142,6 +142,7 @@ def test_a_job_killed_while_writing_leaves_the_earlier_table(stored):
     assert store.problems(None) == {}
 
 
+@pytest.mark.programs
 def test_jobs_at_once_never_show_half_a_table(stored):
     with ThreadPoolExecutor(4) as pool:
         jobs = [pool.submit(calibrate, **LINK, samples=4096, seed=seed) for seed in range(1, 5)]
