@@ -12,15 +12,14 @@ from allocators._link.candidates import BOUNDLESS
 from allocators._link.formats import Goal, Options, Setup
 from allocators._receivers.receiver import ReceiverKind
 from allocators._request import packing
-from allocators._request.fields import Input
+from allocators._request.fields import SPLIT_INPUTS, Input
 from allocators._request.packing import of_block, of_row
 from allocators._scheduling import assignment, grants, knapsack, requirements, sums
 from allocators._scheduling.cell import WHOLE_BUDGET, Cell, Grant, User, may_spend
 from allocators._status import Status
 from allocators._types import Array
 
-_SINGLES = len(packing.DEFAULTS)
-_AS_GIVEN = (Input.MCS_TABLE, Input.MAX_MCS, Input.SYMBOLS, Input.GAP_DB, Input.GIVEN_BETA)
+_SINGLES, _INPUTS = len(packing.DEFAULTS), len(Input)
 _RAISE = 1.3  # the step of power with which to leave a prediction that is not resolved
 _SAME_BLER = 1.001
 
@@ -146,7 +145,7 @@ def lay_out(cell: Cell, row: int, index: int, constellation: int) -> tuple[float
     packing.point(own, Input.NOISE_POWER, blocks.noise_power, False)
     packing.point(own, Input.FLOOR_POWER, blocks.floor, floors == 0 and lowest == 0)
     packing.point(own, Input.MAX_POWER, blocks.cap, False)
-    for which in _AS_GIVEN:
+    for which in range(SPLIT_INPUTS, _INPUTS):
         own.numbers[which] = of_row(inputs, which, row)
     own.numbers[Input.USES], own.numbers[Input.MCS] = uses, -1
     return uses, floors / uses if uses else 0.0

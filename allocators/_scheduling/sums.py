@@ -12,8 +12,9 @@ import numpy as np
 
 from allocators import _jit as jit
 from allocators._constellations.constellation import Constellation
+from allocators._link import formats
 from allocators._request.fields import Input
-from allocators._request.packing import of_block, of_row
+from allocators._request.packing import of_block
 from allocators._scheduling.cell import Cell, User
 from allocators._types import Array
 
@@ -198,7 +199,7 @@ def _scratch(cell: Cell) -> tuple[Array, Array, Array]:
 def _ladder(cell: Cell, user: User, ln_gains: Array) -> tuple[float, float]:
     """Fill in each block's ln gain. Return the ln of the lowest power of any use, and the step."""
     inputs, blocks, rules = cell.inputs, cell.setup.options.blocks, cell.rules
-    ln_gap = of_row(inputs, Input.GAP_DB, user.row) * (math.log(10) / 10)
+    ln_gap = np.log(formats.snr_gap(inputs, user.row))
     strongest, weakest, fewest, in_group = -700.0, 700.0, math.inf, 0.0
     for block in range(blocks):
         own = of_block(inputs, Input.RESOURCES, user.row, block)
