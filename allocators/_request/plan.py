@@ -59,9 +59,8 @@ def outline(fields: dict[str, object]) -> list[object]:
             names = fields[name] = value if type(value) is Names else entries.names(name, value)
             parts.append((tuple(map(repr, names.distinct)), names.places.shape))
         else:  # with its type, since True equals 1
-            parts.append(
-                (kind.__name__, repr(value.tolist() if hasattr(value, "tolist") else value))
-            )
+            own = arrays.numbers(name, value, booleans=True) if hasattr(value, "detach") else value
+            parts.append((kind.__name__, repr(own.tolist() if hasattr(own, "tolist") else own)))
     return parts
 
 

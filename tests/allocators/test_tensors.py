@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from allocators import InputError, long_term, short_term
+from allocators import FadepowerWarning, InputError, long_term, short_term
 from tests.support import GAINS
 
 torch = pytest.importorskip("torch", reason="torch is only in the peers' environment")
@@ -30,7 +30,7 @@ def test_conjugate_and_negative_views():
     h = torch.tensor([1 + 2j, 0.5j, -1 + 0j])
     assert_same(short_term(h.conj()), short_term([5, 0.25, 1]))
     assert_same(short_term((-1j * torch.tensor(EXACT)).conj().imag), short_term(EXACT))
-    with pytest.raises(InputError, match="conj"):
+    with pytest.warns(FadepowerWarning, match="conj"):
         short_term(h * h.conj())
 
 
