@@ -7,7 +7,7 @@ import copy
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -35,7 +35,7 @@ _ALLOWED = {question: frozenset(fields_of(question)) for question in Question}
 _OPTIONS = frozenset(name for name, field in FIELDS.items() if field.per in PACKED and field.range)
 _CHANGING = _OPTIONS | {"seed"}
 _SIMPLE = frozenset({str, type(None), type(Path())})
-_AS_PYTHON: dict[type, type] = {np.float64: float, np.int64: int}
+_ENTRIES = frozenset({np.float64, np.int64})
 _NOWHERE = Placement((0,), None, (0,), 0, 1)
 _PACKED_AS = {"powers": "max_power"}  # given powers are caps that a boundless budget fills
 
@@ -45,9 +45,9 @@ def outline(fields: dict[str, object]) -> list[object]:
     parts: list[object] = [*fields]
     for name, value in fields.items():
         kind = type(value)
-        if kind in _AS_PYTHON and name in _OPTIONS:  # an entry of an array, which checks slowly
-            kind = _AS_PYTHON[kind]
-            fields[name] = kind(value)
+        if kind in _ENTRIES and name in _OPTIONS:  # Python's own numbers are checked far sooner
+            fields[name] = cast(np.generic, value).item()
+            kind = type(fields[name])
         if kind is float or kind is int:
             parts.append(() if name in _CHANGING else value)
         elif kind in _SIMPLE:
