@@ -23,7 +23,7 @@ def calibrate(
     target_bler: float | None = None,
     gap_db: float | None = None,
     resources: ArrayLike | None = None,
-    symbols: int | None = None,
+    symbols: float | None = None,
     fading: str = "rayleigh",
     trace: ArrayLike | None = None,
     axis: int | Sequence[int] | None = None,

@@ -33,7 +33,7 @@ def threshold_table(
     target_bler: float | None = None,
     gap_db: float | None = None,
     resources: ArrayLike | None = None,
-    symbols: int | None = None,
+    symbols: float | None = None,
     fading: str = "rayleigh",
     scheme: str = "optimal",
     beta: float | None = None,
