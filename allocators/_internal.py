@@ -24,38 +24,3 @@ from allocators._warnings import CollectedWarnings, warn
 _SCHEME = fields.FIELDS["scheme"]
 _LISTED = {"scheme": _SCHEME._replace(meaning=f"{_SCHEME.meaning} Use: {', '.join(SCHEMES)}.")}
 FIELDS, TABLE_FIELDS = fields.FIELDS | _LISTED, fields.TABLE_FIELDS | _LISTED
-
-__all__ = [
-    "FIELDS",
-    "MAX_BLOCKS",
-    "MAX_GAINS",
-    "PACKED",
-    "SCHEMES",
-    "TABLE_FIELDS",
-    "TABULATED",
-    "WATCH",
-    "CalibrationPlan",
-    "CollectedWarnings",
-    "Field",
-    "Kind",
-    "Per",
-    "Question",
-    "Role",
-    "Size",
-    "TooLargeError",
-    "Watch",
-    "answer",
-    "fields_of",
-    "from_db",
-    "load_kernels",
-    "long_step",
-    "names",
-    "replacing",
-    "shown",
-    "summary",
-    "table_problems",
-    "take_gains",
-    "title",
-    "user_directory",
-    "warn",
-]

@@ -6,7 +6,6 @@ from allocators._link.formats import Goal
 from allocators._link.outputs import Formats, Outputs, Predictions
 from allocators._link.request import LinkRequest
 from allocators._receivers.receiver import ReceiverKind
-from allocators._request.fields import BUDGETED
 from allocators._request.layout import Layout
 from allocators._request.plan import as_names
 from allocators._results import UNASKED, Allocation, Figure, NameLists
@@ -23,9 +22,7 @@ class Responder:
     def __init__(self, request: LinkRequest) -> None:
         plan, names = request.plan, request.plan.constellation_names
         self.request = request
-        self._power = UNASKED
-        if plan.question in BUDGETED:
-            self._power = setting(plan.layout, request["power"])
+        self._power = setting(plan.layout, request["power"]) if "power" in plan.fields else UNASKED
         self._names: NameLists = names[0]
         if "constellation" in plan.given and type(request.fields["constellation"]) is not str:
             places = as_names(request.fields["constellation"]).places

@@ -16,7 +16,6 @@ from allocators._request import arrays, checks, entries
 from allocators._request.entries import Names
 from allocators._request.fields import (
     ADAPTING,
-    BUDGETED,
     DECIBELS,
     FIELDS,
     PACKED,
@@ -31,7 +30,6 @@ from allocators._request.packing import Packing
 from allocators._types import Shape
 
 MAX_USERS, MAX_GROUPS = 128, 275  # of a cell
-_ALLOWED = {question: frozenset(fields_of(question)) for question in Question}
 _OPTIONS = frozenset(name for name, field in FIELDS.items() if field.per in PACKED and field.range)
 _CHANGING = _OPTIONS | {"seed"}
 _SIMPLE = frozenset({str, type(None), type(Path())})
@@ -118,7 +116,7 @@ class Plan:
         ]
         self.packing = packing = Packing()
         packing.fix("uses", own.blocks)
-        if question not in BUDGETED:
+        if "power" not in self.fields:
             packing.fix("power", math.inf)
         self.resources = self._resources(placements)
         rows = self.layout.rows if "resources" in packing.by_row() else 1
@@ -188,13 +186,12 @@ def as_names(value: object) -> Names:
 
 
 def check_names(question: Question, fields: Mapping[str, object]) -> None:
-    if _ALLOWED[question].issuperset(fields):
-        return
-    name = next(name for name in fields if name not in _ALLOWED[question])
-    if name not in FIELDS:
-        raise checks.unknown("The field", name, fields_of(question))
-    users = " or ".join(FIELDS[name].questions)
-    raise InputError(f"{name} means nothing for {question}. Leave it out, or ask {users}.")
+    for name in fields:
+        if name not in FIELDS:
+            raise checks.unknown("The field", name, fields_of(question))
+        if name not in fields_of(question):
+            others = " or ".join(other for other in Question if name in fields_of(other))
+            raise InputError(f"{name} means nothing for {question}. Leave it out, or ask {others}.")
 
 
 def _refuse_two_forms(quantity: str, given: frozenset[str], fields: Mapping[str, Field]) -> None:

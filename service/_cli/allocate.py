@@ -11,7 +11,7 @@ import numpy as np
 import typer
 
 from allocators import Allocation, InputError
-from allocators._internal import FIELDS, Question, answer, replacing
+from allocators._internal import FIELDS, Question, answer, fields_of, replacing
 from allocators._wire.limits import entries
 from allocators._wire.protocol import CSV, JSON, NPY, NPZ
 from service._bodies.reply_body import WRITERS
@@ -56,7 +56,7 @@ def allocate(
     _ask(Question(question), file, output, variable, workers, tables, flags)
 
 
-@field_flags(k for k, field in OPTION_FIELDS.items() if Question.EVALUATE in field.questions)
+@field_flags(k for k in OPTION_FIELDS if k in fields_of(Question.EVALUATE) or k not in FIELDS)
 def evaluate(
     file: GainsFile,
     output: Annotated[
@@ -137,7 +137,7 @@ def read_request(
 ) -> Fields:
     """Return the request that a file and the field flags make together."""
     fields = given(flags)
-    wanted = [k for k, field in FIELDS.items() if question in field.questions and k not in fields]
+    wanted = [name for name in fields_of(question) if name not in fields]
     source = dataclasses.replace(take_source(file, variable, fields), wanted=wanted)
     with stderr.progress(f"Reading {file.name}") as report:
         from_file = files.read_fields(source, report)

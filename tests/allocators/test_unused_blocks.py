@@ -52,7 +52,7 @@ def test_a_group_takes_nothing_from_an_unused_block():
 @given(st.integers(0, 2**32))
 def test_its_settings_count_for_nothing(name, seed):
     rng = np.random.default_rng(seed)
-    asked = [q for q in FIELDS[name].questions if fields_of(q)[name].per is Per.BLOCK]
+    asked = [q for q in Question if name in fields_of(q) and fields_of(q)[name].per is Per.BLOCK]
     question, shape = Question(rng.choice(asked)), (3, 6)
     used = rng.random(shape) < 0.6
     used[:, rng.integers(6)] = True

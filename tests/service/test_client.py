@@ -62,6 +62,10 @@ def test_the_typed_options_are_the_field_tables(question):
     )
 
 
+def test_some_question_takes_each_field():
+    assert set().union(*map(fields_of, Question)) == table_of_fields.FIELDS.keys()
+
+
 @pytest.mark.parametrize("most", [1, 30, 10**6])
 def test_a_batch_is_split_between_cells(client, most):
     cells = {"resources": 144, "weights": [1, 2, 3], "contiguous": True, "power_range": "nr"}
