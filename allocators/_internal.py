@@ -13,9 +13,9 @@ from allocators._names import Role
 from allocators._questions.answering import answer
 from allocators._request import fields
 from allocators._request.checks import MAX_BLOCKS, MAX_GAINS, shown
+from allocators._request.entries import from_db
 from allocators._request.fields import PACKED, Field, Kind, Per, Question, fields_of
 from allocators._request.gains import take_gains
-from allocators._request.units import from_db
 from allocators._storage.table_files import user_directory
 from allocators._storage.writing import replacing
 from allocators._warnings import CollectedWarnings, warn

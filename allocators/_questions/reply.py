@@ -6,8 +6,8 @@ from allocators._link.formats import Goal
 from allocators._link.outputs import Formats, Outputs, Predictions
 from allocators._link.request import LinkRequest
 from allocators._receivers.receiver import ReceiverKind
+from allocators._request import entries
 from allocators._request.layout import Layout
-from allocators._request.plan import as_names
 from allocators._results import UNASKED, Allocation, Figure, NameLists
 from allocators._types import Array, Mask
 from allocators._warnings import warn
@@ -25,7 +25,7 @@ class Responder:
         self._power = setting(plan.layout, request["power"]) if "power" in plan.fields else UNASKED
         self._names: NameLists = names[0]
         if "constellation" in plan.given and type(request.fields["constellation"]) is not str:
-            places = as_names(request.fields["constellation"]).places
+            places = entries.names("constellation", request.fields["constellation"]).places
             self._names = names.take(places).tolist() if places.ndim else names[0]
 
     def answer(self, gains: Array, workers: int) -> Allocation:

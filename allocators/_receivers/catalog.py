@@ -82,8 +82,7 @@ def _check_fields(plan: Plan, kind: int) -> None:
     for name in ("constellation", "rate"):
         if "mcs" in given and name in given:
             raise InputError(f"mcs sets the constellation and the rate, so leave {name} out.")
-    if "tbs" in given and "rate" in given:
-        raise InputError("tbs and rate are two forms of one quantity. Give one.")
+    checks.one_form(name for name in ("tbs", "rate") if name in given)
 
 
 @functools.cache

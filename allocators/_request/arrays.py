@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence, Sized
-from typing import TypeAlias, TypeGuard, cast
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,12 +48,14 @@ def numbers(
     return array
 
 
-def reals(name: str, value: object, *, masks: bool = False, booleans: bool = False) -> Array:
-    """Return `value` as an array of doubles, refusing complex numbers."""
-    array = numbers(name, value, masks=masks, booleans=booleans)
+def reals(name: str, value: object, *, may_be_empty: bool = False) -> Array:
+    return doubles(not_complex(name, numbers(name, value, may_be_empty=may_be_empty)))
+
+
+def not_complex(name: str, array: Numeric) -> Numeric:
     if array.dtype.kind == "c":
         raise InputError(f"{name} holds complex numbers, but must be real.")
-    return doubles(array)
+    return array
 
 
 def doubles(array: Numeric) -> Array:
@@ -68,7 +70,8 @@ def empty(name: str) -> InputError:
 
 
 def ragged(name: str, index: int, row: object, width: int) -> InputError:
-    found = f"has {len(row)} entries" if _is_row(row) else f"is {shown(row)}"
+    is_row = isinstance(row, list | tuple | np.ndarray) and getattr(row, "ndim", 1) > 0
+    found = f"has {len(cast(Sized, row))} entries" if is_row else f"is {shown(row)}"
     return InputError(
         f"{name}[{index}] {found}, but {name}[0] has {width} entries. Give every row the same "
         "length: pad the short ones, and give the padding resources of 0."
@@ -80,14 +83,12 @@ def _array(name: str, value: object, booleans: bool, first_row: int = 0) -> Nume
         array = _from_lists(name, value, booleans, first_row)
     elif isinstance(value, np.ndarray):
         array = value
-    elif isinstance(value, _NUMBERS + _BOOLEANS):
-        if isinstance(value, _BOOLEANS) and not booleans:
-            raise _not_a_number(name, value)
+    elif _is_a_number(type(value), booleans):
         array = np.asarray(value)
-    elif hasattr(value, "__array__"):
+    elif hasattr(value, "__array__") and not isinstance(value, _BOOLEANS):
         array = _from_foreign(name, value)
     else:
-        raise _not_a_number(name, value)
+        raise InputError(f"{name} is {shown(value)}, but must be a number or an array of numbers.")
     kind = array.dtype.kind
     if kind == "O":
         return _from_objects(name, array)
@@ -123,9 +124,7 @@ def _from_lists(name: str, entries: Sequence[object], booleans: bool, first_row:
         shape.append(len(rows[0]))
         level = list(itertools.chain.from_iterable(rows))
         kinds = set(map(type, level))
-    if kinds <= _PLAIN or all(
-        booleans if issubclass(kind, _BOOLEANS) else issubclass(kind, _NUMBERS) for kind in kinds
-    ):
+    if kinds <= _PLAIN or all(_is_a_number(kind, booleans) for kind in kinds):
         return np.array(level).reshape(shape)
     if name.count("[") + len(shape) > MAX_DIMENSIONS:
         raise too_deep(name)
@@ -156,15 +155,11 @@ def _unlike(name: str, index: int, part: Numeric, first: Numeric) -> InputError:
     )
 
 
-def _not_a_number(name: str, value: object) -> InputError:
-    return InputError(f"{name} is {shown(value)}, but must be a number or an array of numbers.")
+def _is_a_number(kind: type, booleans: bool) -> bool:
+    return booleans if issubclass(kind, _BOOLEANS) else issubclass(kind, _NUMBERS)
 
 
 def too_deep(name: str) -> InputError:
     return InputError(
         f"{name.partition('[')[0]} has more than {MAX_DIMENSIONS} dimensions. Merge some of them."
     )
-
-
-def _is_row(value: object) -> TypeGuard[Sized]:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)

@@ -113,6 +113,12 @@ def require(name: str, values: NDArray[np.generic], holds: NDArray[np.bool_], ru
         raise InputError(f"{name}{subscript(index)} is {shown(values[index])}, but {rule}.")
 
 
+def one_form(given: Iterable[str]) -> None:
+    """Raise if several of the fields that stand for each other are given."""
+    if len(forms := list(given)) > 1:
+        raise InputError(f"{forms[0]} and {forms[1]} are two forms of one quantity. Give one.")
+
+
 def folded(name: str, value: object) -> str:
     """Return a name without the case, spaces, hyphens and underscores that names ignore."""
     value = unwrapped(value)

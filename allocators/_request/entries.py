@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocators._errors import InputError
 from allocators._request import arrays, checks
-from allocators._request.fields import FIELDS, Field, Kind, Range
+from allocators._request.fields import DECIBELS, FIELDS, Field, Kind, Range
 from allocators._types import Array, Mask, Rows
 
 _FEW = 24  # up to here Python compares faster than NumPy starts
+_Decibels = TypeVar("_Decibels", Array, np.float64)
 
 Option: TypeAlias = NDArray[np.number]
 """The entries of a field by block or by codeword. It may be a masked array."""
@@ -35,12 +36,12 @@ def option(name: str, value: object) -> Option:
         return value
     booleans = FIELDS[name].booleans
     array = arrays.numbers(name, value, masks=True, booleans=booleans, may_be_empty=True)
-    if array.dtype.kind == "c":
-        raise InputError(f"{name} holds complex numbers, but must be real.")
-    return array if array.dtype.kind in "biu" else arrays.doubles(array)
+    return array if array.dtype.kind in "biu" else arrays.doubles(arrays.not_complex(name, array))
 
 
 def names(name: str, value: object) -> Names:
+    if type(value) is Names:
+        return value
     if not isinstance(value, list | tuple | np.ndarray):
         checks.folded(name, value)
         return Names((checks.unwrapped(value),), np.zeros((), np.intp))
@@ -61,11 +62,8 @@ def all_allowed(field: Field, given: Option) -> bool:
     allowed = _range(field)
     if type(given) is not np.ndarray:
         return False
-    if (
-        field.kind is not Kind.NUMBER
-        and given.dtype.kind == "f"
-        and (given != np.floor(given)).any()
-    ):
+    may_be_fractional = field.kind is not Kind.NUMBER and given.dtype.kind == "f"
+    if may_be_fractional and (given != np.floor(given)).any():
         return False
     if given.size <= _FEW:
         entries = cast(list[float], given.ravel().tolist())
@@ -110,6 +108,18 @@ def one_number(name: str, value: object) -> float:
         raise InputError(f"{name} has shape {given.shape}, but must be one number for all.")
     checked = given if all_allowed(FIELDS[name], given) else mended(name, FIELDS[name], given)
     return float(cast(float, checked.item()))
+
+
+def linear(decibels: _Decibels) -> _Decibels:
+    return cast(_Decibels, np.power(10.0, decibels / 10))
+
+
+def from_db(name: str, value: object) -> Array:
+    """Return checked values in dB as a linear array."""
+    decibels = arrays.reals(name, value)
+    rule = f"must be a number of dB from {DECIBELS.least} to {DECIBELS.most}"
+    checks.require(name, decibels, np.abs(decibels) <= DECIBELS.most, rule)
+    return np.asarray(linear(decibels))
 
 
 def _range(field: Field) -> Range:

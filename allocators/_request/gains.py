@@ -3,14 +3,14 @@
 import contextlib
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators._errors import InputError
-from allocators._request import arrays, checks, units
+from allocators._request import arrays, checks, entries
 from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.fields import DECIBELS, GAIN_FIELDS
 from allocators._request.request import Request
 from allocators._types import Array
+from allocators._warnings import warn
 
 _FORMS = frozenset(GAIN_FIELDS)
 _DOUBLE = np.dtype(np.float64)
@@ -34,7 +34,8 @@ def power_gains(gamma: object) -> Array:
     array = arrays.numbers("gamma", gamma, masks=True, may_be_empty=True)
     if array.dtype.kind == "c":
         known = np.ma.filled(array, 0)
-        return _masked_like(units.gains_from_coefficients("gamma", known.real, known.imag), array)
+        gains = np.atleast_1d(_from_coefficients("gamma", known.real, known.imag))
+        return gains if type(array) is np.ndarray else np.ma.array(gains, mask=np.ma.getmask(array))
     return arrays.doubles(array if array.ndim else array.reshape(1))
 
 
@@ -70,7 +71,8 @@ def take_gains(fields: dict[str, object]) -> Array:
         with _unless_blocks_are_unused(fields):
             checks.require("gamma_db", decibels, ~np.isnan(decibels), _NOT_FINITE)
             checks.require("gamma_db", decibels, decibels <= DECIBELS.most, rule)
-        return units.gains_from_db(decibels)
+        with np.errstate(over="ignore", under="ignore"):  # what is too weak to hold is a zero gain
+            return np.where(decibels < DECIBELS.least, 0.0, entries.linear(decibels))
     if given == ["h_real", "h_imag"]:
         real, imaginary = (_take_reals(fields, name) for name in given)
         if real.shape != imaginary.shape:
@@ -80,9 +82,8 @@ def take_gains(fields: dict[str, object]) -> Array:
         with _unless_blocks_are_unused(fields):
             checks.require("h_real", real, np.isfinite(real), _NOT_FINITE)
             checks.require("h_imag", imaginary, np.isfinite(imaginary), _NOT_FINITE)
-        return units.gains_from_coefficients("h_real with h_imag", real, imaginary)
-    if len(given) > 1:
-        raise InputError(f"{given[0]} and {given[1]} are two forms of one quantity. Give one.")
+        return _from_coefficients("h_real with h_imag", real, imaginary)
+    checks.one_form(given)
     raise InputError("The gains are missing. Give gamma, gamma_db, or h_real with h_imag.")
 
 
@@ -103,9 +104,7 @@ def check_gains(gains: Array, request: Request) -> None:
 
 
 def _take_reals(fields: dict[str, object], name: str) -> Array:
-    value = fields.pop(name)
-    given = arrays.numbers(name, value, may_be_empty=True)
-    return np.atleast_1d(arrays.reals(name, given) if given.size else arrays.doubles(given))
+    return np.atleast_1d(arrays.reals(name, fields.pop(name), may_be_empty=True))
 
 
 def _unless_blocks_are_unused(fields: dict[str, object]) -> contextlib.AbstractContextManager[None]:
@@ -113,6 +112,17 @@ def _unless_blocks_are_unused(fields: dict[str, object]) -> contextlib.AbstractC
     return contextlib.suppress(InputError) if "resources" in fields else contextlib.nullcontext()
 
 
-def _masked_like(gains: Array, source: NDArray[np.number]) -> Array:
-    gains = np.atleast_1d(gains)
-    return gains if type(source) is np.ndarray else np.ma.array(gains, mask=np.ma.getmask(source))
+def _from_coefficients(name: str, real: arrays.Numeric, imaginary: arrays.Numeric) -> Array:
+    """Return |h|^2 in double precision, with a warning if h may be a squared magnitude already."""
+    with np.errstate(over="ignore"):
+        gains: Array = np.square(real, dtype=np.float64)
+        gains += np.square(imaginary, dtype=np.float64)
+    # NaN marks a block that is not used, so it shows nothing.
+    on_the_axis = (real > 0).any() and not (np.abs(imaginary) > 1e-7 * real).any()
+    if on_the_axis and ((real > 0) & (np.abs(real - 1) > 1e-7)).any():
+        warn(
+            f"{name} is complex but lies on the positive real axis, so it could be h * conj(h). "
+            "It was read as h. Give real power gains as gamma: the real part if it is "
+            "h * conj(h), or abs(h)**2 if it is h."
+        )
+    return gains

@@ -2,8 +2,8 @@
 
 import contextlib
 import functools
+import itertools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -65,6 +65,10 @@ class Layout:
         moved = matrix.reshape([self.shape[axis] for axis in self.order])
         return np.ascontiguousarray(moved.transpose(np.argsort(self.order)))
 
+    def spread(self, matrix: NDArray[_Entry]) -> NDArray[_Entry]:
+        """The same for a matrix whose sides are 1 where it does not vary."""
+        return self.like_gains(np.broadcast_to(matrix, (self.rows, self.blocks)))
+
     def codeword(self, row: int) -> str:
         """Return a row's index among the codewords, such as [2][0]."""
         return checks.subscript(np.unravel_index(row, self.codewords)) if self.codewords else ""
@@ -97,10 +101,6 @@ class Layout:
             inner = tuple(self.shape[axis] for axis in self._axes[1])
         return Placement(aligned, self.order, outer + inner, math.prod(outer), math.prod(inner))
 
-    def by_codeword(self, shape: Shape) -> Placement:
-        """Place an option whose shape `among_codewords` gave."""
-        return Placement(shape, None, self.codewords, self.rows, 1)
-
     def among_codewords(self, name: str, shape: Shape) -> Shape:
         """Return a per-codeword option's shape on the codewords' axes, and any that it adds."""
         if (aligned := _aligned(shape, self.codewords)) is not None:
@@ -114,7 +114,7 @@ class Layout:
                 f"one number, since that many look meant for the blocks, or for a sweep the shape "
                 f"{(*shape, 1)}"
             )
-        elif all(1 in pair or len(set(pair)) == 1 for pair in _paired(shape, self.codewords)):
+        elif _broadcast([shape, self.codewords]) is not None:
             return shape
         raise InputError(
             f"{name} has shape {shape}, but takes one value for each codeword, and gamma's "
@@ -137,14 +137,12 @@ class Layout:
 
     def swept(self, shapes: dict[str, Shape]) -> "Layout":
         """Return the layout whose codewords are enough for options of these shapes."""
-        try:
-            codewords = _broadcast([self.codewords, *shapes.values()])
-        except ValueError:
+        if (codewords := _broadcast([self.codewords, *shapes.values()])) is None:
             listed = " and ".join(f"{name} {shape}" for name, shape in shapes.items())
             raise InputError(
                 f"The shapes of {listed} do not broadcast together. Give each sweep an axis of "
                 "its own, with length 1 in the others."
-            ) from None
+            )
         if codewords == self.codewords:
             return self
         added, (outer, inner) = len(codewords) - len(self.codewords), self._axes
@@ -184,15 +182,11 @@ class Layout:
         return order[:count], order[count:]
 
 
-def _paired(one: Shape, other: Shape) -> Iterable[tuple[int, int]]:
-    return zip(reversed(one), reversed(other), strict=False)
-
-
-def _broadcast(shapes: list[Shape]) -> Shape:
+def _broadcast(shapes: list[Shape]) -> Shape | None:
     """Like NumPy's, which refuses shapes that are too large before a limit can name them."""
-    rank = max(map(len, shapes))
-    axes = zip(*((1,) * (rank - len(shape)) + shape for shape in shapes), strict=True)
-    return tuple(length for lengths in axes for (length,) in [set(lengths) - {1} or {1}])
+    axes = itertools.zip_longest(*map(reversed, shapes), fillvalue=1)
+    lengths = [set(axis) - {1} or {1} for axis in axes][::-1]
+    return None if any(len(axis) > 1 for axis in lengths) else tuple(map(max, lengths))
 
 
 def _aligned(shape: Shape, target: Shape) -> Shape | None:

@@ -13,7 +13,6 @@ import numpy as np
 
 from allocators._errors import InputError
 from allocators._request import arrays, checks, entries
-from allocators._request.entries import Names
 from allocators._request.fields import (
     ADAPTING,
     DECIBELS,
@@ -54,7 +53,7 @@ def outline(fields: dict[str, object]) -> list[object]:
             given = fields[name] = entries.option(name, value)
             parts.append(given.shape or ((),))
         elif name == "constellation":
-            names = fields[name] = value if type(value) is Names else entries.names(name, value)
+            names = fields[name] = entries.names(name, value)
             parts.append((tuple(map(repr, names.distinct)), names.places.shape))
         else:  # with its type, since True equals 1
             own = arrays.numbers(name, value, booleans=True) if hasattr(value, "detach") else value
@@ -84,6 +83,7 @@ class Plan:
         names: The distinct names in `constellation`, each with where it first stands.
         packing: Where the numbers go. Later steps may add room for what they work out.
         resources: That field, which comes first since it says which entries count.
+        is_total: Whether `power` is given as a total, and so must be divided by the channel uses.
         slots: The other fields by block or by codeword.
         ambiguous: Those that are flat lists, and would fit the codewords as well as the blocks.
     """
@@ -101,7 +101,7 @@ class Plan:
         self.names: dict[object, str] = {"qpsk": ""}
         shapes = {k: getattr(value, "shape", ()) for k, value in fields.items() if k in _OPTIONS}
         if "constellation" in fields:
-            names = as_names(fields["constellation"])
+            names = entries.names("constellation", fields["constellation"])
             shapes["constellation"] = names.places.shape
             self.names = names.subscripts() or self.names
         own = _layout(question, shape, fields)
@@ -121,10 +121,9 @@ class Plan:
         self.resources = self._resources(placements)
         rows = self.layout.rows if "resources" in packing.by_row() else 1
         packing.add("uses", rows)
+        self.is_total = "total_power" in fields and bool(self.fields["total_power"].form_of)
         self.slots = [
-            self._slot(
-                name, placement, rows if name == "total_power" and self.fields[name].form_of else 1
-            )
+            self._slot(name, placement, rows if name == "total_power" and self.is_total else 1)
             for name, placement in placements.items()
             if name != "resources"
         ]
@@ -172,17 +171,14 @@ class Plan:
         """Make room for a field, and for more rows or blocks if what follows makes them differ."""
         field = self.fields[name]
         if field.form_of:
-            _refuse_two_forms(field.form_of, self.given, self.fields)
+            forms = [k for k, other in self.fields.items() if field.form_of in (k, other.form_of)]
+            checks.one_form(form for form in forms if form in self.given)
         rows, blocks = placement.rows if rows == 1 else rows, max(blocks, placement.blocks)
         room = self.packing.add(self.packed_name(name), rows, blocks)
         plain = field.range is not None and rows * blocks == 1
         least, most = field.range[:2] if field.range and plain else (math.inf, -math.inf)
         whole, in_db = field.kind is Kind.INTEGER, field.range is DECIBELS
         return Slot(name, field, placement, room, least, most, whole, in_db)
-
-
-def as_names(value: object) -> Names:
-    return value if type(value) is Names else entries.names("constellation", value)
 
 
 def check_names(question: Question, fields: Mapping[str, object]) -> None:
@@ -192,12 +188,6 @@ def check_names(question: Question, fields: Mapping[str, object]) -> None:
         if name not in fields_of(question):
             others = " or ".join(other for other in Question if name in fields_of(other))
             raise InputError(f"{name} means nothing for {question}. Leave it out, or ask {others}.")
-
-
-def _refuse_two_forms(quantity: str, given: frozenset[str], fields: Mapping[str, Field]) -> None:
-    forms = [k for k, field in fields.items() if k in given and quantity in (k, field.form_of)]
-    if len(forms) > 1:
-        raise InputError(f"{forms[0]} and {forms[1]} are two forms of one quantity. Give one.")
 
 
 def _layout(question: Question, shape: Shape, fields: Mapping[str, object]) -> Layout:
@@ -219,20 +209,15 @@ def _placed(
     for name, shape in many.items():
         if 0 in shape:
             raise arrays.empty(name)
-    by_codeword = {
-        name: (own.among_cells if fields[name].per is Per.CELL else own.among_codewords)(
-            name, shape
-        )
-        for name, shape in many.items()
-        if fields[name].per is not Per.BLOCK
-    }
+    among = {Per.CELL: own.among_cells, Per.CODEWORD: own.among_codewords}
+    by_codeword = {k: among[fields[k].per](k, many[k]) for k in many if fields[k].per in among}
     added = many.get("powers", ())[: -len(own.shape)]  # as in the answer to a sweep
     swept = {"powers": added + (1,) * len(own.codewords)} if math.prod(added) > 1 else {}
     column = many.get("powers") == (own.blocks, 1)
     layout = own.swept(by_codeword if column else by_codeword | swept)
     for name, shape in many.items():
         if name in by_codeword:
-            placements[name] = layout.by_codeword(by_codeword[name])
+            placements[name] = Placement(by_codeword[name], None, layout.codewords, layout.rows, 1)
         else:
             placements[name] = layout.by_block(name, shape)
     return layout, placements

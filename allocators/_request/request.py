@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from allocators._errors import InputError
-from allocators._request import checks, entries, units
+from allocators._request import checks, entries
 from allocators._request.fields import MOST_RESOURCES, Per, Question
 from allocators._request.packing import Inputs
-from allocators._request.plan import Plan, Slot, as_names, outline
+from allocators._request.plan import Plan, Slot, outline
 from allocators._types import Array, Mask, Rows
 from allocators._warnings import warn
 
@@ -40,7 +40,7 @@ class Request:
             self._take(slot, fields[slot.name])
         if not fills_symbols and "symbols" in plan.given:
             self._check_symbols()
-        if "total_power" in plan.given and plan.fields["total_power"].form_of:
+        if plan.is_total:
             uses = self["uses"]
             with np.errstate(over="ignore"):
                 self["power"][...] /= np.where(uses > 0, uses, np.inf)
@@ -95,12 +95,12 @@ class Request:
         """Check a field's entries, and copy them in."""
         name, field, placement, room, least, most, whole, in_db = slot
         if (type(value) is int or (type(value) is float and not whole)) and least <= value <= most:
-            self.inputs.numbers[room.start] = units.linear(np.float64(value)) if in_db else value
+            self.inputs.numbers[room.start] = entries.linear(np.float64(value)) if in_db else value
             return
         if not placement.rows:
             return
         if field.range is None:
-            given: entries.Option = as_names(value).places
+            given: entries.Option = entries.names(name, value).places
         else:
             given = entries.option(name, value)
             if not (checked or entries.all_allowed(field, given)):
@@ -108,7 +108,7 @@ class Request:
                 is_used = functools.partial(self._is_used, slot, given) if spares else None
                 given = self.fields[name] = entries.mended(name, field, given, is_used)
         if in_db:
-            given = units.linear(given.astype(np.float64))
+            given = entries.linear(given.astype(np.float64))
         if room.stop - room.start == placement.rows * placement.blocks:
             self.inputs.numbers[room].reshape(placement.spread)[...] = placement.arranged(given)
         else:
@@ -170,11 +170,10 @@ class Request:
             return
         short = (resources < symbols) & (resources > 0)
         if short.any():
-            shape = self.layout.rows, self.layout.blocks
             checks.require(
                 "resources",
-                self.layout.like_gains(np.broadcast_to(resources, shape)),
-                self.layout.like_gains(np.broadcast_to(~short, shape)),
+                self.layout.spread(resources),
+                self.layout.spread(~short),
                 "a block that is used has a channel use in each of the symbols. Count resources "
                 "over the whole slot, such as 12 x symbols for a resource block",
             )
@@ -211,10 +210,8 @@ def check_floors(request: Request, group_size: int) -> None:
         caps = _in_groups(request, caps, group_size, np.minimum, np.inf)
     above = floors > caps
     if above.any() and (above := above & (request["resources"] > 0)).any():
-        shape = layout.rows, layout.blocks
-        where = layout.like_gains(np.broadcast_to(above, shape))
-        index = np.unravel_index(where.argmax(), where.shape)
-        floor, cap = (layout.like_gains(np.broadcast_to(x, shape))[index] for x in (floors, caps))
+        index = np.unravel_index(layout.spread(above).argmax(), layout.shape)
+        floor, cap = layout.spread(floors)[index], layout.spread(caps)[index]
         raise InputError(
             f"The {'group of' if group_size > 1 else 'block'} gamma{checks.subscript(index)} has a "
             f"floor_power of {floor:.12g}, above its max_power of {cap:.12g}. Lower the floor, "
