@@ -79,20 +79,15 @@ def candidate(link: LinkState, target: Target, to_beat: float) -> Candidate:
     spent = _scale(link, target.budget) if target.powers == Powers.SCALED else _spend(link, target)
     information, slope = last.information[0], 1.0
     prediction = Prediction(code.required, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
-    if not spend(
-        codeword.meter, _A_CODE_BLOCK * link.spans.distinct + _A_BLOCK * codeword.blocks.size
-    ):
+    blocks, scale = codeword.blocks, link.spans.sweep / codeword.uses
+    if not spend(codeword.meter, _A_CODE_BLOCK * link.spans.distinct + _A_BLOCK * blocks.size):
         spent = information = math.nan  # which ends every search
     if information - code.required >= to_beat:
-        slope = _slope(codeword.blocks, weighted)
+        slope = _slope(blocks, weighted)
         if is_real(code):
-            blocks, scale = codeword.blocks, link.spans.sweep / codeword.uses
-            band.fill(
-                codeword.band, blocks.resources, scale, blocks.information, code.channel.entropy
-            )
-            prediction = effective_information.predict(
-                code, codeword.band, link.spans, codeword.segments
-            )
+            sums, entropy = codeword.band, code.channel.entropy
+            band.fill(sums, blocks.resources, scale, blocks.information, entropy)
+            prediction = effective_information.predict(code, sums, link.spans, codeword.segments)
     return Candidate(
         target=Target(target.scheme, target.powers, target.budget, target.required, last.level[0]),
         spent=spent,
@@ -115,7 +110,7 @@ def _spend(link: LinkState, target: Target) -> float:
     spent, level = codeword.last.mean_power[0], codeword.last.level[0]
     if codeword.grouped and certified:  # the groups' powers, on the true gains
         _cap_at_group_powers(codeword)
-        given = at_budget(code, afresh(schemes.UNIFORM), BOUNDLESS)
+        given = _target(code, afresh(schemes.UNIFORM), BOUNDLESS)
         certified = _split(link.stack, codeword, False, constellation, given, schemes.NO_PARAMETERS)
         codeword.last.level[0] = level
     return np.float64(spent) if certified else math.nan
@@ -154,7 +149,18 @@ def afresh(scheme: schemes.Rule, powers: int = Powers.PLAIN) -> Target:
 
 
 @jit.inlined
-def at_budget(code: CodeModel, like: Target, budget: float) -> Target:
+def at_budget(link: LinkState, like: Target, budget: float) -> Candidate:
+    """Return the candidate that splits a budget as another was split."""
+    return candidate(link, _target(link.code, like, budget), ANY_MARGIN)
+
+
+@jit.inlined
+def rival(link: LinkState, scheme: schemes.Rule, budget: float, to_beat: float) -> Candidate:
+    return candidate(link, _target(link.code, afresh(scheme), budget), to_beat)
+
+
+@jit.inlined
+def _target(code: CodeModel, like: Target, budget: float) -> Target:
     # The split rounds I_B to the side of `required` on which it lies. An ideal code relies on that.
     required = 0.0 if is_real(code) else code.required
     return Target(like.scheme, like.powers, budget, required, like.level)

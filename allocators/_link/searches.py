@@ -14,16 +14,7 @@ from allocators._allocation import schemes
 from allocators._constellations import flat
 from allocators._constellations.stacking import Stack
 from allocators._link import candidates, formats, weights
-from allocators._link.candidates import (
-    ANY_MARGIN,
-    BOUNDLESS,
-    Candidate,
-    LinkState,
-    Powers,
-    afresh,
-    at_budget,
-    candidate,
-)
+from allocators._link.candidates import Candidate, LinkState, Powers, Target, afresh, at_budget
 from allocators._link.workspace import REMEMBERED, Codeword, Row, Workspace, keep, write
 from allocators._receivers import effective_information
 from allocators._receivers.receiver import CodeModel, McsEntry, is_real
@@ -46,6 +37,15 @@ class Answer(NamedTuple):
     resolved: bool
 
 
+class _Ceiling(NamedTuple):
+    """The most that the budget can carry with one constellation."""
+
+    constellation: int
+    information: float
+    rate: float  # after the SNR gap
+    is_tight: bool  # if not, all blocks were counted as the strongest
+
+
 @jit.inlined
 def passes(answer: Answer) -> bool:
     return answer.resolved and answer.found.margin >= 0
@@ -55,12 +55,11 @@ def passes(answer: Answer) -> bool:
 def least_power(link: LinkState) -> Candidate:
     """Return and keep the cheapest candidate that meets the target, or else one that does not."""
     codeword, code, spare = link.codeword, link.code, _spare(link.code)
-    target = candidates.Target(
-        link.options.scheme, Powers.PLAIN, math.nan, code.required + 2 * spare, math.nan
-    )
-    best = candidate(link, target, ANY_MARGIN)
+    required = code.required + 2 * spare
+    target = Target(link.options.scheme, Powers.PLAIN, math.nan, required, math.nan)
+    best = candidates.candidate(link, target, candidates.ANY_MARGIN)
     if best.spent == 0 and codeword.grouped and codeword.strongest > 0:  # the true gains may do
-        best = candidate(link, at_budget(code, target, 1 / codeword.strongest), ANY_MARGIN)
+        best = at_budget(link, target, 1 / codeword.strongest)
     keep(codeword)
     overshoots = link.stack.approximate and best.margin >= 0  # as it should
     if not best.spent > 0 or overshoots:
@@ -71,7 +70,7 @@ def least_power(link: LinkState) -> Candidate:
     has_rivals = _has_rivals(link, best)
     for rival in schemes.RIVALS:
         if has_rivals and best.margin >= 0 and best.spent > codeword.floor_cost * (1 + _TIE):
-            other = candidate(link, at_budget(code, afresh(rival), best.spent * (1 - _TIE)), 0.0)
+            other = candidates.rival(link, rival, best.spent * (1 - _TIE), 0.0)
             if other.margin > spare:
                 keep(codeword)
                 best = _on_target(link, other, codeword.floor_cost)
@@ -86,7 +85,7 @@ def within_budget(link: LinkState, may_give_up: bool, row: Row) -> Answer:
     """
     codeword, code, options, budget = link.codeword, link.code, link.options, link.codeword.budget
     own = afresh(options.scheme, Powers.WEIGHTED if options.shared else Powers.PLAIN)
-    found = candidate(link, at_budget(code, own, budget), ANY_MARGIN)
+    found = at_budget(link, own, budget)
     keep(codeword)
     is_searched, room = _is_free(link) or weights.has_weights(link), 0.0
     if weights.has_weights(link) and found.spent > budget * (1 - 1e-9):
@@ -98,7 +97,7 @@ def within_budget(link: LinkState, may_give_up: bool, row: Row) -> Answer:
         if _has_rivals(link, found) or (unresolved and _is_free(link)):
             to_beat = best.found.margin + _WINDOW * code.required
             worst = to_beat if passes(best) else 0.0 if may_give_up else min(to_beat, 0.0)
-            other = candidate(link, at_budget(code, afresh(rival), budget), worst)
+            other = candidates.rival(link, rival, budget, worst)
             if other.margin >= worst and other.spent >= 0:
                 best = _better(link, best, other, row)
     # A budget that pays min-power's cost must fare as well, wherever either search stopped. The
@@ -106,7 +105,7 @@ def within_budget(link: LinkState, may_give_up: bool, row: Row) -> Answer:
     hope = (room + 3 * weights.TOLERANCE if is_searched else _TIE) * found.slope
     hope += found.prediction.penalty * min(found.prediction.doubt, 1.0)
     may_pass = best.found.margin + hope >= 0 and (code.curve.measured or best.found.margin < 0)
-    if may_pass and not (passes(best) or options.shared or budget == BOUNDLESS):
+    if may_pass and not (passes(best) or options.shared or budget == candidates.BOUNDLESS):
         best = _from_the_least_power(link, best, row)
     return best
 
@@ -115,9 +114,10 @@ def within_budget(link: LinkState, may_give_up: bool, row: Row) -> Answer:
 def _from_the_least_power(link: LinkState, best: Answer, row: Row) -> Answer:
     codeword, budget = link.codeword, link.codeword.budget
     least, resolved = _least_resolved(link, least_power(link), budget)
-    for rival in schemes.RIVALS:  # a lower budget may have given one a resolved shape
+    # A lower budget may have given a rival a resolved shape. Uniform has but one, which was tried.
+    for rival in schemes.RIVALS:
         if best.found.margin >= 0 and _is_free(link) and rival != schemes.UNIFORM and not resolved:
-            other = candidate(link, at_budget(link.code, afresh(rival), budget), 0.0)
+            other = candidates.rival(link, rival, budget, 0.0)
             if other.margin >= 0:
                 keep(codeword)
                 other = _on_target(link, other, codeword.floor_cost)
@@ -128,7 +128,7 @@ def _from_the_least_power(link: LinkState, best: Answer, row: Row) -> Answer:
     write(codeword, row)
     # `optimal` may take any shape, and this one lets `evaluate` find that it is resolved.
     like = afresh(schemes.OPTIMAL, Powers.SCALED) if _is_free(link) else least.target
-    raised = candidate(link, at_budget(link.code, like, budget), ANY_MARGIN)
+    raised = at_budget(link, like, budget)
     if raised.margin < 0:
         return Answer(least, resolved)
     keep(codeword)
@@ -171,7 +171,7 @@ def _least_resolved(link: LinkState, least: Candidate, budget: float) -> Answer:
             higher = max(higher, least.spent * effective_information.CLEAR)
         if not (least.margin >= 0 and higher < budget):
             break
-        found = candidate(link, at_budget(link.code, found.target, higher), ANY_MARGIN)
+        found = at_budget(link, found.target, higher)
     return Answer(least, False)
 
 
@@ -191,68 +191,67 @@ def best_mcs(
     the plain optimum of an MCS's constellation, which rules most of them out unseen.
     """
     highest, snr_gap = of_row(inputs, Input.MAX_MCS, row), formats.snr_gap(inputs, row)
-    entries, index = setup.receiver.entries, formats.mcs_table(setup, inputs, row)[0] - 1
-    known, target_bler = space.requirements, of_row(inputs, Input.TARGET_BLER, row)
-    constellation, ceiling, fastest, solved = -1, 0.0, 0.0, False
+    entries, known = setup.receiver.entries, space.requirements
+    ceiling = _Ceiling(-1, 0.0, 0.0, False)
     chosen, lowest_bler = slowest, math.inf  # among those of one rate
-    while True:
-        index += 1
-        is_last = index > slowest or (lowest_bler < math.inf and not _is_tied(entries, index - 1))
-        is_last |= index == slowest and lowest_bler == math.inf
-        index = chosen if is_last else index
-        entry, slot = entries[index], index % REMEMBERED
-        too_fast = entry.constellation == constellation and entry.rate * _ROUNDED_DOWN > fastest
-        if entry.mcs > highest or (too_fast and not is_last):
+    for index in range(formats.mcs_table(setup, inputs, row)[0], slowest + 1):
+        has_passed, entry, slot = lowest_bler < math.inf, entries[index], index % REMEMBERED
+        may_be_better = _is_tied(entries, index - 1) if has_passed else index < slowest
+        if not may_be_better:
+            break
+        if entry.mcs > highest:
             continue
-        asked = (index + 1.0, codeword.uses, target_bler, snr_gap)
-        is_known = asked == (
-            known.entry[slot],
-            known.uses[slot],
-            known.target_bler[slot],
-            known.snr_gap[slot],
-        )
-        if not is_last:
-            if entry.constellation != constellation:
-                constellation, solved = entry.constellation, False
-                ceiling, fastest = _ceiling(setup.stack, codeword, constellation, snr_gap, False)
-            least = known.required[slot] if is_known else 0.0
-            if not (solved or entry.rate * _ROUNDED_DOWN > fastest or least > ceiling):
-                ceiling, fastest = _ceiling(setup.stack, codeword, constellation, snr_gap, True)
-                solved = True
-            if entry.rate * _ROUNDED_DOWN > fastest or least > ceiling:
-                continue
-        transport = formats.with_mcs(setup, inputs, row, index)
-        code = formats.model_of(setup, inputs, row, transport, space.knots)
+        asked = index + 1.0, codeword.uses, of_row(inputs, Input.TARGET_BLER, row), snr_gap
+        before = known.entry[slot], known.uses[slot], known.target_bler[slot], known.snr_gap[slot]
+        required = known.required[slot] if asked == before else 0.0
+        if entry.constellation != ceiling.constellation:
+            ceiling = _ceiling(setup.stack, codeword, entry.constellation, snr_gap, False)
+        if not ceiling.is_tight and _is_below(ceiling, entry, required):
+            ceiling = _ceiling(setup.stack, codeword, entry.constellation, snr_gap, True)
+        if not _is_below(ceiling, entry, required):
+            continue
+        code = _model_of_mcs(setup, inputs, row, index, space)
         known.entry[slot], known.uses[slot], known.target_bler[slot], known.snr_gap[slot] = asked
         known.required[slot] = code.required if code.curve.measured else math.inf
-        if not is_last and known.required[slot] > ceiling:
+        if known.required[slot] > ceiling.information:
             continue
-        answer = within_budget(candidates.link_state(setup, codeword, code), not is_last, output)
-        found, is_alone = answer.found, lowest_bler == math.inf and not _is_tied(entries, index)
-        if is_last or math.isnan(found.spent) or (passes(answer) and is_alone):
+        answer = within_budget(candidates.link_state(setup, codeword, code), True, output)
+        found, is_alone = answer.found, not (has_passed or _is_tied(entries, index))
+        if math.isnan(found.spent) or (passes(answer) and is_alone):
             return code, answer
         if passes(answer):
             bler = effective_information.block_error_rate(code, found.prediction, found.information)
             if bler < lowest_bler:
                 chosen, lowest_bler = index, bler
+    code = _model_of_mcs(setup, inputs, row, chosen, space)
+    return code, within_budget(candidates.link_state(setup, codeword, code), False, output)
+
+
+@jit.inlined
+def _model_of_mcs(
+    setup: formats.Setup, inputs: Inputs, row: int, index: int, space: Workspace
+) -> CodeModel:
+    transport = formats.with_mcs(setup, inputs, row, index)
+    return formats.model_of(setup, inputs, row, transport, space.knots)
 
 
 @jit.inlined
 def _ceiling(
-    stack: Stack, codeword: Codeword, constellation: int, snr_gap: float, solve: bool
-) -> tuple[float, float]:
-    """Return the most information that the budget can carry, and the fastest rate after the gap.
-
-    Unless it is to `solve`, all blocks count as the strongest.
-    """
+    stack: Stack, codeword: Codeword, constellation: int, snr_gap: float, is_tight: bool
+) -> _Ceiling:
     channel = flat.channel(stack, constellation)
-    if solve:
-        most = candidates.most_information(stack, codeword, constellation) * (1 + 2 * _TIE)
+    if is_tight:
+        most = candidates.most_information(stack, codeword, constellation)
     else:
-        most = flat.information_at(channel, codeword.budget * codeword.strongest)[0] * (
-            1 + 2 * _TIE
-        )
-    return most, flat.shifted(channel, most, channel.entropy - most, 1 / max(snr_gap, 1.0))[0]
+        most = flat.information_at(channel, codeword.budget * codeword.strongest)[0]
+    most *= 1 + 2 * _TIE
+    fastest = flat.shifted(channel, most, channel.entropy - most, 1 / max(snr_gap, 1.0))[0]
+    return _Ceiling(constellation, most, fastest, is_tight)
+
+
+@jit.inlined
+def _is_below(ceiling: _Ceiling, entry: McsEntry, required: float) -> bool:
+    return not (entry.rate * _ROUNDED_DOWN > ceiling.rate or required > ceiling.information)
 
 
 @jit.inlined
@@ -319,7 +318,7 @@ def _on_target(link: LinkState, first: Candidate, lowest: float) -> Candidate:
         slow = count > 8 and count % 3 == 0 and low > 0 and high < math.inf
         if slow or not low < budget < high:
             budget = np.sqrt(low) * np.sqrt(high) if high < math.inf else 2 * low
-        last = candidate(link, at_budget(link.code, last.target, budget), ANY_MARGIN)
+        last = at_budget(link, last.target, budget)
         moved = np.log(budget / before)
         if last.margin >= spare and last.spent > 0:
             if last.target.powers != Powers.SCALED:  # whose kept powers stay what they scale

@@ -14,15 +14,8 @@ from allocators import _jit as jit
 from allocators._allocation import schemes
 from allocators._constellations import flat
 from allocators._link import multipliers, workspace
-from allocators._link.candidates import (
-    ANY_MARGIN,
-    Candidate,
-    LinkState,
-    Powers,
-    Target,
-    at_budget,
-    candidate,
-)
+from allocators._link.candidates import Candidate, LinkState, Powers, Target, at_budget
+from allocators._link.multipliers import Segments
 from allocators._link.workspace import Codeword
 from allocators._receivers.band import locate, sum_between
 from allocators._request.checks import SMALLEST
@@ -53,7 +46,7 @@ def balanced(
     candidates are compared at one budget.
     """
     codeword, spans, groups = link.codeword, link.spans, link.codeword.groups
-    model, _ = jit.carve(multipliers.Segments, codeword.segments, spans.distinct)
+    model, _ = jit.carve(Segments, codeword.segments, spans.distinct)
     for block in range(codeword.blocks.size):
         codeword.blocks.weight[block] = 1.0
     for index in range(spans.distinct):
@@ -81,9 +74,7 @@ def balanced(
         overshot = saved < 0 and (gap >= earlier_gap or setbacks > 1)
         stiffness, earlier_gap = stiffness * 2 if overshot else max(stiffness * 0.9, 1.0), gap
         if spans.distinct > 1:
-            fall = _weigh_blocks(
-                link, model, stiffness * last.prediction.steepness, _LONGEST_STEP / stiffness
-            )
+            fall = _weigh_blocks(link, model, last.prediction.steepness, stiffness)
             saving = min(max(fall / steepness, 0.0), gap)
         if codeword.grouped:
             _fit_groups(codeword, link.code.channel, 1 / stiffness)
@@ -92,7 +83,7 @@ def balanced(
             budget = max(budget * np.exp(step), codeword.floor_cost)
         target = Target(schemes.OPTIMAL, Powers.WEIGHTED, 0.0, 0.0, last.target.level)
         earlier = last.margin
-        last = candidate(link, at_budget(link.code, target, budget), ANY_MARGIN)
+        last = at_budget(link, target, budget)
         if not last.spent > budget * (1 - 1e-9):  # at the caps, where weights do nothing
             break
         saved = math.inf if moves else (last.margin - earlier) / last.slope
@@ -123,9 +114,7 @@ def _distance_from_the_kept(codeword: Codeword) -> float:
 
 
 @jit.inlined
-def _weigh_blocks(
-    link: LinkState, model: multipliers.Segments, steepness: float, reach: float
-) -> float:
+def _weigh_blocks(link: LinkState, model: Segments, steepness: float, stiffness: float) -> float:
     """Improve the multipliers, and give each block the mean weight of the segments under it."""
     codeword, spans, band, count = link.codeword, link.spans, link.codeword.band, model.size
     _sum_responses(codeword, spans.sweep / codeword.uses)
@@ -137,7 +126,7 @@ def _weigh_blocks(
         model.to_saturation[index] = max(to_saturation, 1e-300)
     covered, part = max(round(spans.length / width), 1), round(count / spans.parts)
     cover = multipliers.Cover(covered, spans.variants, part)
-    fall = multipliers.improve(model, cover, steepness, reach)
+    fall = multipliers.improve(model, cover, stiffness * steepness, _LONGEST_STEP / stiffness)
     edges, index = band.edges, 0
     for block in range(codeword.blocks.size):
         weight = model.weight[index]

@@ -16,14 +16,7 @@ from allocators._receivers import bler_curve
 from allocators._receivers.band import Band, locate, sum_between
 from allocators._receivers.nr import layers
 from allocators._receivers.receiver import CodeModel
-from allocators._receivers.unevenness import (
-    MARGINS,
-    WEIGHTS,
-    CodeBlock,
-    Unevenness,
-    causes_of,
-    unevenness,
-)
+from allocators._receivers.unevenness import MARGINS, WEIGHTS, CodeBlock, causes_of, unevenness
 from allocators._types import Array, Bytes
 
 _MOST_PARTS = 4  # of a symbol. DMRS leaves it halves or thirds
@@ -106,21 +99,19 @@ def predict(code: CodeModel, band: Band, spans: Spans, log_hazards: Array) -> Pr
     known = not len(spans.layers.table) or layers.are_tabulated(band, curve.code_blocks.bits)
     best, worst, penalty, doubt = 1.0, 0.0, 0.0, 0.0 if spans.complete and known else math.inf
     mean = band.deficits[band.size - 1] / band.edges[band.size - 1]
-    found = Unevenness(0.0, 0.0, 0.0)
-    for index in range(spans.distinct):
-        held = index % spans.variants
-        start, moved = (index - held) * (spans.sweep / spans.distinct), 0.0
-        if held:  # those parts cover the whole band thinly, in place of the last stretch
-            stop, thin = start + spans.length, held * spans.sweep / spans.parts
-            stretch = sum_between(band.deficits, locate(band, stop - thin), locate(band, stop))
-            moved = (mean * thin - stretch) / spans.length
-        else:
-            found = unevenness(causes_of(band, start, each), each, WEIGHTS, MARGINS)
-        deficit = min(max(found.deficit + found.penalty + moved, 0.0), 1.0)
-        best, worst = min(best, deficit), max(worst, deficit)
+    for index in range(0, spans.distinct, spans.variants):
+        start, moved = index * (spans.sweep / spans.distinct), 0.0
+        found = unevenness(causes_of(band, start, each), each, WEIGHTS, MARGINS)
         penalty, doubt = max(penalty, found.penalty), max(doubt, found.doubt)
-        if spans.distinct > 1:
-            log_hazards[index] = _log_hazard(code, bits * (1 - deficit), bits * deficit)
+        for held in range(spans.variants):
+            if held:  # those parts cover the whole band thinly, in place of the last stretch
+                stop, thin = start + spans.length, held * spans.sweep / spans.parts
+                stretch = sum_between(band.deficits, locate(band, stop - thin), locate(band, stop))
+                moved = (mean * thin - stretch) / spans.length
+            deficit = min(max(found.deficit + found.penalty + moved, 0.0), 1.0)
+            best, worst = min(best, deficit), max(worst, deficit)
+            if spans.distinct > 1:
+                log_hazards[index + held] = _log_hazard(code, bits * (1 - deficit), bits * deficit)
     equivalent, steepness = worst, 1.0
     if spans.distinct > 1:
         # Only one start in `parts` is real, and it may be the worst.

@@ -14,13 +14,7 @@ import numpy as np
 from allocators import _jit as jit
 from allocators._constellations import flat
 from allocators._receivers import bler_curve
-from allocators._receivers.bler_curve import (
-    BlerCurve,
-    CodeBlocks,
-    Knots,
-    TransportFormat,
-    information_of,
-)
+from allocators._receivers.bler_curve import BlerCurve, Knots, TransportFormat, information_of
 from allocators._receivers.nr import ldpc, surfaces
 from allocators._types import Array, Bytes
 
@@ -110,11 +104,8 @@ def is_real(code: CodeModel) -> bool:
 def gap_is_stuck(code: CodeModel, given: float) -> bool:
     """Return whether a negative gap has met the limit that nothing decodes below its rate."""
     rate = code.curve.least_information
-    return (
-        given < 1
-        and rate < code.channel.entropy
-        and (given < code.snr_gap or code.required <= rate)
-    )
+    is_held = given < code.snr_gap or code.required <= rate
+    return given < 1 and rate < code.channel.entropy and is_held
 
 
 @jit.inlined
@@ -134,6 +125,6 @@ def _curve(
         first_amplitude=first,
         least_bler=least_bler,
         measured=target_bler >= least_bler * (1 - _ROUNDING),
-        code_blocks=CodeBlocks(1.0, 0.0, 0, 0.0, 0),
+        code_blocks=bler_curve.CodeBlocks(1.0, 0.0, 0, 0.0, 0),
         payload=0.0,
     )

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators._jit import inlined
+from allocators._jit import inlined, outlined
 from allocators._receivers.band import Band, locate, sum_between
 from allocators._receivers.bler_curve import CodeBlocks
 from allocators._receivers.nr import layers
@@ -139,24 +139,17 @@ def causes_of(band: Band, start: float, code: CodeBlock) -> Causes:
 
     span, lap = min(uses, band.edges[band.size - 1]), buffer_bits(code.ldpc)
     laps = min(code.bits * uses / lap, _MOST_LAPS)
-    columns = stretches = repeats = 0.0
-    for turn in range(-1, math.ceil(laps)):  # one loop for the three, which compiles sooner
-        windows = _LAP_WINDOWS if turn else _BAND_WINDOWS
-        if turn < 0:
-            windows = math.ceil(min(uses / z, _MOST_COLUMNS))
-        lag = turn * lap % uses if turn > 0 else 0.0
-        found = _window_covariance(band, start, uses if turn < 0 else span, windows, lag, deficit)
-        if turn < 0:
-            columns = min(found, variance)
-        elif turn == 0:
-            stretches = min(found, variance)
-        else:
-            repeats += (1 - turn / laps) * min(found, variance)
+    windows, repeats = math.ceil(min(uses / z, _MOST_COLUMNS)), 0.0
+    columns = min(_window_covariance(band, start, uses, windows, 0.0, deficit), variance)
+    stretches = min(_window_covariance(band, start, span, _BAND_WINDOWS, 0.0, deficit), variance)
+    for turn in range(1, math.ceil(laps)):
+        found = _window_covariance(band, start, span, _LAP_WINDOWS, turn * lap % uses, deficit)
+        repeats += (1 - turn / laps) * min(found, variance)
     layered = layers.layers_of(band, first, last, deficit, variance, code.place)
     return Causes(deficit, variance, contrast, columns, stretches, max(repeats, 0.0), layered)
 
 
-@inlined
+@outlined
 def _window_covariance(
     band: Band, start: float, span: float, windows: int, lag: float, mean: float
 ) -> float:
