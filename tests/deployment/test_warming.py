@@ -6,7 +6,7 @@ import sys
 from tests.support import ROOT
 
 SCRIPT = """
-from service._api.warming import warm_up
+from service._api.app import warm_up
 warm_up()
 
 import allocators
