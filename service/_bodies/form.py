@@ -90,7 +90,7 @@ def _value(name: str, field: Field, raw: bytes, limit: EntryLimit) -> object:
     kind = field.kind
     if raw[:100].lstrip().startswith(b"[") and kind is not Kind.FLAG:
         document = b'{"%b":%b}' % (name.encode(), _with_pluses(raw))
-        fields = json_text.read(document, limit=limit, nulls=True)
+        fields = json_text.read(document, limit, nulls=True)
         if len(fields) == 1:
             return fields[name]
     value = raw[: 64 * MAX_BLOCKS + 1].decode(errors="replace").strip()

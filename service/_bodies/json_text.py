@@ -7,15 +7,14 @@ of each comma. Those depths are all that the shape depends on, and they take one
 import json
 import math
 import re
+from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numpy as np
 import orjson
-from numpy.typing import NDArray
 
 from allocators import InputError
 from allocators._internal import FIELDS, MAX_BLOCKS, Field, Kind, Per, long_step, shown
-from allocators._wire import npy
 from allocators._wire.limits import EntryLimit
 from allocators._wire.npy import MOST_DIMENSIONS, Bytes
 from service._fields import field_named, given_twice, respelled
@@ -23,18 +22,16 @@ from service._files import text
 from service._files.text import LONGEST_ROW, SLICE
 from service._types import Fields, Numbers
 
+T = TypeVar("T")
+
 _SHAPED = [name for name, field in FIELDS.items() if field.per not in (Per.REQUEST, Per.LIST)]
 _ARRAY = re.compile(rb'"([\w -]{1,40})"\s*:\s*(?=\[)')
 _MOST_ENTRIES = 6 * MAX_BLOCKS  # of all that is parsed in one step
-
-T = TypeVar("T")
 
 # Strict JSON has no NaN or infinity. C++ and MATLAB write null for them, and R and Java strings.
 _NOT_FINITE = r"[+-]?inf(?:inity)?|nan?"
 _SPELT = re.compile(_NOT_FINITE, re.IGNORECASE | re.ASCII)
 _QUOTED = re.compile(b'"(?i:%b)"' % _NOT_FINITE.encode())
-
-Entry = float | str | None
 
 _LONGEST_SLICE = 16 * SLICE
 _COMMA, _OPENING = re.compile(rb","), re.compile(rb"[\[\s]{0,%d}" % SLICE)
@@ -42,14 +39,8 @@ _EMPTY = re.compile(rb"\[\s*\]")
 _UNBRACKETED = bytes.maketrans(b"[]", b"  ")
 
 
-def read(
-    data: Bytes,
-    max_gains: int | None = None,
-    limit: EntryLimit | None = None,
-    *,
-    nulls: bool = False,
-) -> Fields:
-    """Return the fields of a JSON object. `limit` is the request's, if this is a part of one.
+def read(data: Bytes, limit: EntryLimit | None = None, *, nulls: bool = False) -> Fields:
+    """Return the fields of a JSON object.
 
     A null in an array is NaN if `resources` may leave its block out, or if `nulls` says so.
     """
@@ -57,9 +48,9 @@ def read(
         data = b"".join(piece.encode() for piece in text.decoded(data, encoding))
     arrays: Fields = {}
     places: list[str] = []  # of nulls
-    limit = limit or EntryLimit(max_gains)
+    limit = limit or EntryLimit(None)
     rest = bytes(data) if len(data) <= SLICE else _take_arrays(data, arrays, limit, places)
-    fields = loads(rest)
+    fields = _loads(rest)
     if not isinstance(fields, dict):
         raise InputError(
             f'The JSON is {shown(fields)}, but must be an object: {{"gamma": [1.2, 0.4]}}.'
@@ -69,26 +60,13 @@ def read(
     if not fields.keys() <= FIELDS.keys():
         fields = respelled(fields, FIELDS)
     limit.count_lists(fields)
-    if _has_stand_ins(rest):
+    if b"null" in rest or _QUOTED.search(rest):  # either may stand for a number
         for name in _SHAPED:
             if fields.get(name) is not None and FIELDS[name].kind is not Kind.NAME:
                 fields[name] = _with_numbers(fields[name], name, places)
     if places and not nulls and "resources" not in fields:
         raise _null_refused(places[0])
     return {name: arrays.get(name, value) for name, value in fields.items()} if arrays else fields
-
-
-def _with_numbers(value: object, place: str, nulls: list[str], depth: int = 0) -> object:
-    if isinstance(value, list) and depth <= MOST_DIMENSIONS:
-        return [
-            entry
-            if type(entry) is float
-            else _with_numbers(entry, f"{place}[{i}]", nulls, depth + 1)
-            for i, entry in enumerate(value)
-        ]
-    if value is None and not nulls:
-        nulls.append(place)
-    return _as_number(value)
 
 
 def _take_arrays(data: Bytes, arrays: Fields, limit: EntryLimit, nulls: list[str]) -> bytes:
@@ -119,9 +97,17 @@ def _take_arrays(data: Bytes, arrays: Fields, limit: EntryLimit, nulls: list[str
 # What is short enough to parse in one step.
 
 
-def _has_stand_ins(data: bytes) -> bool:
-    """Return whether the JSON may have a null or a string in the place of a number."""
-    return b"null" in data or _QUOTED.search(data) is not None
+def _with_numbers(value: object, place: str, nulls: list[str], depth: int = 0) -> object:
+    if isinstance(value, list) and depth <= MOST_DIMENSIONS:
+        return [
+            entry
+            if type(entry) is float
+            else _with_numbers(entry, f"{place}[{i}]", nulls, depth + 1)
+            for i, entry in enumerate(value)
+        ]
+    if value is None and not nulls:
+        nulls.append(place)
+    return _as_number(value)
 
 
 def _as_number(entry: T) -> T | float:
@@ -139,7 +125,7 @@ def _null_refused(place: str) -> InputError:
     )
 
 
-def loads(data: bytes) -> object:
+def _loads(data: bytes) -> object:
     try:
         return orjson.loads(data)
     except orjson.JSONDecodeError:
@@ -204,21 +190,27 @@ def _read_in_slices(
     opening = _OPENING.match(data, start)
     assert opening is not None
     dimensions = opening[0].count(b"[")
-    if dimensions > npy.MOST_DIMENSIONS:
+    if dimensions > MOST_DIMENSIONS:
         raise _malformed(f"{name} is nested too deeply")
-    entries, commas, depth = _Entries(field), [], 0
+    parts: list[Numbers] = []
+    commas, depth = bytearray(), 0  # the depth of the comma after each entry
+
+    def place(index_in_slice: int) -> str:
+        return _place(name, commas[: first + index_in_slice], dimensions)
+
     while True:
         piece, is_last = _slice(data, start, depth, name)
-        commas.append(_comma_depths(piece, depth, dimensions, name))
-        limit.count(name, entries.count + len(commas[-1]))
-        values = cast(list[Entry], loads(b"[%b]" % piece.translate(_UNBRACKETED)))
-        entries.add(values, len(commas[-1]), name)
+        first = len(commas)
+        commas += _comma_depths(piece, depth, dimensions, name)
+        limit.count(name, len(commas))
+        values = cast(list[object], _loads(b"[%b]" % piece.translate(_UNBRACKETED)))
+        if first + len(values) != len(commas):
+            raise _malformed(f"{name} holds an object, or a text with a comma")
+        parts.append(_as_array(values, field, place, nulls))
         if is_last:
-            shape = _shape(np.concatenate(commas)[:-1], dimensions, name)
-            if entries.first_null is not None:
-                nulls.append(_place(name, entries.first_null, shape))
-            return entries.joined(shape, name), start + len(piece)
-        start, depth = start + len(piece) + 1, int(commas[-1][-1])
+            shape = _shape(commas[:-1], dimensions, name)
+            return np.concatenate(parts).reshape(shape), start + len(piece)
+        start, depth = start + len(piece) + 1, commas[-1]
         long_step()
 
 
@@ -241,7 +233,7 @@ def _closing(piece: bytes, depth: int) -> int | None:
     return int(closed[0]) + 1 if len(closed) else None
 
 
-def _comma_depths(piece: bytes, depth: int, dimensions: int, name: str) -> NDArray[np.uint8]:
+def _comma_depths(piece: bytes, depth: int, dimensions: int, name: str) -> bytes:
     """Return the depth of the comma after each entry, once sure that all entries are as deep."""
     codes = np.frombuffer(b",%b," % piece.translate(None, b" \t\r\n"), np.uint8)
     opens, closes = codes == ord("["), codes == ord("]")
@@ -257,78 +249,58 @@ def _comma_depths(piece: bytes, depth: int, dimensions: int, name: str) -> NDArr
             f"{name} is ragged: its first entry is {dimensions} lists deep, and another is not. "
             "Give every row the same shape."
         )
-    return np.asarray(depths[1:][steps[1:] == 0], np.uint8)
+    return np.asarray(depths[1:][steps[1:] == 0], np.uint8).tobytes()
 
 
-def _shape(commas: NDArray[np.uint8], dimensions: int, name: str) -> tuple[int, ...]:
-    shape = [int(np.count_nonzero(commas == 1)) + 1]
+def _shape(commas: bytearray, dimensions: int, name: str) -> list[int]:
+    shape, depths = [commas.count(1) + 1], np.frombuffer(commas, np.uint8)
     for axis in range(1, dimensions):
         # Of the commas that are no deeper than this axis, the shallower ones end a list.
-        ends = np.append(commas[commas <= axis + 1] <= axis, True)
+        own = depths[depths <= axis + 1]
+        ends = np.append(own <= axis, True)
         length = int(ends.argmax()) + 1
         if len(ends) != length * np.count_nonzero(ends) or not ends[length - 1 :: length].all():
             lengths = np.diff(np.flatnonzero(ends), prepend=-1)
             odd = int(np.argmax(lengths != length))
             raise InputError(
-                f"{_place(name, odd, shape)} has {lengths[odd]} entries, but "
-                f"{_place(name, 0, shape)} has {length} entries. Give every row the same length: "
+                f"{_place(name, own[: odd * length].tobytes(), axis)} has {lengths[odd]} entries, "
+                f"but {name}{'[0]' * axis} has {length} entries. Give every row the same length: "
                 "pad the short ones, and give the padding resources of 0."
             )
         shape.append(length)
-    return tuple(shape)
+    return shape
 
 
-def _place(name: str, index: int, shape: tuple[int, ...] | list[int]) -> str:
-    return name + "".join(f"[{i}]" for i in np.unravel_index(index, shape))
+def _place(name: str, commas: bytes | bytearray, dimensions: int) -> str:
+    """Return the name and indices of the entry that follows commas of these depths."""
+    for depth in range(1, dimensions + 1):
+        name += f"[{commas.count(depth)}]"
+        commas = commas[commas.rfind(depth) + 1 :]
+    return name
 
 
-class _Entries:
-    """The entries so far. A bad one is kept until the shape can say where it stands."""
-
-    def __init__(self, field: Field) -> None:
-        self.count = 0
-        self.first_null: int | None = None
-        self._kind = field.kind
-        self._types: set[type] = {str} if field.kind is Kind.NAME else {int, float}
-        if field.booleans:
-            self._types.add(bool)
-        self._parts: list[Numbers] = []
-        self._names: dict[Entry, Entry] = {}
-        self._bad: tuple[int, object] | None = None
-
-    def add(self, values: list[Entry], expected: int, name: str) -> None:
-        if len(values) != expected:
-            raise _malformed(f"{name} holds an object, or a text with a comma")
-        if self._bad is None:
-            types = set(map(type, values))
-            if not types <= self._types and self._kind is not Kind.NAME:
-                if self.first_null is None and None in values:
-                    self.first_null = self.count + values.index(None)
-                values = [_as_number(value) for value in values]
-                types = set(map(type, values))
-            if types <= self._types:
-                self._parts.append(self._array(values, types))
-            else:
-                i = next(i for i, value in enumerate(values) if type(value) not in self._types)
-                self._bad = self.count + i, values[i]
-        self.count += len(values)
-
-    def _array(self, values: list[Entry], types: set[type]) -> Numbers:
-        if self._kind is Kind.NAME:  # equal names share one object
-            return np.array(list(map(self._names.setdefault, values, values)), dtype=object)
+def _as_array(
+    values: list[object], field: Field, place: Callable[[int], str], nulls: list[str]
+) -> Numbers:
+    """Return the entries of one slice, or raise for the first that the field cannot hold."""
+    allowed: set[type] = {int, float, bool} if field.booleans else {int, float}
+    types, wanted = set(map(type, values)), "an ordinary number"
+    if field.kind is Kind.NAME:
+        allowed, wanted = {str}, "a name"
+    elif not types <= allowed:
+        if not nulls and None in values:
+            nulls.append(place(values.index(None)))
+        values = list(map(_as_number, values))
+        types = set(map(type, values))
+    if not types <= allowed:
+        bad = next(i for i, value in enumerate(values) if type(value) not in allowed)
+    elif field.kind is Kind.NAME:
+        shared: dict[object, object] = {}  # equal names share one object
+        return np.array(list(map(shared.setdefault, values, values)), object)
+    else:
         try:
-            whole = self._kind is Kind.INTEGER and float not in types
-            return np.array(values, dtype=np.int64 if whole else np.float64)
+            is_whole = field.kind is Kind.INTEGER and float not in types
+            return np.array(values, np.int64 if is_whole else np.float64)
         except OverflowError:
-            i = next(i for i, value in enumerate(values) if abs(cast(int, value)) >= 2**63)
-            self._bad = self.count + i, values[i]
-            return np.empty(0)
-
-    def joined(self, shape: tuple[int, ...], name: str) -> Numbers:
-        if self._bad is not None:
-            index, value = self._bad
-            wanted = "a name" if self._kind is Kind.NAME else "an ordinary number"
-            raise InputError(
-                f"{_place(name, index, shape)} is {shown(value)}, but must be {wanted}."
-            )
-        return np.concatenate(self._parts).reshape(shape)
+            bad = next(i for i, value in enumerate(values) if abs(cast(int, value)) >= 2**63)
+    raise InputError(f"{place(bad)} is {shown(values[bad])}, but must be {wanted}.")

@@ -132,7 +132,7 @@ def _npz_value(name: str, array: NDArray[np.generic]) -> object:
 
 
 _WHOLE_REQUESTS: dict[str, Callable[[Bytes, int], Fields]] = {
-    JSON: json_text.read,
+    JSON: lambda body, max_gains: json_text.read(body, EntryLimit(max_gains)),
     NPZ: read_npz,
     FORM: lambda body, max_gains: form.read(body, FIELDS, max_gains),
 }

@@ -180,8 +180,8 @@ def npz_bytes(save=np.savez, **fields):
 
 
 READERS = {
-    "json": lambda fields, limit: json_text.read(
-        json.dumps({k: v.tolist() for k, v in fields.items()}).encode(), limit
+    "json": lambda fields, limit: request_body.read(
+        json.dumps({k: v.tolist() for k, v in fields.items()}).encode(), JSON, b"", limit
     ),
     "form": lambda fields, limit: request_body.read(
         urlencode({k: v.tolist() for k, v in fields.items()}).encode(), FORM, b"", limit
