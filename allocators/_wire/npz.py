@@ -7,7 +7,6 @@ A slot's archives differ only in their arrays and checksums, and all the rest is
 """
 
 import functools
-import itertools
 import math
 import struct
 import zlib
@@ -39,8 +38,6 @@ _ZIP64_TAG, _PADDING_TAG = 1, 0xD935
 _IN_ZIP64 = 0xFFFFFFFF  # stands for a number that is given there
 _ZIP64_FROM = 1 << 31
 _ALIGNMENT, _SLICE = 64, 1 << 16
-
-
 _LOCAL_CHECKSUM, _ENTRY_CHECKSUM = 14, 16  # where they lie in those records
 _MOST_OUTLINES, _LONGEST_OUTLINE = 64, 1 << 14
 
@@ -89,90 +86,69 @@ _outlines: dict[int, _Outline] = {}  # by the archive's length
 
 
 class Archive:
-    """The arrays in an .npz. Opening it reads only its directory."""
+    """The arrays in an .npz. Opening it reads only its directory and the arrays' `headers`."""
 
     def __init__(self, data: Bytes) -> None:
         self._data, known = memoryview(data), _outlines.get(len(data))
-        self._members: dict[str, _Member] = {}
-        self._headers: dict[str, npy.Header] | None = None
         if known and known.picker.unpack(data) == known.picked:
-            self._members, self._headers = known.members, known.headers
+            self._members, self.headers = known.members, known.headers
             return
-        for member in _members_of(self._data):
-            self._add(member)
-
-    def _add(self, member: _Member) -> None:
-        name = member.name.removesuffix(".npy")
-        if len(self._members) == _MOST_ARRAYS:
-            raise InputError(f"The .npz holds over {_MOST_ARRAYS} arrays. Save one for each field.")
-        if name in self._members:
-            raise InputError(f"The field {shown(name)} is given twice. Give it once.")
-        if member.method not in (_STORED, _DEFLATED):
-            raise InputError(
-                "The .npz uses a compression that NumPy does not write. Write it with "
-                "numpy.savez or numpy.savez_compressed."
-            )
-        self._members[name] = member
+        self._members = _by_name(_members_of(self._data))
+        self.headers = {}
+        for name, member in self._members.items():
+            start = npy.header_bytes(member.unpacked(self._data, npy.LONGEST_HEADER))
+            self.headers[name] = _header(name, start, member.size)
+        self._keep_the_outline()
 
     @property
     def unpacked_size(self) -> int:
         """The bytes that the directory declares. No more than these are ever unpacked."""
         return sum([member.size for member in self._members.values()])
 
-    def headers(self) -> dict[str, npy.Header]:
-        """Return each array's header, checked against the directory."""
-        if self._headers is None:
-            self._headers = {
-                name: _header(
-                    name, npy.header_bytes(m.unpacked(self._data, npy.LONGEST_HEADER)), m.size
-                )
-                for name, m in self._members.items()
-            }
-            self._keep_the_outline(self._headers)
-        return self._headers
-
     def arrays(self, *, checksum: bool = True) -> dict[str, NDArray[np.generic]]:
         """Return each array. `checksum` may be off for bytes that have never been a file."""
         whole, found = self._data, {}
-        for (name, (shape, fortran, dtype, offset)), member in zip(
-            self.headers().items(), self._members.values(), strict=True
-        ):
+        for name, member in self._members.items():
             data, at = member.unpacked(whole), member.entry + _ENTRY_CHECKSUM
             if checksum and zlib.crc32(data).to_bytes(4, "little") != whole[at : at + 4]:
                 raise _damaged(f"bad CRC-32 for file {member.name!r}")
+            shape, fortran, dtype, offset = self.headers[name]
             found[name] = np.ndarray(shape, dtype, data, offset, None, "F" if fortran else "C")
         return found
 
-    def _keep_the_outline(self, headers: dict[str, npy.Header]) -> None:
-        members, gaps, end = self._members.values(), [], 0
-        for member, header in zip(members, headers.values(), strict=True):
+    def _keep_the_outline(self) -> None:
+        members, gaps, end = self._members, [], 0
+        for name, member in members.items():
             if member.method != _STORED or member.local < end:  # files that overlap could hide
                 return
             at, end = member.local + _LOCAL_CHECKSUM, member.stop
-            gaps += [(at, at + 4), (member.start + header.length, end)]
-        gaps += [(m.entry + _ENTRY_CHECKSUM, m.entry + _ENTRY_CHECKSUM + 4) for m in members]
-        steps = np.diff([0, *itertools.chain(*gaps), len(self._data)])
+            gaps += [at, at + 4, member.start + self.headers[name].length, end]
+        for member in members.values():
+            gaps += [member.entry + _ENTRY_CHECKSUM, member.entry + _ENTRY_CHECKSUM + 4]
+        steps = np.diff([0, *gaps, len(self._data)])
         if end <= _directory(self._data)[0] and steps[::2].sum() <= _LONGEST_OUTLINE:
             picker = struct.Struct("".join(f"{step}{'sx'[i % 2]}" for i, step in enumerate(steps)))
             if len(_outlines) >= _MOST_OUTLINES:
                 _outlines.clear()
             picked = picker.unpack(self._data)
-            _outlines[len(self._data)] = _Outline(picker, picked, self._members, headers)
+            _outlines[len(self._data)] = _Outline(picker, picked, members, self.headers)
 
 
-def write(arrays: Mapping[str, NDArray[np.generic]]) -> list[Bytes]:
-    """Return the pieces of an .npz. Each array is aligned, so that a reader can use it in place."""
-    frames, end = _frames(tuple([(k, array.dtype, array.shape) for k, array in arrays.items()]))
-    pieces: list[Bytes] = []
-    directory = []
-    for name, checksum, local, entry in frames:
-        content = npy.entries_of(arrays[name])
-        for piece in content:
-            checksum = zlib.crc32(piece, checksum)
-        spelt = checksum.to_bytes(4, "little")
-        pieces += (spelt.join(local), *content)
-        directory.append(spelt.join(entry))
-    return [*pieces, b"".join(directory) + end]
+def _by_name(members: Iterator[_Member]) -> dict[str, _Member]:
+    found: dict[str, _Member] = {}
+    for member in members:
+        name = member.name.removesuffix(".npy")
+        if len(found) == _MOST_ARRAYS:
+            raise InputError(f"The .npz holds over {_MOST_ARRAYS} arrays. Save one for each field.")
+        if name in found:
+            raise InputError(f"The field {shown(name)} is given twice. Give it once.")
+        if member.method not in (_STORED, _DEFLATED):
+            raise InputError(
+                "The .npz uses a compression that NumPy does not write. Write it with "
+                "numpy.savez or numpy.savez_compressed."
+            )
+        found[name] = member
+    return found
 
 
 @functools.lru_cache(maxsize=256)
@@ -198,10 +174,8 @@ def _members_of(data: memoryview) -> Iterator[_Member]:
     try:
         at, end = _directory(data)
         while at < end:
-            entry = at
-            mark, method, packed, size, named, extra, comment, local = _ENTRY_FIELDS.unpack_from(
-                data, at
-            )
+            entry, fields = at, _ENTRY_FIELDS.unpack_from(data, at)
+            mark, method, packed, size, named, extra, comment, local = fields
             if mark != _ENTRY:
                 raise _damaged("its directory is malformed")
             at += _ENTRY_FIELDS.size + named
@@ -216,11 +190,10 @@ def _members_of(data: memoryview) -> Iterator[_Member]:
             start = local + _LOCAL_FIELDS.size + named + extra
             if mark != MAGIC or data[start - extra - named : start - extra] != name:
                 raise _damaged("its directory does not match its files")
-            if start + packed > len(data) or (method == _STORED and packed != size):
+            stop = start + packed
+            if stop > len(data) or (method == _STORED and packed != size):
                 raise _damaged("an array is cut short")
-            yield _Member(
-                name.decode(errors="replace"), method, size, local, start, start + packed, entry
-            )
+            yield _Member(name.decode(errors="replace"), method, size, local, start, stop, entry)
     except (struct.error, OverflowError):
         raise _damaged("its directory is malformed") from None
 
@@ -257,6 +230,21 @@ def _widened(extra: memoryview, *numbers: int) -> Sequence[int]:
 # The zip format: writing
 
 
+def write(arrays: Mapping[str, NDArray[np.generic]]) -> list[Bytes]:
+    """Return the pieces of an .npz. Each array is aligned, so that a reader can use it in place."""
+    frames, end = _frames(tuple([(k, array.dtype, array.shape) for k, array in arrays.items()]))
+    pieces: list[Bytes] = []
+    directory = []
+    for name, checksum, local, entry in frames:
+        content = npy.entries_of(arrays[name])
+        for piece in content:
+            checksum = zlib.crc32(piece, checksum)
+        spelt = checksum.to_bytes(4, "little")
+        pieces += (spelt.join(local), *content)
+        directory.append(spelt.join(entry))
+    return [*pieces, b"".join(directory) + end]
+
+
 class _Frame(NamedTuple):
     """An array's two headers in the zip, each as the bytes before its checksum and those after."""
 
@@ -279,6 +267,7 @@ def _frames(
     is_wide = sum(size for *_, size in files) >= _ZIP64_FROM
     version = 45 if is_wide else 20
     dated = struct.pack("<HHHHH", version, 0, _STORED, 0, 0x21)  # the first day of 1980
+    made_by = _ENTRY + struct.pack("<H", version)
     frames, start = [], 0
     for name, header, size in files:
         spelt = f"{name}.npy".encode("ascii")
@@ -290,17 +279,9 @@ def _frames(
         own += _EXTRA.pack(_PADDING_TAG, padding) + bytes(padding)
         length, offset = (_IN_ZIP64, _IN_ZIP64) if is_wide else (size, start)
         sizes = struct.pack("<IIH", length, length, len(spelt))
-        local = sizes + struct.pack("<H", len(own)) + spelt + own
-        entry = sizes + struct.pack("<H10xI", len(listed), offset) + spelt + listed
-        made_by = struct.pack("<H", version)
-        frames.append(
-            _Frame(
-                name,
-                zlib.crc32(header),
-                (MAGIC + dated, local + header),
-                (_ENTRY + made_by + dated, entry),
-            )
-        )
+        local = MAGIC + dated, sizes + struct.pack("<H", len(own)) + spelt + own + header
+        entry = made_by + dated, sizes + struct.pack("<H10xI", len(listed), offset) + spelt + listed
+        frames.append(_Frame(name, zlib.crc32(header), local, entry))
         start += _LOCAL_FIELDS.size + len(spelt + own) + size
     count, size = len(frames), sum(len(bytes(4).join(frame.entry)) for frame in frames)
     end = _END_FIELDS.pack(_END, count, count, size, _IN_ZIP64 if is_wide else start, 0)

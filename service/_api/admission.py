@@ -6,7 +6,6 @@ when its client leaves or its time is up.
 """
 
 import asyncio
-import contextlib
 import contextvars
 import functools
 import itertools
@@ -32,7 +31,6 @@ from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 T = TypeVar("T")
 
 _SMALL_BODY = 16 << 10  # bytes that need no share of the memory
-_NOTHING = memoryview(bytearray())
 # What can be read in a few milliseconds. Arrays are read in place, and orjson is quick, but the
 # readers of forms and CSV spend microseconds on each cell.
 _QUICK_ARRAYS, _QUICK_MARKS = 256 << 10, 384
@@ -148,19 +146,16 @@ class Admission(Watch):
             level = 1 + int(math.log(self._worked / _BRIEF, 4))
         # A brief request does not even wait for a slow one to pause.
         at_once = capacity.at_once + 2 * (level == 0)
+        queue, own = capacity.queue, (level, self._arrival)
         with capacity.changed:
-            if capacity.queue.get(self) != (level, self._arrival):
-                capacity.queue[self] = level, self._arrival
+            if queue.get(self) != own:
+                queue[self] = own
                 capacity.changed.notify_all()
-            slow = sum(each > 0 for each, _ in capacity.queue.values())
-            if level == 1 and slow > _MOST_SLOW:
+            if level == 1 and sum(each > 0 for each, _ in queue.values()) > _MOST_SLOW:
                 self.stopped_by = _busy()
-            capacity.changed.wait_for(lambda: self.stopped_by or self._place() < at_once)
+            while not self.stopped_by and sum(other < own for other in queue.values()) >= at_once:
+                capacity.changed.wait()
         self._since = time.monotonic()
-
-    def _place(self) -> int:
-        own = self._capacity.queue[self]
-        return sum(other < own for other in self._capacity.queue.values())
 
     async def _stop_when_the_client_leaves(self) -> None:
         if (await self._receive())["type"] == "http.disconnect":
@@ -203,8 +198,7 @@ class Admission(Watch):
     async def _read(self, declared: int) -> Bytes:
         settings = self._capacity.settings
         self._admit(declared)
-        started, size = time.monotonic(), 0
-        buffer = _NOTHING
+        started, buffer, size = time.monotonic(), memoryview(bytearray()), 0
         while True:
             # Neither a stall nor a trickle may hold on to the memory.
             allowed = started + size / SLOWEST_BYTES_A_SECOND - time.monotonic()
@@ -286,14 +280,13 @@ def _bytes_to_answer(size: Size) -> int:
 
 def _arrays_in(body: Bytes) -> tuple[int, tuple[npy.Header, ...]]:
     """Return the bytes that an .npy or .npz holds when unpacked, and its arrays' headers."""
-    size = 0
-    with contextlib.suppress(InputError):  # the reader will say what is wrong
+    try:
         if body[:6] == npy.MAGIC:
             return len(body), (npy.read_header(body),)
         archive = npz.Archive(body)
-        size = archive.unpacked_size
-        return size, tuple(archive.headers().values())
-    return size, ()
+    except InputError:  # the reader will say what is wrong
+        return 0, ()
+    return archive.unpacked_size, tuple(archive.headers.values())
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,7 +5,6 @@ import functools
 import re
 from collections.abc import Callable
 from email.message import Message
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,12 +35,6 @@ _WIDEST_ENTRY = 1024  # bytes; 256 characters
 
 class UnsupportedTypeError(InputError):
     """A body of a type that no codec reads."""
-
-
-class _ContentType(NamedTuple):
-    media: str
-    charset: str | None
-    header: bool | None  # RFC 4180's header=present or header=absent
 
 
 def read(body: Bytes, content_type: str, query: bytes, max_gains: int) -> Fields:
@@ -87,21 +80,20 @@ def _sniffed(body: Bytes) -> str:
 
 
 @functools.lru_cache(maxsize=64)
-def _parsed(content_type: str) -> _ContentType:
+def _parsed(content_type: str) -> tuple[str, str | None, bool | None]:
+    """Return the media type, the charset, and RFC 4180's header=present or header=absent."""
     message = Message()
     message["content-type"] = content_type
     media = message.get_content_type()
-    return _ContentType(
-        JSON if media.endswith("+json") else _ALIASES.get(media, media),
-        message.get_content_charset(),
-        {"present": True, "absent": False}.get(str(message.get_param("header")).lower()),
-    )
+    media = JSON if media.endswith("+json") else _ALIASES.get(media, media)
+    header = {"present": True, "absent": False}.get(str(message.get_param("header")).lower())
+    return media, message.get_content_charset(), header
 
 
 def read_npz(data: Bytes, max_gains: int | None = None) -> Fields:
     """Return the fields of an .npz, one array each. Sizes are checked before any is unpacked."""
     archive = npz.Archive(data)
-    fields = _fields_in(tuple(archive.headers().items()), max_gains)
+    fields = _fields_in(tuple(archive.headers.items()), max_gains)
     return dict(zip(fields, map(_npz_value, fields, archive.arrays().values()), strict=True))
 
 
