@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from allocators import Allocation, FadepowerError, InputError, MissingTableError
+from allocators import Allocation, InputError, MissingTableError
 from allocators._request import arrays, checks, entries
 from allocators._request.fields import FIELDS, Kind, Per, Question
 from allocators._types import Array
@@ -81,7 +81,7 @@ def quickest(question: Question, gains: Array, options: Mapping[str, Option]) ->
     if listed is not None and listed + gains.size <= _MOST_AS_JSON:
         body = orjson.dumps({"gamma": gains, **options}, default=np.ndarray.tolist)
         if b"null" not in body:  # which is what orjson makes of NaN and infinity
-            return Message(target, JSON, "", [body])
+            return Message(target, JSON, "*/*", [body])
     if listed is not None and listed <= _LONGEST_QUERY:
         query = urlencode({k: v if type(v) is str else _json(v) for k, v in options.items()})
         if len(query) <= _LONGEST_QUERY:  # a .npy needs no checksum, which takes a while
@@ -105,7 +105,7 @@ def without_npz(question: Question, gains: Array, options: Mapping[str, Option])
     if _entries_as_text(options) is None:
         return None
     body = _json({"gamma": gains, **options}).encode()
-    return Message(protocol.route(question), JSON, "", [body])
+    return Message(protocol.route(question), JSON, "*/*", [body])
 
 
 def _entries_as_text(options: Mapping[str, Option]) -> int | None:
@@ -130,7 +130,7 @@ def result(response: Response, service: str) -> Allocation:
     status, body = response.status, response.body
     try:
         if status == 200:
-            answer, warnings = _from_npz(body) if body[:4] == npz.MAGIC else _from_json(body)
+            answer, warnings = protocol.read_reply(body)
         else:
             warnings, detail = [], str(orjson.loads(body)["detail"])
     except (ValueError, KeyError, TypeError, AttributeError):
@@ -142,30 +142,10 @@ def result(response: Response, service: str) -> Allocation:
     # The headers hold the same warnings, but only in ASCII.
     for warning in warnings or response.header(_WARNING_HEADER):
         warn(warning)
-    if status != 200:
-        raise _error(status, detail)
-    return answer
-
-
-def _error(status: int, detail: str) -> FadepowerError:
+    if status == 200:
+        return answer
     if status in (413, 422):
-        return InputError(detail)
+        raise InputError(detail)
     if status == 404 and "fadepower calibrate" in detail:
-        return MissingTableError(detail)
-    return ServiceError(detail, status)
-
-
-def _from_json(body: npy.Bytes) -> tuple[Allocation, list[str]]:
-    fields = orjson.loads(body)
-    warnings = fields.pop("warnings", [])
-    return protocol.result_from_json(fields), warnings
-
-
-def _from_npz(body: npy.Bytes) -> tuple[Allocation, list[str]]:
-    arrays, small = npz.Archive(body).arrays(checksum=False), len(body) // 16
-    for name, array in arrays.items():
-        # A small array that is kept must not keep the whole reply in memory.
-        if array.ndim and not (array.nbytes > small and array.flags.behaved):
-            arrays[name] = array.copy()
-    warnings = arrays.pop("warnings").tolist() if "warnings" in arrays else []
-    return protocol.result_from_arrays(arrays), warnings
+        raise MissingTableError(detail)
+    raise ServiceError(detail, status)

@@ -9,7 +9,7 @@ import re
 import socket
 import ssl
 import urllib.request
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from http.client import HTTPResponse
 from importlib import metadata
 from pathlib import Path
@@ -25,47 +25,31 @@ _HOST = re.compile(r"[\w.:%-]+", re.ASCII)
 _EXEMPTION = re.compile(r"(?:(\w+)://)?(?:(\[.*\]|[^:]*):(\d+)|(.*?))/?", re.ASCII | re.DOTALL)
 
 
-class _Address(NamedTuple):
-    scheme: str
-    host: str
-    port: int
-    path: str
-    credentials: str | None
+class _Address:
+    """The parts of a URL. One that cannot be used raises a ValueError that says why."""
 
-    @property
-    def host_and_port(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+    def __init__(self, url: str) -> None:
+        self._parts = parts = urlsplit(url.strip())
+        if parts.scheme not in _PORTS:
+            raise ValueError("it starts with neither http:// nor https://")
+        self.scheme, self.host = parts.scheme, (parts.hostname or "").encode("idna").decode()
+        if not _HOST.fullmatch(self.host):
+            raise ValueError("its host is missing or malformed")
+        if parts.query:
+            raise ValueError("it has a query string")
+        self.path = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,;=")
+        self.port = _PORTS[self.scheme] if parts.port is None else parts.port
+        bracketed = f"[{self.host}]" if ":" in self.host else self.host
+        self.host_and_port = f"{bracketed}:{self.port}"
+        self.authority = bracketed if self.port == _PORTS[self.scheme] else self.host_and_port
+        self.origin = f"{self.scheme}://{self.authority}"
 
-    @property
-    def authority(self) -> str:
-        return self.host_and_port.removesuffix(f":{_PORTS[self.scheme]}")
-
-    @property
-    def origin(self) -> str:
-        return f"{self.scheme}://{self.authority}"
-
-    def header(self, name: str) -> dict[str, str]:
-        """Return the URL's user and password, if it has any, as a header."""
-        if self.credentials is None:
+    def credentials(self, header: str) -> dict[str, str]:
+        """Return the URL's user and password, if it has any, as that header."""
+        if self._parts.username is None:
             return {}
-        return {name: f"Basic {base64.b64encode(self.credentials.encode()).decode()}"}
-
-
-def _address_of(url: str) -> _Address:
-    """Raise a ValueError that says why, if the URL cannot be used."""
-    parts = urlsplit(url.strip())
-    if parts.scheme not in _PORTS:
-        raise ValueError("it starts with neither http:// nor https://")
-    host = (parts.hostname or "").encode("idna").decode()
-    if not _HOST.fullmatch(host):
-        raise ValueError("its host is missing or malformed")
-    if parts.query:
-        raise ValueError("it has a query string")
-    user = parts.username
-    credentials = None if user is None else unquote(f"{user}:{parts.password or ''}")
-    path = quote(parts.path.rstrip("/"), safe="/%:@!$&'()*+,;=")
-    port = _PORTS[parts.scheme] if parts.port is None else parts.port
-    return _Address(parts.scheme, host, port, path, credentials)
+        both = unquote(f"{self._parts.username}:{self._parts.password or ''}")
+        return {header: f"Basic {base64.b64encode(both.encode()).decode()}"}
 
 
 def _proxy_for(service: _Address) -> _Address | None:
@@ -81,7 +65,7 @@ def _proxy_for(service: _Address) -> _Address | None:
     ):
         return None
     try:
-        proxy = _address_of(url if "://" in url else f"http://{url}")
+        proxy = _Address(url if "://" in url else f"http://{url}")
         if proxy.scheme == service.scheme == "https":
             raise ValueError("an https service needs a proxy whose URL starts with http://")
     except ValueError as error:
@@ -115,18 +99,11 @@ def _is_local(host: str) -> bool:
 
 
 class Route(NamedTuple):
-    """A way to a service.
+    """A way to a service."""
 
-    Attributes:
-        name: How messages call it. It never holds a password.
-        prefix: What goes before the path of each request.
-        headers: What goes with each request.
-        connect: Opens a connection.
-    """
-
-    name: str
-    prefix: str
-    headers: dict[str, str]
+    name: str  # for messages, so it never holds a password
+    prefix: str  # of each request's path
+    headers: dict[str, str]  # of each request
     connect: Callable[[], socket.socket]
 
 
@@ -134,30 +111,35 @@ def route_to(base_url: str, timeout: float | None) -> Route:
     if base_url.lower().startswith("unix://"):
         return _by_unix_socket(base_url, timeout)
     try:
-        service = _address_of(base_url)
+        service = _Address(base_url)
     except ValueError as error:
         raise InputError(
             f"base_url cannot be used: {error}. Give it as http://HOST:PORT, "
             "https://HOST/PREFIX or unix://PATH."
         ) from None
     name, prefix = service.origin + service.path, service.path
-    headers = _greeting(service.authority) | service.header("Authorization")
+    headers = {"Host": service.authority} | service.credentials("Authorization")
     peer, proxy = service, _proxy_for(service)
     if proxy is not None:
         name += f" through the proxy {proxy.origin}"
         if service.scheme == "http":  # the proxy takes the requests itself, with no tunnel
-            headers |= proxy.header("Proxy-Authorization")
+            headers |= proxy.credentials("Proxy-Authorization")
             peer, proxy, prefix = proxy, None, service.origin + prefix
-    tls = _tls() if peer.scheme == "https" else None
-    return Route(name, prefix, headers, functools.partial(_connect, peer, proxy, tls, timeout))
+    first, tls = proxy or peer, _tls() if peer.scheme == "https" else None
+
+    def connect() -> socket.socket:
+        with _closed_on_error(socket.create_connection((first.host, first.port), timeout)) as link:
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if proxy:
+                _open_tunnel(link, service.host_and_port, proxy)
+            return tls.wrap_socket(link, server_hostname=peer.host) if tls else link
+
+    return Route(name, prefix, headers, connect)
 
 
-def header_lines(headers: Mapping[str, str]) -> str:
+def header_lines(headers: dict[str, str]) -> str:
+    headers = headers | {"User-Agent": _user_agent()}
     return "".join(f"{name}: {value}\r\n" for name, value in headers.items())
-
-
-def _greeting(host: str) -> dict[str, str]:
-    return {"Host": host, "User-Agent": _user_agent()}
 
 
 @functools.cache
@@ -168,20 +150,8 @@ def _user_agent() -> str:
         return "fadepower"
 
 
-def _connect(
-    peer: _Address, proxy: _Address | None, tls: ssl.SSLContext | None, timeout: float | None
-) -> socket.socket:
-    first = proxy or peer
-    with _closed_on_error(socket.create_connection((first.host, first.port), timeout)) as link:
-        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if proxy:
-            _open_tunnel(link, peer, proxy)
-        return tls.wrap_socket(link, server_hostname=peer.host) if tls else link
-
-
-def _open_tunnel(link: socket.socket, service: _Address, proxy: _Address) -> None:
-    target = service.host_and_port
-    headers = header_lines(_greeting(target) | proxy.header("Proxy-Authorization"))
+def _open_tunnel(link: socket.socket, target: str, proxy: _Address) -> None:
+    headers = header_lines({"Host": target} | proxy.credentials("Proxy-Authorization"))
     link.sendall(f"CONNECT {target} HTTP/1.1\r\n{headers}\r\n".encode())
     with HTTPResponse(link, method="CONNECT") as reply:
         reply.begin()
@@ -223,7 +193,7 @@ def _by_unix_socket(base_url: str, timeout: float | None) -> Route:
             link.connect(path)
             return link
 
-    return Route(base_url, "", _greeting("localhost"), connect)
+    return Route(base_url, "", {"Host": "localhost"}, connect)
 
 
 @contextlib.contextmanager

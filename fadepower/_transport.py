@@ -28,6 +28,9 @@ _LONGEST_IDLE = 5.0
 _CLOSED = (ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError)
 _SLICE = 1 << 16
 _MOST_JOINED = 1 << 18  # bytes; up to here, a copy costs less than another packet
+_CUT_SHORT = "the reply was cut short"
+
+_Idle = list[tuple[socket.socket, float]]  # connections, each with the time of its last use
 
 
 class Message(NamedTuple):
@@ -39,19 +42,69 @@ class Message(NamedTuple):
     body: Sequence[Bytes]
 
 
-class Response(NamedTuple):
-    status: int
-    body: Bytes
-    headers: Sequence[tuple[bytes, bytes]] = ()
+class Response:
+    """Reads one response from a socket. The parser calls the methods that start with `on_`."""
+
+    def __init__(self, link: socket.socket) -> None:
+        self.status, self.keeps_alive, self._is_complete = 0, False, False
+        self._headers: list[tuple[bytes, bytes]] = []
+        self._parts: list[bytes] = []
+        self._parser = httptools.HttpResponseParser(self)
+        try:
+            self.body = self._read(link)
+        finally:
+            del self._parser, self._parts  # a cycle would keep the body until the next collection
 
     def header(self, name: bytes) -> list[str]:
         """Return each value of a header, whose name is given in lower case."""
-        return [value.decode("latin-1").strip() for key, value in self.headers if key == name]
+        return [value.decode("latin-1").strip() for key, value in self._headers if key == name]
+
+    def _read(self, link: socket.socket) -> Bytes:
+        while data := link.recv(_SLICE):
+            try:
+                self._parser.feed_data(data)
+            except (httptools.HttpParserError, httptools.HttpParserUpgrade):
+                if not self._is_complete:
+                    raise OSError(f"the reply is not HTTP: {data[:40]!r}") from None
+                self.keeps_alive = False
+            if self._is_complete:
+                return b"".join(self._parts)
+            if self.status and (lengths := self.header(b"content-length")):
+                return _completed(b"".join(self._parts), int(lengths[0]), link)
+        if not self.status:
+            raise ConnectionResetError("the connection was closed")
+        if self.header(b"transfer-encoding"):
+            raise OSError(_CUT_SHORT)
+        return b"".join(self._parts)
+
+    def on_message_begin(self) -> None:
+        if self._is_complete:
+            raise OSError("a second response follows")  # this stops the parser
+        self._headers.clear()  # those of an interim response, such as 100 Continue
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        self._headers.append((name.lower(), value))
+
+    def on_headers_complete(self) -> None:
+        if (status := self._parser.get_status_code()) >= 200:
+            self.status, self.keeps_alive = status, self._parser.should_keep_alive()
+
+    def on_body(self, part: bytes) -> None:
+        self._parts.append(part)
+
+    def on_message_complete(self) -> None:
+        self._is_complete = bool(self.status)
 
 
-class _Idle(NamedTuple):
-    link: socket.socket
-    since: float
+def _completed(start: bytes, length: int, link: socket.socket) -> memoryview:
+    """Read the rest of a long body straight into memory that arrays can then use."""
+    body, filled = np.empty(length, np.uint8).data, len(start)
+    body[:filled] = start
+    while filled < length:
+        if not (received := link.recv_into(body[filled:])):
+            raise OSError(_CUT_SHORT)
+        filled += received
+    return body
 
 
 class Transport:
@@ -71,7 +124,7 @@ class Transport:
                 "base_url has credentials and there is an api_key too, but a request can carry "
                 "only one. The key is tried first. Leave out the one that is not needed."
             )
-        self._idle: dict[int, list[_Idle]] = {}  # by process, as a fork shares sockets
+        self._idle: dict[int, _Idle] = {}  # by process, as a fork shares sockets
         weakref.finalize(self, _close, self._idle)
 
     def __reduce__(self) -> tuple[type[Self], tuple[str, str, float | None]]:
@@ -104,129 +157,56 @@ class Transport:
             time.sleep(wait)
 
     def _post_once(self, message: Message, headers: str) -> Response:
+        length = sum(map(len, message.body))
+        head = (
+            f"POST {self._route.prefix}{message.target} HTTP/1.1\r\n{headers}"
+            f"Content-Type: {message.media_type}\r\nAccept: {message.accept}\r\n"
+            f"Content-Length: {length}\r\n\r\n"
+        )
+        pieces = [head.encode(), *message.body]
+        if length <= _MOST_JOINED:
+            pieces = [b"".join(pieces)]
         idle = self._idle.setdefault(os.getpid(), [])
         # The other end may have closed an idle connection. The service keeps no state, so it is
         # safe to ask again.
         with contextlib.suppress(*_CLOSED):
-            if link := _fresh(idle):
-                response = self._exchange(link, message, headers, idle)
+            if link := _take(idle, _LONGEST_IDLE):
+                response = _exchange(link, pieces, idle)
                 if response.status != 408:  # with which some proxies say goodbye
                     return response
-        return self._exchange(self._route.connect(), message, headers, idle)
+        return _exchange(self._route.connect(), pieces, idle)
 
-    def _exchange(
-        self, link: socket.socket, message: Message, headers: str, idle: list[_Idle]
-    ) -> Response:
-        head = (
-            f"POST {self._route.prefix}{message.target} HTTP/1.1\r\n{headers}"
-            f"Content-Type: {message.media_type}\r\nAccept: {message.accept or '*/*'}\r\n"
-        )
-        reusable = False  # an interrupted call must not leave its answer to the next one
+
+def _exchange(link: socket.socket, request: Sequence[Bytes], idle: _Idle) -> Response:
+    """Send a request and read its response. The connection then goes to `idle`, or is closed."""
+    reusable = False  # an interrupted call must not leave its answer to the next one
+    try:
         try:
-            response, reusable = _round_trip(link, head.encode(), message.body)
-        finally:
-            if reusable:
-                idle.append(_Idle(link, time.monotonic()))
-            else:
-                link.close()
+            for piece in request:
+                link.sendall(piece)
+        except _CLOSED:  # a refusal may have come before the end of the body
+            return Response(link)
+        response = Response(link)
+        reusable = response.keeps_alive
         return response
+    finally:
+        if reusable:
+            idle.append((link, time.monotonic()))
+        else:
+            link.close()
 
 
-def _fresh(idle: list[_Idle]) -> socket.socket | None:
-    """Take the connection that was used last, unless it has been idle for too long."""
+def _take(idle: _Idle, longest: float) -> socket.socket | None:
+    """Return the connection that was used last. If it has been idle for too long, close all."""
     with contextlib.suppress(IndexError):
         while True:
             link, since = idle.pop()
-            if time.monotonic() - since < _LONGEST_IDLE:
+            if time.monotonic() - since < longest:
                 return link
             link.close()
     return None
 
 
-def _close(idle: dict[int, list[_Idle]]) -> None:
-    for links in list(idle.values()):
-        with contextlib.suppress(IndexError):
-            while True:
-                links.pop().link.close()
-
-
-def _round_trip(link: socket.socket, head: bytes, body: Sequence[Bytes]) -> tuple[Response, bool]:
-    """Return the response, and whether the socket can take another request.
-
-    `head` holds the request's line and its headers, but for the body's length.
-    """
-    length = sum(map(len, body))
-    pieces = [b"%bContent-Length: %d\r\n\r\n" % (head, length), *body]
-    try:
-        for piece in [b"".join(pieces)] if length <= _MOST_JOINED else pieces:
-            link.sendall(piece)
-    except _CLOSED:  # a refusal may have come before the end of the body
-        return _Reader().read(link)[0], False
-    return _Reader().read(link)
-
-
-class _Reader:
-    """Reads one response. The parser calls the methods whose names start with `on_`."""
-
-    def __init__(self) -> None:
-        self._response: Response | None = None
-        self._headers: list[tuple[bytes, bytes]] = []
-        self._parts: list[bytes] = []
-        self._status, self._reusable = 0, False
-
-    def read(self, link: socket.socket) -> tuple[Response, bool]:
-        self._parser = httptools.HttpResponseParser(self)
-        try:
-            return self._read(link), self._reusable
-        finally:
-            del self._parser  # or the cycle would keep the body until the next collection
-
-    def _read(self, link: socket.socket) -> Response:
-        while data := link.recv(_SLICE):
-            try:
-                self._parser.feed_data(data)
-            except (httptools.HttpParserError, httptools.HttpParserUpgrade):
-                if self._response is None:
-                    raise OSError(f"the reply is not HTTP: {data[:40]!r}") from None
-                self._reusable = False
-            if self._response is not None:
-                return self._response
-            if self._status and (length := dict(self._headers).get(b"content-length")):
-                return Response(self._status, self._rest(link, int(length)), self._headers)
-        if not self._status:
-            raise ConnectionResetError("the connection was closed")
-        if b"transfer-encoding" in dict(self._headers):
-            raise _cut_short()
-        return Response(self._status, b"".join(self._parts), self._headers)
-
-    def _rest(self, link: socket.socket, length: int) -> memoryview:
-        """Read a long body straight into memory that arrays can then use."""
-        body, start = np.empty(length, np.uint8).data, b"".join(self._parts)
-        filled = len(start)
-        body[:filled] = start
-        while filled < length:
-            if not (received := link.recv_into(body[filled:])):
-                raise _cut_short()
-            filled += received
-        return body
-
-    def on_message_begin(self) -> None:
-        self._headers, self._parts, self._reusable = [], [], False
-
-    def on_header(self, name: bytes, value: bytes) -> None:
-        self._headers.append((name.lower(), value))
-
-    def on_headers_complete(self) -> None:
-        if self._response is None and (status := self._parser.get_status_code()) >= 200:
-            self._status, self._reusable = status, self._parser.should_keep_alive()
-
-    def on_body(self, part: bytes) -> None:
-        self._parts.append(part)
-
-    def on_message_complete(self) -> None:
-        if self._response is None and self._status:
-            self._response = Response(self._status, b"".join(self._parts), self._headers)
-
-
-def _cut_short() -> OSError:
-    return OSError("the reply was cut short")
+def _close(idle_by_process: dict[int, _Idle]) -> None:
+    for idle in list(idle_by_process.values()):
+        _take(idle, longest=0)

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from allocators import Allocation
-from allocators._wire import npy, npz, protocol
+from allocators._wire import npy, protocol
 from allocators._wire.limits import entries
 from allocators._wire.npy import Bytes
 from allocators._wire.protocol import CSV, JSON, NPY, NPZ
@@ -50,9 +50,8 @@ def _weights(accept: str) -> dict[str, float]:
 
 def write_json(result: Allocation, warnings: Sequence[str] = ()) -> Iterator[bytes]:
     """Yield the reply to an allocation."""
-    fields = protocol.reply_fields(result)
-    if warnings:  # half of a surrogate pair, as a file's name may hold, is not JSON
-        fields["warnings"] = [each.encode(errors="replace").decode() for each in warnings]
+    # Half of a surrogate pair, as a file's name may hold, is not JSON.
+    fields = protocol.reply_fields(result, [w.encode(errors="replace").decode() for w in warnings])
     if result.powers.size <= _JSON_SLICE:
         yield _dumps(fields)
     else:
@@ -82,15 +81,10 @@ def _dumps(value: object) -> bytes:
     return orjson.dumps(value, default=np.ascontiguousarray, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def write_npz(result: Allocation, warnings: Sequence[str] = ()) -> list[Bytes]:
-    arrays = protocol.reply_arrays(result)
-    return npz.write(arrays | {"warnings": np.array(warnings)} if warnings else arrays)
-
-
 # In the order in which a wildcard takes them. Each is given the result and its warnings.
 WRITERS: dict[str, Callable[[Allocation, Sequence[str]], Iterable[Bytes]]] = {
     JSON: write_json,
-    NPZ: write_npz,
+    NPZ: protocol.write_npz,
     NPY: lambda result, _: npy.write(result.powers),
     CSV: lambda result, _: csv_text.write(result.powers),
 }

@@ -16,7 +16,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import allocators
 from allocators import InputError
 from allocators._internal import TooLargeError
-from allocators._wire import npy, npz
+from allocators._wire import npy, npz, protocol
 from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
 from service._bodies import json_text, reply_body, request_body
 from service._bodies.reply_body import reply_type
@@ -321,7 +321,7 @@ def test_archives_of_one_length_are_not_taken_for_each_other():
 
 def test_an_npz_reply_is_numpys_and_is_read_back_in_place():
     result = allocators.long_term(LARGE[:, :4], rate=1, power=100)
-    body = b"".join(reply_body.write_npz(result))
+    body = b"".join(protocol.write_npz(result))
     reply = np.load(io.BytesIO(body))
     for name in ("powers", "mean_power", "outage", "scheme", "blocks"):
         np.testing.assert_array_equal(reply[name], getattr(result, name), strict=True)
@@ -423,9 +423,7 @@ def test_empty_arrays_are_left_to_the_library():
 
 
 def test_strings_come_last_in_an_npz_reply():
-    body = b"".join(
-        reply_body.write_npz(allocators.long_term([1, 2, 3, 4], rate=1), ["A warning."])
-    )
+    body = b"".join(protocol.write_npz(allocators.long_term([1, 2, 3, 4], rate=1), ["A warning."]))
     is_text = [array.dtype.kind == "U" for array in np.load(io.BytesIO(body)).values()]
     assert is_text == sorted(is_text)
     assert sum(is_text) == 3

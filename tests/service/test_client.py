@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,6 @@ from allocators._internal import Question
 from allocators._request import fields as table_of_fields
 from allocators._request.fields import fields_of
 from fadepower import Client, InputError, MissingTableError, ServiceError
-from fadepower._transport import Response
 from tests.support import GAINS
 
 RNG = np.random.default_rng(0)
@@ -325,12 +325,12 @@ def first_release(client, monkeypatch):
 
     def as_released(message):
         if message.media_type == "application/x-npz":
-            return Response(415, b'{"detail": "Content-Type is not supported."}')
+            return SimpleNamespace(status=415)
         assert "%5B%5B" not in message.target
         if message.media_type == "application/json":
             options = json.loads(message.body[0])
             assert all(np.ndim(options[name]) < 2 for name in options.keys() - {"gamma"})
-        return post(message._replace(accept=""))
+        return post(message._replace(accept="*/*"))
 
     monkeypatch.setattr(client._transport, "post", as_released)
     return client
