@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Self, Unpack
+from typing import Self, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ from fadepower._messages import Option
 from fadepower._pieces import Batch
 from fadepower._transport import Response, Transport
 
+Gains: TypeAlias = ArrayLike | None  # None if they come as gamma_db, or as h_real and h_imag
 _LONGEST_TIMEOUT = 1e6  # seconds; sockets cannot count much further on all systems
 
 
@@ -58,39 +59,27 @@ class Client:
         self._transport = Transport(str(base_url), key, _seconds(timeout))
         self._most_bytes = 8 * MAX_GAINS  # of the arrays in one request
 
-    def short_term(
-        self, gamma: ArrayLike | None = None, **options: Unpack[ShortTermOptions]
-    ) -> Allocation:
+    def short_term(self, gamma: Gains = None, **options: Unpack[ShortTermOptions]) -> Allocation:
         """Ask what `fadepower.short_term` answers."""
         return self._allocate(Question.SHORT_TERM, gamma, options)
 
-    def min_power(
-        self, gamma: ArrayLike | None = None, **options: Unpack[MinPowerOptions]
-    ) -> Allocation:
+    def min_power(self, gamma: Gains = None, **options: Unpack[MinPowerOptions]) -> Allocation:
         """Ask what `fadepower.min_power` answers."""
         return self._allocate(Question.MIN_POWER, gamma, options)
 
-    def long_term(
-        self, gamma: ArrayLike | None = None, **options: Unpack[LongTermOptions]
-    ) -> Allocation:
+    def long_term(self, gamma: Gains = None, **options: Unpack[LongTermOptions]) -> Allocation:
         """Ask what `fadepower.long_term` answers. Draws and credit are the same, split or not."""
         return self._allocate(Question.LONG_TERM, gamma, options)
 
-    def max_rate(
-        self, gamma: ArrayLike | None = None, **options: Unpack[MaxRateOptions]
-    ) -> Allocation:
+    def max_rate(self, gamma: Gains = None, **options: Unpack[MaxRateOptions]) -> Allocation:
         """Ask what `fadepower.max_rate` answers."""
         return self._allocate(Question.MAX_RATE, gamma, options)
 
-    def schedule(
-        self, gamma: ArrayLike | None = None, **options: Unpack[ScheduleOptions]
-    ) -> Allocation:
+    def schedule(self, gamma: Gains = None, **options: Unpack[ScheduleOptions]) -> Allocation:
         """Ask what `fadepower.schedule` answers."""
         return self._allocate(Question.SCHEDULE, gamma, options)
 
-    def evaluate(
-        self, gamma: ArrayLike | None = None, **options: Unpack[EvaluateOptions]
-    ) -> Allocation:
+    def evaluate(self, gamma: Gains = None, **options: Unpack[EvaluateOptions]) -> Allocation:
         """Ask what `fadepower.evaluate` answers."""
         return self._allocate(Question.EVALUATE, gamma, options)
 
@@ -104,7 +93,7 @@ class Client:
         self.close()
 
     def _allocate(
-        self, question: Question, gamma: ArrayLike | None, options: Mapping[str, object]
+        self, question: Question, gamma: Gains, options: Mapping[str, object]
     ) -> Allocation:
         fields = {name: value for name, value in options.items() if value is not None}
         gains = gains_of_a_call(gamma, fields)
@@ -122,8 +111,7 @@ class Client:
         return self._in_pieces(question, batch)
 
     def _in_pieces(self, question: Question, batch: Batch) -> Allocation:
-        while not batch.is_answered:
-            piece = batch.next_piece(self._most_bytes)
+        while piece := batch.next_piece(self._most_bytes):
             response = self._post(question, piece.gains, piece.options)
             if response.status == 413 and piece.gains.size > batch.fewest_gains:
                 self._lower_the_limit(_messages.size(piece.gains, piece.options))

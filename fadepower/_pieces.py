@@ -83,12 +83,10 @@ class Batch:
         """The bytes of the arrays, with any sweep written out."""
         return size(self._gains, self._common | self._by_row)
 
-    @property
-    def is_answered(self) -> bool:
-        return bool(self._results) and self._row == self._layout.rows
-
-    def next_piece(self, most_bytes: int) -> Piece:
+    def next_piece(self, most_bytes: int) -> Piece | None:
         """Return the longest piece from the next row on that fits, or else one codeword or cell."""
+        if self._results and self._row == self._layout.rows:
+            return None
         if not self._layout.rows:
             return Piece((), self._gains, self._common)
         room = most_bytes - size(np.empty(0), self._common)

@@ -1,7 +1,6 @@
 """Work out from a base URL how to reach a service: directly, by a Unix socket or by a proxy."""
 
 import base64
-import contextlib
 import functools
 import ipaddress
 import os
@@ -9,7 +8,7 @@ import re
 import socket
 import ssl
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from http.client import HTTPResponse
 from importlib import metadata
 from pathlib import Path
@@ -128,11 +127,12 @@ def route_to(base_url: str, timeout: float | None) -> Route:
     first, tls = proxy or peer, _tls() if peer.scheme == "https" else None
 
     def connect() -> socket.socket:
-        with _closed_on_error(socket.create_connection((first.host, first.port), timeout)) as link:
+        with socket.create_connection((first.host, first.port), timeout) as link:
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if proxy:
                 _open_tunnel(link, service.host_and_port, proxy)
-            return tls.wrap_socket(link, server_hostname=peer.host) if tls else link
+            # The block closes `link`, even on an error. Either call gives a socket that lives on.
+            return tls.wrap_socket(link, server_hostname=peer.host) if tls else link.dup()
 
     return Route(name, prefix, headers, connect)
 
@@ -188,18 +188,9 @@ def _by_unix_socket(base_url: str, timeout: float | None) -> Route:
         )
 
     def connect() -> socket.socket:
-        with _closed_on_error(socket.socket(socket.AF_UNIX)) as link:
+        with socket.socket(socket.AF_UNIX) as link:
             link.settimeout(timeout)
             link.connect(path)
-            return link
+            return link.dup()
 
     return Route(base_url, "", {"Host": "localhost"}, connect)
-
-
-@contextlib.contextmanager
-def _closed_on_error(link: socket.socket) -> Iterator[socket.socket]:
-    try:
-        yield link
-    except BaseException:
-        link.close()
-        raise
