@@ -41,11 +41,9 @@ class Metrics:
             buckets=_BUCKETS,
         )
         self._latency = functools.cache(latency.labels)
-        labels = ["question", "scheme"]
-        self._codewords = counter(
-            "fadepower_codewords", "Codewords allocated or evaluated.", labels
-        )
-        self._outages = counter("fadepower_outages", "Codewords in outage.", labels)
+        asked = ["question", "scheme"]
+        self._codewords = counter("fadepower_codewords", "Codewords allocated or evaluated.", asked)
+        self._outages = counter("fadepower_outages", "Codewords in outage.", asked)
 
     def count_request(self, scope: Scope, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "path", "other")

@@ -2,7 +2,7 @@
 
 import hmac
 import time
-from collections.abc import Awaitable, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Iterable, Iterator
 from http import HTTPStatus
 
 import orjson
@@ -115,21 +115,20 @@ def _require_key(scope: Scope, key: bytes) -> None:
 
 
 async def as_problem(_: Request | None, error: Exception) -> Response:
+    headers = {"X-Content-Type-Options": "nosniff"}
     if isinstance(error, FadepowerError):
-        return _problem(_STATUSES.get(type(error), 422), str(error))
-    if isinstance(error, HTTPException):
-        return _problem(error.status_code, _REMEDIES.get(error.detail, error.detail), error.headers)
-    return _problem(500, "The service failed; its log has the cause. No powers were returned.")
-
-
-def _problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+        status, detail = _STATUSES.get(type(error), 422), str(error)
+    elif isinstance(error, HTTPException):
+        status, detail = error.status_code, _REMEDIES.get(error.detail, error.detail)
+        headers.update(error.headers or {})
+    else:
+        status, detail = 500, "The service failed; its log has the cause. No powers were returned."
     document = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
         "status": status,
         "detail": detail.encode(errors="replace").decode(),
     }
-    headers = {"X-Content-Type-Options": "nosniff", **(headers or {})}
     return Response(orjson.dumps(document), status, headers, PROBLEM_TYPE)
 
 
@@ -142,8 +141,7 @@ def header_values(warnings: list[str]) -> Iterator[bytes]:
             text = text[:-4] + "..."  # by characters, so that no escape is cut in two
         used += len(WARNING_HEADER) + len(value) + 4
         if used > _ROOM_FOR_WARNINGS:
-            yield b"%d more warnings do not fit here. A JSON reply has all." % (
-                len(warnings) - sent
-            )
+            left = len(warnings) - sent
+            yield b"%d more warnings do not fit here. A JSON reply has all." % left
             return
         yield value

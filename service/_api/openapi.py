@@ -27,6 +27,7 @@ _ERRORS = {
     422: "The input breaks a rule.",
     503: "Busy; try again after Retry-After.",
 }
+_TYPES = {Kind.INTEGER: "integer", Kind.NAME: "string", Kind.FLAG: "boolean"}
 _SHAPED = {
     Per.GAIN: "Lists may be nested to any depth.",
     Per.BLOCK: "A flat list has an entry for each block; nested lists broadcast against the gains.",
@@ -53,16 +54,9 @@ def _list(items: Schema, **bounds: int) -> Schema:
     return {"type": "array", "items": items, "minItems": 1, **bounds}
 
 
-def _schema(kind: Kind) -> Schema:
-    names = {Kind.INTEGER: "integer", Kind.NAME: "string", Kind.FLAG: "boolean"}
-    return {"type": names.get(kind, "number")}
-
-
 def _in_json(field: Field) -> Schema:
     """Any value may come wrapped in one-element arrays, as MATLAB sends it."""
-    item = _schema(field.kind)
-    if field.booleans:
-        item = {"type": ["number", "boolean"]}
+    item = {"type": ["number", "boolean"] if field.booleans else _TYPES.get(field.kind, "number")}
     bounds = {} if field.per is not Per.REQUEST else {"maxItems": 1}
     forms = [item, _list(item, **bounds)]
     if field.per in _SHAPED:
@@ -79,7 +73,7 @@ def parameters(
     """Return the query parameters of a route."""
     listed = []
     for name, field in fields.items():
-        item = _schema(field.kind)
+        item = {"type": _TYPES.get(field.kind, "number")}
         listed.append(
             {
                 "name": name,
@@ -118,6 +112,7 @@ def operation(question: Question) -> Schema:
     }
     csv = ",".join(map(str, _GAINS))
     binary = {"schema": {"type": "string", "format": "binary"}}
+    text = {"schema": {"type": "string"}}
     content = {
         JSON: {
             "schema": in_json,
@@ -131,17 +126,13 @@ def operation(question: Question) -> Schema:
         },
         NPZ: binary,
         NPY: binary,
-        CSV: {"schema": {"type": "string"}, "example": csv},
+        CSV: {**text, "example": csv},
         FORM: {
             "schema": in_form,
             "example": {"gamma": csv} | {k: str(v) for k, v in options.items()},
         },
     }
-    others = {
-        NPZ: binary,
-        NPY: binary,
-        CSV: {"schema": {"type": "string"}},
-    }
+    others = {NPZ: binary, NPY: binary, CSV: text}
     return {
         "summary": _SUMMARIES[question],
         "description": _BODIES,
@@ -158,12 +149,11 @@ def finish(document: Schema, keyed: bool) -> None:
     """Add the errors' schema, the warnings' header and, if a key is set, the security scheme."""
     components = document["components"]
     components["schemas"]["Problem"] = replies.Problem.model_json_schema()
-    for methods in document["paths"].values():
+    if keyed:
+        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for path, methods in document["paths"].items():
         for described in methods.values():
             if "422" in described["responses"]:  # it takes input
                 described["responses"]["200"]["headers"] = {WARNING_HEADER: _WARNING}
-    if keyed:
-        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        for path, methods in document["paths"].items():
-            for described in methods.values():
+            if keyed:
                 described["security"] = [] if path in middleware.OPEN_PATHS else [{"key": []}]

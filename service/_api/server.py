@@ -10,18 +10,16 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from allocators import InputError
 from service import _settings
 from service._api.connection import Connection
 from service._processes import when_parent_ends
 from service._settings import Settings
-
-if TYPE_CHECKING:
-    from fastapi import FastAPI
 
 _LOGGING = {
     "version": 1,
@@ -50,7 +48,10 @@ def serve(settings: Settings) -> None:
         if settings.uds:
             listener = held.enter_context(listening(Path(settings.uds))).fileno()
         if settings.workers > 1:
-            held.enter_context(_shared_metrics())
+            # /dev/shm is writable even under a read-only root.
+            parent = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+            shared = tempfile.TemporaryDirectory(prefix="fadepower-metrics-", dir=parent)
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = held.enter_context(shared)
         uvicorn.run(
             f"{__name__}:worker_app",
             factory=True,
@@ -70,7 +71,7 @@ def serve(settings: Settings) -> None:
         )
 
 
-def worker_app() -> "FastAPI":
+def worker_app() -> ASGIApp:
     when_parent_ends(lambda: os.kill(os.getpid(), signal.SIGTERM))  # so that the port becomes free
     gc.disable()
     # Imported only now, since Prometheus reads its directory on import.
@@ -83,15 +84,6 @@ def worker_app() -> "FastAPI":
     # The event loop waits this long for the interpreter each time a batch thread has it.
     sys.setswitchinterval(0.0005)
     return app
-
-
-@contextlib.contextmanager
-def _shared_metrics() -> Iterator[None]:
-    memory = Path("/dev/shm")  # writable even under a read-only root
-    parent = memory if os.access(memory, os.W_OK) else None
-    with tempfile.TemporaryDirectory(prefix="fadepower-metrics-", dir=parent) as directory:
-        os.environ["PROMETHEUS_MULTIPROC_DIR"] = directory
-        yield
 
 
 @contextlib.contextmanager
