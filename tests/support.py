@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,14 @@ GAINS = [1.2, 0.4, 2.1, 0.05]
 
 def db(value):
     return 10 * np.log10(value)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
 
 
 def reference_rows(name):

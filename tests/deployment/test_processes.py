@@ -23,7 +23,7 @@ import allocators
 from allocators import InputError
 from benchmarks.servers import FADEPOWER, free_port, serving, serving_on_socket, started
 from service._api.server import listening
-from tests.support import GAINS, ROOT, npy_bytes, program
+from tests.support import GAINS, ROOT, npy_bytes, program, wait_for
 
 SHORT = "/v1/allocate/short-term"
 
@@ -32,13 +32,6 @@ SHORT = "/v1/allocate/short-term"
 def socket_path():
     with tempfile.TemporaryDirectory() as folder:  # pytest's own paths can be too long
         yield Path(folder, "socket")
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ import allocators
 from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
 from service._api import admission
 from tests.service.endpoints import COMPRESSED, Endpoints, encoded
-from tests.support import GAINS
+from tests.support import GAINS, wait_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::allocators.FadepowerWarning")
 
@@ -113,22 +113,25 @@ def test_a_busy_service_refuses_a_large_sweep_but_no_small_request(service):
 def test_the_batch_threads_follow_the_affinity(cores, threads, monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores, raising=False)
-    service, working, most = Endpoints(), set(), [0]
-    together = threading.Barrier(threads, timeout=30)
+    service, working, released = Endpoints(), [], threading.Event()
 
     def answered(*_):
-        working.add(threading.get_ident())
-        together.wait()
-        time.sleep(0.05)  # for any other that may start
-        most[0] = max(most[0], len(working))
-        working.remove(threading.get_ident())
+        working.append(threading.get_ident())
+        released.wait(60)
 
     monkeypatch.setattr(service, "count_codewords", answered)
     monkeypatch.setattr(admission, "_BRIEF", 1e9)
     batch = encoded({"gamma": np.ones((10_000, 4))}, NPY)
     with ThreadPoolExecutor(4) as clients:
-        list(clients.map(lambda _: service.ask("short-term", *batch), range(4)))
-    assert most == [threads]
+        # One by one, since an earlier request whose thread starts late goes ahead of the others.
+        for count in range(1, 5):
+            clients.submit(service.ask, "short-term", *batch)
+            wait_for(lambda count=count: len(service.capacity.queue) == count)
+        wait_for(lambda: len(working) >= threads)
+        time.sleep(0.1)  # for any other that may start
+        at_once = len(working)
+        released.set()
+    assert (at_once, len(working)) == (threads, 4)
 
 
 def test_a_cell_leaves_while_its_memory_is_new(service):

@@ -4,7 +4,6 @@ import os
 import pathlib
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,6 +15,7 @@ from benchmarks.servers import FADEPOWER, free_port
 from service._cli import app, calibrate, workers
 from service._cli.calibrate import read_plan, run_plan
 from service._fields import FILE_FIELDS
+from tests.support import wait_for
 
 PLAN = """
 blocks = 2
@@ -71,20 +71,12 @@ def test_a_cluster_survives_the_loss_of_a_worker(plan, tables, tmp_path):
     ):
         client.wait_for_workers(2, timeout=60)
         with process(FADEPOWER, "calibrate", "--plan", plan, "--scheduler", address) as running:
-            until(lambda: sum(map(bool, client.processing().values())) >= 2)
+            wait_for(lambda: sum(map(bool, client.processing().values())) >= 2)
             doomed.kill()
             assert running.wait(120) == 0
     assert all(job.is_done() for job in read_plan(plan, tables).jobs)
     here = allocators.calibrate(blocks=2, rate=0.3, samples=524288, tables=tmp_path / "here").path
     assert here.read_bytes() == (tables / "thresholds" / here.name).read_bytes()
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return found
 
 
 @pytest.mark.programs
@@ -94,7 +86,7 @@ def test_a_killed_local_worker_costs_at_most_its_own_table(plan, tables):
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(run_plan, plan, None, 1, tables)
         for _ in range(3):  # both tries of the first table, and one of the second
-            (worker,) = until(lambda: set(multiprocessing.active_children()) - seen)
+            (worker,) = wait_for(lambda: set(multiprocessing.active_children()) - seen)
             worker.kill()
             seen.add(worker)
         with pytest.raises(allocators.FadepowerError, match=r"1 tables failed.*killed twice"):
@@ -120,7 +112,7 @@ def test_a_cluster_is_waited_for_with_a_hint_and_exchanges_no_path(
         ) as cluster,
     ):
         running = thread.submit(run_plan, plan, cluster.scheduler_address, 1, tables)
-        until(lambda: f"dask worker {cluster.scheduler_address}" in capsys.readouterr().err)
+        wait_for(lambda: f"dask worker {cluster.scheduler_address}" in capsys.readouterr().err)
         cluster.scale(1)
         running.result(60)
     assert "too short to check for drift" in capsys.readouterr().out
