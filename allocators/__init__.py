@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from allocators._questions.schedule import schedule
     from allocators._questions.short_term import short_term
     from allocators._receivers.measured.building import BuiltCode, build_code
-    from allocators._receivers.measured.listing import Code, Mcs, codes
+    from allocators._receivers.measured.store import Code, Mcs, codes
     from allocators._results import Allocation, Threshold
     from allocators._warnings import FadepowerWarning
 
@@ -79,7 +79,7 @@ _HOMES = {
     "_constellations.constellation": ("Constellation",),
     "_allocation.diversity": ("Tangent", "beta_r", "d_beta", "singleton_bound", "tangent"),
     "_errors": ("ConvergenceError", "FadepowerError", "InputError", "MissingTableError"),
-    "_receivers.measured.listing": ("Code", "Mcs", "codes"),
+    "_receivers.measured.store": ("Code", "Mcs", "codes"),
     "_receivers.measured.building": ("BuiltCode", "build_code"),
     "_results": ("Allocation", "Threshold"),
     "_long_term.calibration": ("calibrate",),

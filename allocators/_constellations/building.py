@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from allocators._constellations import approximation, builtin, catalog, cubics, grids, quadrature
 from allocators._constellations.builtin import Signal
-from allocators._constellations.constellation import Constellation, Tabulated, write
+from allocators._constellations.constellation import Constellation, Tabulated
 from allocators._constellations.points import normalised
 from allocators._constellations.slope import FallingSlope, Slope, falling, halved, sample_snrs
 from allocators._errors import InputError
 from allocators._request import checks
-from allocators._storage import table_files
 from allocators._types import Array, Directory, Progress
 from allocators._warnings import warn
 
@@ -64,8 +63,8 @@ def build_constellation(
         name = _own_name(name, tables)
         signal, scale = normalised(points, probabilities, labels)
         _check_suffix(name, signal)
-    table = tabulate(name, signal, progress)
-    return BuiltConstellation(table, write(table, table_files.user_directory(tables)), scale)
+    content = _tabulate(name, signal, progress)
+    return BuiltConstellation(Tabulated(content), catalog.write(name, content, tables), scale)
 
 
 def _own_name(given: str, tables: Directory) -> str:
@@ -92,7 +91,8 @@ def _check_suffix(name: str, signal: Signal) -> None:
         )
 
 
-def tabulate(name: str, signal: Signal, progress: Progress | None = None) -> Tabulated:
+def _tabulate(name: str, signal: Signal, progress: Progress | None) -> dict[str, object]:
+    """Return the content of the table's file."""
     decay = quadrature.decay(signal.points)
     if signal.bicm and quadrature.ln_slope(signal, 0) < _LEAST_LN_SLOPE:
         raise InputError(
@@ -104,33 +104,26 @@ def tabulate(name: str, signal: Signal, progress: Progress | None = None) -> Tab
     slope = falling(true) if signal.bicm else true
     bits = float(-signal.copies * signal.probabilities @ np.log2(signal.probabilities))
     bits = float(round(bits)) if abs(bits - round(bits)) < 1e-13 else bits
-    table = Tabulated(
-        {
-            "name": name,
-            "bits": bits,
-            "points": signal.points,
-            "probabilities": signal.probabilities,
-            "copies": signal.copies,
-            "bicm": signal.bicm,
-            "decay": decay,
-            "resolution": verify(name, true, slope, bits),
-            "approximation": None,
-            "snr": snr,
-            "ln_mmse": ln_mmse,
-        }
-    )
+    content: dict[str, object] = {
+        "name": name,
+        "bits": bits,
+        **signal._asdict(),
+        "decay": decay,
+        "resolution": verify(name, true, slope, bits),
+        "approximation": None,  # it is fitted to the rest
+        "snr": snr,
+        "ln_mmse": ln_mmse,
+    }
     if isinstance(slope, FallingSlope):
         warn(
             f"The information of {name} is not concave, or barely so, below "
             f"{10 * math.log10(slope.exact_from):.1f} dB. It is exact at every SNR, but powers "
             "that put a block below that may miss the optimum. Labels nearer to Gray's avoid it."
         )
-    table.approximation = (
-        approximation.PAPER_QPSK
-        if name in ("qpsk", "qpsk-bicm")
-        else approximation.fit(table.mutual_information, bits, decay)
-    )
-    return table
+    form = approximation.PAPER_QPSK
+    if name not in ("qpsk", "qpsk-bicm"):
+        form = approximation.fit(Tabulated(content).mutual_information, bits, decay)
+    return content | {"approximation": asdict(form)}
 
 
 def _sampled(signal: Signal, decay: float, progress: Progress | None) -> tuple[Array, Array]:

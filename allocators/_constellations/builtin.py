@@ -36,7 +36,10 @@ def says_bicm(name: str) -> bool:
 
 
 class Signal(NamedTuple):
-    """An input of unit energy: `copies` independent uses of `points`, which share the energy."""
+    """An input of unit energy: `copies` independent uses of `points`, which share the energy.
+
+    Its fields are part of the table's file.
+    """
 
     points: Array  # n x 1 or n x 2
     probabilities: Array

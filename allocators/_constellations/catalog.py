@@ -1,14 +1,16 @@
-"""Find constellations by name, among the shipped tables and the user's."""
+"""Store constellations, and find them by name among the shipped tables and the user's."""
 
 import functools
 from pathlib import Path
 
 from allocators._constellations import builtin
-from allocators._constellations.constellation import Constellation, Gaussian, Tabulated, read
+from allocators._constellations.constellation import Constellation, Gaussian, Tabulated
 from allocators._errors import InputError
 from allocators._request import checks
 from allocators._storage import table_files
 from allocators._types import Directory
+
+_KIND, _FORMAT_VERSION = "information", 1
 
 
 def constellation(name: str, *, tables: Directory = None) -> Constellation:
@@ -34,12 +36,7 @@ def find(field: str, name: object, tables: Directory) -> Constellation:
     custom = _custom(tables)
     if spelling in custom:
         return custom[spelling]
-    for path, reason in problems(tables).items():
-        if checks.folded(field, path.stem) == spelling:
-            raise InputError(
-                f"{field} {checks.shown(name)} cannot be used: its file {path.name} is left out "
-                f"because {reason}. Build it again with `fadepower tables build --points`."
-            )
+    table_files.refuse_unusable(field, name, user_folder(tables).problems(), "--points")
     raise checks.unknown(field, name, [known.name for known in constellations(tables=tables)])
 
 
@@ -47,12 +44,18 @@ def is_built_in(name: str) -> bool:
     return checks.folded("name", name) in builtin.SPELLINGS
 
 
-def problems(tables: Directory) -> dict[Path, str]:
-    return user_folder(tables).problems()
+def write(name: str, content: dict[str, object], tables: Directory) -> Path:
+    path = Path(table_files.user_directory(tables), _KIND, f"{name}.json")
+    table_files.write_table(path, _KIND, _FORMAT_VERSION, content)
+    return path
+
+
+def _read(path: Path) -> Tabulated:
+    return Tabulated(table_files.read_named(path, _KIND, _FORMAT_VERSION))
 
 
 def user_folder(tables: Directory) -> table_files.Folder[Tabulated]:
-    return table_files.folder(table_files.user_directory(tables), "information", read)
+    return table_files.folder(table_files.user_directory(tables), _KIND, _read)
 
 
 def _custom(tables: Directory) -> dict[str, Tabulated]:
@@ -64,8 +67,8 @@ def _custom(tables: Directory) -> dict[str, Tabulated]:
 def _built_in(name: str) -> Constellation:
     if name == builtin.GAUSSIAN:
         return Gaussian()
-    path = table_files.SHIPPED / "information" / f"{name}.json"
+    path = table_files.SHIPPED / _KIND / f"{name}.json"
     try:
-        return read(path)
+        return _read(path)
     except (InputError, OSError) as error:
         raise InputError(f"Cannot use the shipped table {path.name}: {error}. Reinstall.") from None

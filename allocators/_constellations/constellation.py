@@ -2,8 +2,6 @@
 
 import functools
 import math
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -14,13 +12,9 @@ from allocators._constellations.approximation import Approximation
 from allocators._constellations.builtin import GAUSSIAN
 from allocators._constellations.grids import Grids, resample
 from allocators._constellations.slope import Slope, falling
-from allocators._errors import InputError
 from allocators._request import arrays, checks
 from allocators._results import Numbers
-from allocators._storage import table_files
 from allocators._types import Array
-
-_FORMAT_VERSION = 1
 
 
 class Constellation:
@@ -91,18 +85,17 @@ class Tabulated(Constellation):
     """A finite constellation, from the content of its table file."""
 
     def __init__(self, content: dict[str, Any]) -> None:
-        self._content = content
         self.name, self.bits = str(content["name"]), float(content["bits"])
         form = content["approximation"]
         self.approximation = form and Approximation(**form)
-        self._resolution = int(content["resolution"])
+        self._resolution, self._bicm = int(content["resolution"]), bool(content["bicm"])
         self._slope = Slope(
             np.array(content["snr"]), np.array(content["ln_mmse"]), content["decay"]
         )
 
     @functools.cached_property
     def _falling(self) -> Slope:
-        return falling(self._slope) if self._content["bicm"] else self._slope
+        return falling(self._slope) if self._bicm else self._slope
 
     @functools.cached_property
     def _grids(self) -> Grids:
@@ -128,19 +121,3 @@ class Tabulated(Constellation):
             self._grids.snr_at_odds, self._nodes, np.minimum(odds, cubics.LAST_NODE)
         )
         return np.where(gap > 0, snr + beyond, math.inf)
-
-
-def read(path: Path) -> Tabulated:
-    table = Tabulated(table_files.read_table(path, "information", _FORMAT_VERSION))
-    if table.name != path.stem:
-        raise InputError(f"it holds {checks.shown(table.name)}, and must be named after that")
-    return table
-
-
-def write(table: Tabulated, directory: str) -> Path:
-    path = Path(directory, "information", f"{table.name}.json")
-    form = table.approximation and asdict(table.approximation)
-    table_files.write_table(
-        path, "information", _FORMAT_VERSION, table._content | {"approximation": form}
-    )
-    return path

@@ -67,7 +67,7 @@ def threshold_tables(*, tables: Directory = None) -> list[ThresholdTable]:
 
 def problems(tables: Directory) -> dict[Path, str]:
     """Return the reason for each table file, of any kind, that is not used."""
-    found = catalog.problems(tables) | measured.problems(tables)
+    found = catalog.user_folder(tables).problems() | measured.problems(tables)
     for folder in _folders(tables):
         found |= folder.problems()
         found |= {t.path: why for t in folder.tables() if (why := _staleness(t, tables))}

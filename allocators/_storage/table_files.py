@@ -6,7 +6,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -16,7 +16,7 @@ import platformdirs
 
 from allocators._effort import long_step
 from allocators._errors import InputError
-from allocators._request.checks import shown
+from allocators._request.checks import folded, shown
 from allocators._storage.writing import replacing
 from allocators._types import Directory
 
@@ -73,6 +73,24 @@ def read_table(path: Path, kind: str, newest: int) -> dict[str, Any]:
     if envelope["checksum"] != _checksum(content):
         raise InputError("it is corrupt (its checksum does not match)")
     return content
+
+
+def read_named(path: Path, kind: str, newest: int) -> dict[str, Any]:
+    """Like `read_table`, for the kinds that requests choose by name."""
+    content = read_table(path, kind, newest)
+    if (name := str(content["name"])) != path.stem:
+        raise InputError(f"it holds {shown(name)}, and must be named after that")
+    return content
+
+
+def refuse_unusable(field: str, name: object, problems: Mapping[Path, str], flag: str) -> None:
+    """Raise if `name` is that of a file which is left out. `flag` builds a table of its kind."""
+    for path, reason in problems.items():
+        if folded(field, path.stem) == folded(field, name):
+            raise InputError(
+                f"{field} {shown(name)} cannot be used: its file {path.name} is left out because "
+                f"{reason}. Build it again with `fadepower tables build {flag}`."
+            )
 
 
 def _checksum(content: object) -> str:

@@ -11,8 +11,8 @@ from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._receivers.measured import store
-from allocators._receivers.measured.cleaning import Change, cleaned
-from allocators._receivers.measured.listing import Code, described
+from allocators._receivers.measured.cleaning import Change, Curve
+from allocators._receivers.measured.store import Code
 from allocators._request import arrays, checks
 from allocators._request.fields import MOST_MCS
 from allocators._types import Array, Directory
@@ -74,16 +74,15 @@ def build_code(
     for index in map(int, np.unique(indices)):
         rows = indices == index
         used = [constellations[int(place)] for place in np.unique(which[rows])]
-        sent = _sent(index, used, code_rates[rows])
-        mode, made = cleaned(index, *sent, levels[rows], losses[rows], resolution)
-        modes.append(mode)
-        changes += made
+        curve = Curve(index, levels[rows], losses[rows])
+        modes.append(curve.clean(*_sent(index, used, code_rates[rows]), resolution))
+        changes += curve.changes
     # Before the file is written, so that a warning that is raised as an error leaves none.
     for change in changes:
         if change.doubtful:
             warn(change.text)
     path = store.write(own, modes, tables)
-    code = described(store.StoredCode(path.stem, tuple(modes)))
+    code = store.StoredCode(path.stem, tuple(modes)).described()
     return BuiltCode(code, path, tuple(change.text for change in changes))
 
 
@@ -136,9 +135,7 @@ def _error_rates(bler: object) -> Array:
 
 def _code_rates(code_rate: object) -> Array:
     entries = _entries("code_rate", code_rate)
-    values = np.empty(entries.shape)
-    for index, entry in np.ndenumerate(entries):
-        values[index] = _fraction(entry)
+    values = np.reshape([_fraction(entry) for entry in entries.flat], entries.shape)
     rule = 'must be above 0 and below 1, as in 0.75, "3/4" or "768/1024"'
     checks.require("code_rate", entries, (values >= _LOWEST_CODE_RATE) & (values < 1), rule)
     return values

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._receivers.measured.store import SATURATED, MeasuredMcs
-from allocators._types import Array
+from allocators._types import Array, Mask
 
 _CERTAIN_LOSS = 1 - 1e-9
 _LEAST_RESOLUTION = 0.01  # nobody reports an error rate of 0 from under 100 codewords
@@ -25,37 +24,28 @@ class Change(NamedTuple):
     doubtful: bool = True
 
 
-def cleaned(
-    mcs: int,
-    constellation: Constellation,
-    code_rate: float,
-    snr_db: Array,
-    bler: Array,
-    resolution: float,
-) -> tuple[MeasuredMcs, list[Change]]:
-    """Return the mode to store. `resolution` is the lowest error rate above 0 of any MCS."""
-    curve = _Curve(mcs, snr_db, bler)
-    curve.merge_repeats()
-    curve.make_fall()
-    curve.check_capacity(constellation, code_rate)
-    curve.drop_ones()
-    curve.drop_saturated(constellation)
-    curve.bound_zeros(min(resolution, _LEAST_RESOLUTION))
-    curve.tilt_levels()
-    curve.check_steepness()
-    return MeasuredMcs(
-        mcs, constellation, code_rate, 10 ** (curve.snr_db / 10), curve.bler
-    ), curve.changes
+class Curve:
+    """One MCS's points, and the `changes` that were made to them."""
 
-
-class _Curve:
     def __init__(self, mcs: int, snr_db: Array, bler: Array) -> None:
         # Two SNRs that differ by a rounding are one, and the worst of its rates comes last.
         snr_db = snr_db.round(6)
         order = np.lexsort((bler, snr_db))
-        self._name = f"MCS {mcs}"
+        self._mcs, self._name = mcs, f"MCS {mcs}"
         self.snr_db, self.bler = snr_db[order], bler[order]
         self.changes: list[Change] = []
+
+    def clean(self, constellation: Constellation, code_rate: float, lowest: float) -> MeasuredMcs:
+        """Return the mode to store. `lowest` is the lowest error rate above 0 of any MCS."""
+        self.merge_repeats()
+        self.make_fall()
+        self.check_capacity(constellation, code_rate)
+        self.drop_ones()
+        self.drop_saturated(constellation)
+        self.bound_zeros(min(lowest, _LEAST_RESOLUTION))
+        self.tilt_levels()
+        self.check_steepness()
+        return MeasuredMcs(self._mcs, constellation, code_rate, 10 ** (self.snr_db / 10), self.bler)
 
     def merge_repeats(self) -> None:
         last = np.diff(self.snr_db, append=np.inf) > 0
@@ -173,16 +163,14 @@ class _Curve:
 
     def check_steepness(self) -> None:
         top, bottom = np.interp(np.log([0.5, 0.05]), np.log(self.bler[::-1]), self.snr_db[::-1])
-        if (
-            np.sum((self.bler <= 0.5) & (self.bler >= 0.05)) > 2
-            and bottom - top > _WIDEST_DECADE_DB
-        ):
+        between = np.sum((self.bler <= 0.5) & (self.bler >= 0.05))
+        if between > 2 and bottom - top > _WIDEST_DECADE_DB:
             self._tell(
                 "the curve falls as slowly as one measured in fading, which would then count "
                 "twice. Give curves of a flat channel"
             )
 
-    def _keep(self, kept: NDArray[np.bool_]) -> None:
+    def _keep(self, kept: Mask) -> None:
         self.snr_db, self.bler = self.snr_db[kept], self.bler[kept]
 
     def _tell(self, text: str, *, doubtful: bool = True) -> None:

@@ -14,10 +14,8 @@ def knots_of(measured: MeasuredMcs) -> Knots:
     snr, bler = measured.snr, measured.bler
     if len(snr) == 1:  # a lower target then costs 1 dB a decade, and is flagged
         snr, bler = snr * [1, 10**0.1], bler * [1, 0.1]
-    share = (
-        measured.constellation.mutual_information(snr * (1 - _ROUNDING))
-        / measured.constellation.bits
-    )
+    constellation = measured.constellation
+    share = constellation.mutual_information(snr * (1 - _ROUNDING)) / constellation.bits
     amplitudes, bler = _filled(np.sqrt(-np.log1p(-share)), bler)
     return Knots(np.array([amplitudes, np.log(-np.log1p(-bler))]))
 
