@@ -6,7 +6,7 @@ from allocators._constellations.builtin import TABULATED
 from allocators._effort import WATCH, Size, Watch, long_step
 from allocators._errors import TooLargeError
 from allocators._jit import load_kernels
-from allocators._long_term.plan import CalibrationPlan
+from allocators._long_term.calibration import CalibrationPlan
 from allocators._long_term.store import problems as table_problems
 from allocators._long_term.summaries import summary, title
 from allocators._names import Role

@@ -35,6 +35,15 @@ class Law:
         return "rayleigh" if self.m == 1 else f"nakagami:{self.m:.12g}"
 
 
+@dataclass(frozen=True)
+class Sampled:
+    """A law, and how calibration samples it."""
+
+    law: Law
+    samples: int
+    seed: int
+
+
 def parse(fading: object) -> Law | str:
     """Return the law that `fading` names, or else the name of a trace."""
     checks.folded("fading", fading)

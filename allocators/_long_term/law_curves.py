@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from allocators._types import Array
+from allocators._types import Array, Mask, Rows
 
 _BUDGET_ERROR = 0.005  # a gate whose mean power is less certain is not resolved
 _AMPLE_ERRORS = 4  # unless it is this many standard errors below the budget
-_Cells = NDArray[np.intp]
 
 
 class Outages(NamedTuple):
@@ -20,7 +18,7 @@ class Outages(NamedTuple):
 
     probability: Array
     standard_error: Array
-    resolved: NDArray[np.bool_]
+    resolved: Mask
 
 
 class Thresholds(NamedTuple):
@@ -30,26 +28,27 @@ class Thresholds(NamedTuple):
     w_star: Array
     outage_probability: Array
     standard_error: Array
-    resolved: NDArray[np.bool_]
+    resolved: Mask
 
 
 class _Line:
     """Linear interpolation in cells found beforehand, so that one search serves all curves."""
 
     def __init__(self, x: Array, y: Array) -> None:
-        self.x, self._y, self._slope = x, y, np.zeros(len(x))
+        self.x, self.y, self._slope = x, y, np.zeros(len(x))
         np.divide(np.diff(y), np.diff(x), out=self._slope[:-1], where=np.diff(x) > 0)
 
-    def at(self, x: Array, cell: _Cells) -> Array:
-        return self._slope[cell] * (x - self.x[cell]) + self._y[cell]
+    def at(self, x: Array, cell: Rows) -> Array:
+        return self._slope[cell] * (x - self.x[cell]) + self.y[cell]
 
 
-class _Lines(NamedTuple):
-    gate: _Line  # ln s* over ln P
-    outage: _Line  # ln Pr(s > x) over ln x
-    outage_error: _Line
-    power: _Line
-    power_error: _Line
+class _Lines:
+    def __init__(self, curves: "LawCurves") -> None:
+        self.gate = _Line(np.log(curves.power), np.log(curves.cost))  # ln s* over ln P
+        self.outage = _Line(np.log(curves.cost), np.log(curves.outage))
+        self.outage_error = _Line(curves.cost, curves.outage_error)
+        self.power = _Line(curves.cost, curves.power)
+        self.power_error = _Line(curves.cost, curves.power_error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +67,8 @@ class LawCurves:
     tie = 0.0  # continuous fading has no mass at the gate
 
     @functools.cached_property
-    def _logs(self) -> tuple[Array, Array, Array]:
-        return np.log(self.cost), np.log(self.outage), np.log(self.power)
-
-    @functools.cached_property
     def _lines(self) -> _Lines:
-        costs, outages, powers = self._logs
-        return _Lines(
-            _Line(powers, costs),
-            _Line(costs, outages),
-            _Line(self.cost, self.outage_error),
-            _Line(self.cost, self.power),
-            _Line(self.cost, self.power_error),
-        )
+        return _Lines(self)
 
     @property
     def least_outage(self) -> float:
@@ -133,10 +121,10 @@ class LawCurves:
 
     def power_at(self, outage: float) -> tuple[float, float]:
         """Return the short- and long-term power for an outage; NaN where it is not resolved."""
-        costs, outages, powers = self._logs
+        lines = self._lines
         short, long = (
-            math.exp(np.interp(-math.log(outage), -outages, logs, math.nan, math.nan))
-            for logs in (costs, powers)
+            math.exp(np.interp(-math.log(outage), -lines.outage.y, logs, math.nan, math.nan))
+            for logs in (lines.gate.y, lines.gate.x)
         )
         return short, long
 
@@ -144,7 +132,7 @@ class LawCurves:
         within: Array = np.minimum(np.maximum(cost, self.cost[0]), self.cost[-1])
         return within
 
-    def _exceeding(self, cost: Array, cell: _Cells) -> Outages:
+    def _exceeding(self, cost: Array, cell: Rows) -> Outages:
         """Return Pr(s > cost), given the cell of the table that each cost lies in."""
         within = self._within(cost)
         outage = np.exp(self._lines.outage.at(np.log(within), cell))
@@ -154,16 +142,16 @@ class LawCurves:
         return Outages(outage, error, within == cost)
 
 
-def _cells(nodes: Array, x: Array) -> _Cells:
+def _cells(nodes: Array, x: Array) -> Rows:
     """Return the last node at or below each x, or else the first."""
     return np.searchsorted(nodes[1:], x, side="right")
 
 
-def _keeps(budget: Array, spent: Array | float, error: Array | float) -> NDArray[np.bool_]:
+def _keeps(budget: Array, spent: Array | float, error: Array | float) -> Mask:
     """Return whether a gate whose mean power is `spent` is known to keep the budget."""
     return (error <= _BUDGET_ERROR * budget) | (spent + _AMPLE_ERRORS * error <= budget)
 
 
-def _blanked(found: Outages, unknown: NDArray[np.bool_]) -> Outages:
+def _blanked(found: Outages, unknown: Mask) -> Outages:
     outage, error = (np.where(unknown, math.nan, values) for values in found[:2])
     return Outages(outage, error, found.resolved & ~unknown)

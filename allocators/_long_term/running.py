@@ -1,4 +1,4 @@
-"""Run a calibration job: sample or read the costs, tune beta, and make the table."""
+"""Run a calibration: sample or read the costs, tune beta, and make the table."""
 
 import dataclasses
 import functools
@@ -14,10 +14,9 @@ from allocators._allocation.diversity import diversity_order
 from allocators._allocation.schemes import Settled
 from allocators._errors import InputError
 from allocators._long_term import estimation, sampling
-from allocators._long_term.fading import Law
-from allocators._long_term.job import Job
+from allocators._long_term.fading import Sampled
 from allocators._long_term.law_curves import LawCurves
-from allocators._long_term.table import ThresholdTable, fingerprint
+from allocators._long_term.table import TableKey, ThresholdTable, Unplaced, fingerprint
 from allocators._long_term.trace_curves import TraceCurves
 from allocators._types import Array, Progress
 
@@ -27,9 +26,11 @@ _TUNING_OUTAGE = 1e-4
 _COARSE_STEPS = 14
 
 
-def run(job: Job, workers: int = 1, progress: Progress | None = None) -> ThresholdTable:
-    """Return the job's table, without storing it. It does not depend on `workers`."""
-    total = _TUNING_STEPS * job.tuned + (sampling.BATCHES if job.trace is None else 0) + 1
+def run(
+    key: TableKey, channel: Sampled | Array, workers: int, progress: Progress | None
+) -> Unplaced:
+    """Return the table, without storing it. It does not depend on `workers`."""
+    total = _TUNING_STEPS * key.tuned + sampling.BATCHES * isinstance(channel, Sampled) + 1
     done = 0
 
     def advance() -> None:
@@ -38,47 +39,40 @@ def run(job: Job, workers: int = 1, progress: Progress | None = None) -> Thresho
         if progress:
             progress(min(done, total - 1), total)
 
-    scheme, short_term_beta = job.scheme, None
-    if job.tuned:
-        measure = _law_measure(job) if job.trace is None else _trace_measure(job, job.trace)
-
-        def powers(beta: float) -> tuple[float, float]:
-            advance()
-            return measure(dataclasses.replace(job.scheme, beta=beta))
-
-        short_term_beta, beta = _best_betas(scheme, powers)
+    scheme, short_term_beta = key.scheme, None
+    if key.tuned:
+        short_term_beta, beta = _best_betas(key, channel, advance)
         scheme = dataclasses.replace(scheme, beta=beta)
-    diversity = _diversity(job, scheme)
     curves: LawCurves | TraceCurves
-    if job.trace is None:
-        curves = _law_curves(job, scheme, diversity, workers, advance)
+    if isinstance(channel, Sampled):
+        curves = _law_curves(channel, key.blocks, scheme, workers, advance)
     else:
-        curves = _trace_curves(job.trace, scheme, workers)
+        curves = _trace_curves(channel, scheme, workers)
     if progress:
         progress(total, total)
-    return ThresholdTable(
+    return functools.partial(
+        ThresholdTable,
         constellation=scheme.constellation.name,
-        blocks=job.blocks,
+        blocks=key.blocks,
         rate=scheme.rate,
-        fading=str(job.fading),
+        fading=str(key.fading),
         scheme=scheme.name,
         beta=scheme.beta,
         kappa=scheme.kappa,
         alpha=scheme.alpha,
         information="approximate" if scheme.approximate else "exact",
-        tuned=job.tuned,
+        tuned=key.tuned,
         short_term_beta=short_term_beta,
-        diversity=diversity,
-        seed=job.seed,
-        samples=job.samples,
-        path=job.path,
+        diversity=_diversity(key.blocks, scheme),
+        seed=channel.seed if isinstance(channel, Sampled) else None,
+        samples=channel.samples if isinstance(channel, Sampled) else len(channel),
         _fingerprint=fingerprint(scheme),
         _curves=curves,
     )
 
 
-def _diversity(job: Job, scheme: Settled) -> int:
-    return max(diversity_order(job.blocks, scheme.search_rate, scheme.block_bits), 1)
+def _diversity(blocks: int, scheme: Settled) -> int:
+    return max(diversity_order(blocks, scheme.search_rate, scheme.block_bits), 1)
 
 
 def _costs(scheme: Settled, gains: Array, workers: int = 1) -> Array:
@@ -87,18 +81,13 @@ def _costs(scheme: Settled, gains: Array, workers: int = 1) -> Array:
     return np.where(costs > 0, costs, np.inf)
 
 
-def _law(job: Job) -> Law:
-    assert isinstance(job.fading, Law)
-    return job.fading
-
-
 def _law_curves(
-    job: Job, scheme: Settled, diversity: int, workers: int, advance: Callable[[], None]
+    sampled: Sampled, blocks: int, scheme: Settled, workers: int, advance: Callable[[], None]
 ) -> LawCurves:
-    law = _law(job)
+    law, diversity = sampled.law, _diversity(blocks, scheme)
 
     def solved(index: int) -> Array:
-        batch = sampling.draw(law, job.blocks, diversity, job.samples, job.seed or 0, index)
+        batch = sampling.draw(sampled, blocks, diversity, index)
         return np.array([_costs(scheme, batch.directions), batch.weights, batch.shapes])
 
     parts = []
@@ -110,21 +99,17 @@ def _law_curves(
     return estimation.resolved_curves(found, law.m * diversity)
 
 
-def _law_measure(job: Job) -> Callable[[Settled], tuple[float, float]]:
+def _law_measure(sampled: Sampled, key: TableKey) -> Callable[[Settled], tuple[float, float]]:
     """Return the powers at the tuning outage, on the same few samples for every beta."""
-    law = _law(job)
-    fitting = max(_TUNING_GAINS >> (job.blocks - 1).bit_length(), 4 * sampling.BATCHES)
-    size = min(job.samples, _TUNING_SAMPLES, fitting)
-    diversity = _diversity(job, job.scheme)
-    batches = [
-        sampling.draw(law, job.blocks, diversity, size, job.seed or 0, i)
-        for i in range(sampling.BATCHES)
-    ]
+    fitting = max(_TUNING_GAINS >> (key.blocks - 1).bit_length(), 4 * sampling.BATCHES)
+    few = dataclasses.replace(sampled, samples=min(sampled.samples, _TUNING_SAMPLES, fitting))
+    diversity = _diversity(key.blocks, key.scheme)
+    batches = [sampling.draw(few, key.blocks, diversity, i) for i in range(sampling.BATCHES)]
     directions, weights, shapes = map(np.concatenate, zip(*batches, strict=True))
 
     def measure(scheme: Settled) -> tuple[float, float]:
         costs = _costs(scheme, directions)
-        found = estimation.estimate(law, costs, weights, shapes, deepest=_TUNING_OUTAGE / 10)
+        found = estimation.estimate(few.law, costs, weights, shapes, deepest=_TUNING_OUTAGE / 10)
         depth = -np.log(found.outage.mean(axis=0) + 1e-300)
         short, long = (
             float(np.interp(-math.log(_TUNING_OUTAGE), depth, curve))
@@ -145,9 +130,9 @@ def _trace_curves(trace: Array, scheme: Settled, workers: int = 1) -> TraceCurve
     return TraceCurves.of(costs)
 
 
-def _trace_measure(job: Job, trace: Array) -> Callable[[Settled], tuple[float, float]]:
+def _trace_measure(trace: Array, key: TableKey) -> Callable[[Settled], tuple[float, float]]:
     """Return the powers at the tuning outage, or at the least that the trace can show."""
-    widest = dataclasses.replace(job.scheme, beta=_beta_range(job.scheme)[1])
+    widest = dataclasses.replace(key.scheme, beta=_beta_range(key.scheme)[1])
     curves = _trace_curves(trace, widest)
     unsent = max(_TUNING_OUTAGE, curves.least_outage) if curves.least_outage <= 0.1 else 0
     sent = min(round(len(trace) * (1 - unsent)), len(curves.cost))
@@ -168,19 +153,26 @@ def _beta_range(scheme: Settled) -> tuple[float, float]:
 
 
 def _best_betas(
-    scheme: Settled, powers: Callable[[float], tuple[float, float]]
+    key: TableKey, channel: Sampled | Array, advance: Callable[[], None]
 ) -> tuple[float, float]:
-    """Return the best short-term and long-term beta; `powers` gives both powers for one."""
-    low, high = _beta_range(scheme)
+    """Return the best short-term and long-term beta."""
+    measure = (
+        _law_measure(channel, key) if isinstance(channel, Sampled) else _trace_measure(channel, key)
+    )
+    low, high = _beta_range(key.scheme)
     grid = np.linspace(math.log(low), math.log(high), _COARSE_STEPS)
-    measured = functools.cache(powers)
+
+    @functools.cache
+    def powers(beta: float) -> tuple[float, float]:
+        advance()
+        return measure(dataclasses.replace(key.scheme, beta=beta))
 
     def beta(log: float) -> float:
         return float(f"{math.exp(log):.4g}")  # short enough to type
 
     def best(which: int) -> float:
         def cost(log: float) -> float:
-            return math.log(min(measured(beta(log))[which], 1e300))
+            return math.log(min(powers(beta(log))[which], 1e300))
 
         # Diversity jumps with beta, so there are several dips: scan first, then refine.
         i = int(np.argmin([cost(log) for log in grid]))

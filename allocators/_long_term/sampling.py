@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from allocators._long_term.fading import Law
+from allocators._long_term.fading import Law, Sampled
 from allocators._types import Array
 
 REPLICATES = 16  # independent scrambles, whose spread gives the standard errors
@@ -57,15 +57,15 @@ def _ladder(law: Law, blocks: int, diversity: int) -> list[_Rung]:
     return list(map(of_all, (0, 0, 0, 0, -2, -1, -0.5, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7)))
 
 
-def draw(law: Law, blocks: int, diversity: int, samples: int, seed: int, index: int) -> Batch:
+def draw(sampled: Sampled, blocks: int, diversity: int, index: int) -> Batch:
     """Return batch `index` of `BATCHES`, which depends on nothing but the arguments."""
-    ladder = _ladder(law, blocks, diversity)
+    law, ladder = sampled.law, _ladder(sampled.law, blocks, diversity)
     true, rung = ladder[0], ladder[index % _RUNGS]
     # Costs ignore the order of the blocks, so the first ones stand for any. Arrays have one
     # block a row, which NumPy sums far faster.
     own = np.array([rung] * rung.blocks + [true] * (blocks - rung.blocks))
     _, base, scale, mean = own.T[..., None]
-    rng, size = np.random.default_rng([seed, index]), (blocks, samples // BATCHES)
+    rng, size = np.random.default_rng([sampled.seed, index]), (blocks, sampled.samples // BATCHES)
     counts = np.zeros((blocks, 1), int)
     if blocks <= _SOBOL_UP_TO:
         sobol = stats.qmc.Sobol(blocks * (2 if law.k else 1), rng=rng)

@@ -1,6 +1,9 @@
-"""Find threshold tables, in the user's directory first and then among the shipped ones."""
+"""Find the threshold tables that a request needs: the user's first, and then the shipped ones."""
 
+import dataclasses
+import itertools
 import shlex
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +11,26 @@ from numpy.typing import ArrayLike
 
 from allocators._allocation import schemes
 from allocators._constellations import catalog
-from allocators._errors import FadepowerError, MissingTableError
+from allocators._constellations.constellation import Constellation
+from allocators._effort import long_step
+from allocators._errors import FadepowerError, InputError, MissingTableError
+from allocators._link.plan import LinkPlan
+from allocators._link.request import LinkRequest
 from allocators._long_term import fading as fadings
-from allocators._long_term.keys import TableKey, one_key
-from allocators._long_term.table import Identity, ThresholdTable, identity_of, is_current, read
+from allocators._long_term.table import Identity, TableKey, ThresholdTable, is_current, read
 from allocators._receivers.measured import store as measured
+from allocators._receivers.nr.release_0_2 import former_information
+from allocators._receivers.receiver import ReceiverKind
 from allocators._request import checks
+from allocators._request.fields import CODE_FIELDS, Question
+from allocators._request.plan import outline
+from allocators._request.request import Request, is_alike_in_each_row, mask_of
 from allocators._storage import table_files
-from allocators._types import Directory
+from allocators._types import Array, Directory, Mask
 
 SAME_RATE = 1e-7  # relative; a rate may have been a C float on its way here
-_SHIPPED = str(table_files.SHIPPED)
+RATE_FIELDS = ("rate", *CODE_FIELDS, "resources", "symbols")  # together they set a table's R
+_QUICKLY_FOUND = 4  # tables
 
 
 def threshold_table(
@@ -49,10 +61,9 @@ def threshold_table(
     >>> round(short / long)  # 12.3 dB
     17
     """
-    fields = {name: value for name, value in dict(locals()).items() if value is not None}
-    fields.pop("tables", None)
-    wanted, _ = one_key(np.empty(checks.block_count(blocks)), fields, tables)
-    return Lookup(wanted, tables).table()
+    fields = {name: value for name, value in dict(locals()).items() if name != "tables"}
+    key, _ = one_key(np.empty(checks.block_count(blocks)), fields, tables)
+    return find(key, tables)
 
 
 def threshold_tables(*, tables: Directory = None) -> list[ThresholdTable]:
@@ -74,47 +85,122 @@ def problems(tables: Directory) -> dict[Path, str]:
     return found
 
 
-class Lookup:
-    """The table for one key, looked for again if the user's directory may have changed."""
-
-    def __init__(self, key: TableKey, tables: Directory) -> None:
-        self._key, self._tables = key, tables
-        self._found = self._own_tables(), _find(key, tables)
-
-    def table(self) -> ThresholdTable:
-        own, found = self._own_tables(), self._found
-        if own is not found[0]:
-            found = self._found = own, _find(self._key, self._tables)
-        return found[1]
-
-    def _own_tables(self) -> list[ThresholdTable]:
-        return table_files.folder(
-            table_files.user_directory(self._tables), "thresholds", read
-        ).tables()
+def fading_of(request: Request) -> fadings.Law | str:
+    return fadings.parse(request.plan.settings.get("fading", "rayleigh"))
 
 
-def _find(key: TableKey, tables: Directory) -> ThresholdTable:
-    scheme, tuned = key.scheme, key.tuned
-    identity = identity_of(scheme, key.blocks, str(key.fading), tuned)
+def keys_of(request: LinkRequest) -> Iterator[tuple[TableKey, Mask]]:
+    """Yield each table that a request needs, with the rows that it serves."""
+    plan, formats = request.plan, request.formats
+    named = formats.constellation if plan.by_mcs else request["constellation"][:, 0]
+    indices, rates = np.broadcast_arrays(named, formats.required)
+    of_the_code = [name for name in RATE_FIELDS if plan.reported and name in plan.given]
+    left = rates > 0
+    for count in itertools.count():  # once for each table, so a missing one ends it
+        if not left.any():
+            return
+        if count == _QUICKLY_FOUND:
+            long_step()
+        row = int(left.argmax())
+        constellation = plan.code.constellations[int(indices[row])]
+        if rates[row] >= constellation.bits:
+            raise InputError(
+                f"The codeword{request.layout.codeword(row)} cannot be decoded at any power, so no "
+                "threshold table serves it. Lower its rate, lengthen it, or set credit=0."
+            )
+        beta = float(formats.beta[row]) if plan.scheme.has_ceiling else None
+        scheme = schemes.for_constellation(plan.choice, constellation)
+        key = TableKey(
+            scheme=dataclasses.replace(scheme, rate=float(rates[row]), beta=beta),
+            blocks=request.layout.blocks,
+            fading=fading_of(request),
+            tuned=plan.choice.beta is None and beta is not None,
+            code={k: plan.code.name if k == "code" else request.at(k, row) for k in of_the_code},
+            former_rate=_former_rate(request, constellation, row),
+        )
+        rows = (indices == indices[row]) & (rates == rates[row])
+        yield key, rows
+        left = left & ~rows
+
+
+def _former_rate(request: LinkRequest, constellation: Constellation, row: int) -> float | None:
+    plan = request.plan
+    if plan.code.receiver.kind != ReceiverKind.NR_LDPC or "tbs" in plan.given:
+        return None
+    rate, target = float(request.formats.rate[row]), request.at("target_bler", row)
+    required = former_information(constellation.bits, rate, request.at("uses", row), target)
+    if gap_db := request.at("gap_db", row):
+        snr = constellation.snr_for(required) * 10 ** (gap_db / 10)
+        required = max(float(constellation.mutual_information(snr)), rate)
+    return required
+
+
+def one_key(
+    gains: Array, fields: Mapping[str, object], tables: Directory
+) -> tuple[TableKey, Request]:
+    """Return the one table that these fields describe, for gains of this shape."""
+    own, mask = dict(fields), mask_of(gains)
+    outline(own)
+    plan = LinkPlan(Question.LONG_TERM, gains.shape, own, mask is not None, tables)
+    request = LinkRequest(plan, own, mask)
+    refuse_unlike_blocks(request)
+    found = [key for key, _ in itertools.islice(keys_of(request), 2)]
+    if not found:
+        raise InputError("resources is 0 everywhere, so there is nothing to send. Give a length.")
+    if len(found) > 1 or request.layout.shape != gains.shape:
+        raise InputError(
+            "The codewords differ in constellation, rate or length, but a threshold table is for "
+            "one of each. Make a table for each, or use long-term with credit=0, which needs none."
+        )
+    return found[0], request
+
+
+def refuse_unlike_blocks(request: LinkRequest) -> None:
+    """A table holds the law of the cost for B blocks that are all alike."""
+    instead = "or set credit=0, which needs no table"
+    for name in ("max_power", "floor_power"):
+        if name in request.plan.given:
+            raise InputError(
+                f"{name} cannot be used with a threshold table: a mask changes every codeword's "
+                f"cost, so the table would no longer hold. Use peak_power, {instead}."
+            )
+    if request.plan.group_size > 1:
+        raise InputError(
+            "group_size cannot be used with a threshold table, which is made for a power on every "
+            f"block. Leave it out, {instead}."
+        )
+    if request.mixed:
+        raise InputError(
+            "constellation differs between blocks, but a threshold table is for one. Give one name "
+            f"for each codeword, {instead}."
+        )
+    if not is_alike_in_each_row(request["resources"]):
+        raise InputError(
+            "resources differ between blocks, or some gains are masked, but a threshold table is "
+            f"made for B blocks of equal length. Give equal resources, {instead}."
+        )
+
+
+def find(key: TableKey, tables: Directory) -> ThresholdTable:
+    wanted = key.identity
     stored = [table for folder in _folders(tables) for table in folder.tables()]
-    for rate in filter(None, (scheme.rate, key.former_rate)):
+    for rate in filter(None, (key.scheme.rate, key.former_rate)):
         near = [table for table in stored if abs(table.rate / rate - 1) <= SAME_RATE]
-        near.sort(key=lambda table: table._identity.rate != identity.rate)
-        # A caller may repeat the beta that the tuned table reported.
-        for wanted in (identity, identity._replace(beta="")) if identity.beta else (identity,):
-            for table in near:
-                if (
-                    table._identity._replace(rate=identity.rate) == wanted
-                    and (not identity.beta or f"{table.beta:.9g}" == identity.beta)
-                    and is_current(table, scheme.constellation)
-                ):
-                    return table
+        for table in sorted(near, key=lambda t: (t.tuned, t._identity.rate != wanted.rate)):
+            # A caller may repeat the beta that a tuned table reported.
+            beta = f"{table.beta:.9g}" if wanted.beta and table.tuned else table._identity.beta
+            fits = table._identity._replace(rate=wanted.rate, beta=beta) == wanted
+            if fits and is_current(table, key.scheme.constellation):
+                return table
     raise MissingTableError(_missing(key, tables))
 
 
+def user_folder(tables: Directory) -> table_files.Folder[ThresholdTable]:
+    return table_files.folder(table_files.user_directory(tables), "thresholds", read)
+
+
 def _folders(tables: Directory) -> list[table_files.Folder[ThresholdTable]]:
-    directories = (table_files.user_directory(tables), _SHIPPED)
-    return [table_files.folder(directory, "thresholds", read) for directory in directories]
+    return [user_folder(tables), table_files.folder(str(table_files.SHIPPED), "thresholds", read)]
 
 
 def _staleness(table: ThresholdTable, tables: Directory) -> str | None:
@@ -130,13 +216,11 @@ def _staleness(table: ThresholdTable, tables: Directory) -> str | None:
 
 def _missing(key: TableKey, tables: Directory) -> str:
     scheme, law = key.scheme, key.fading
-    constellation = scheme.constellation
-    own_shape = bool(scheme.kappa) and (scheme.kappa, scheme.alpha) != schemes.default_shape(
-        constellation
-    )
+    shape = scheme.kappa, scheme.alpha
+    own_shape = scheme.kappa and shape != schemes.default_shape(scheme.constellation)
     flags = {
         "trace": "FILE" if isinstance(law, str) else None,
-        "constellation": None if "mcs" in key.code else constellation.name,
+        "constellation": None if "mcs" in key.code else scheme.constellation.name,
         "blocks": key.blocks,
         **{
             name.replace("_", "-"): f"{value:.15g}" if isinstance(value, float) else value

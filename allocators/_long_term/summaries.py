@@ -2,11 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from allocators._long_term.table import ThresholdTable, trace_movements
+from allocators._long_term.store import RATE_FIELDS
+from allocators._long_term.table import ThresholdTable
+from allocators._long_term.trace_curves import TraceCurves
 from allocators._request.fields import CODE_FIELDS
 
 _OUTAGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
@@ -25,7 +27,7 @@ def code_settings(fields: Mapping[str, object]) -> str:
     """Return the fields that set a table's R, which it does not store; none if R is the rate."""
     if fields.keys().isdisjoint(CODE_FIELDS):
         return ""
-    given = {k: fields[k] for k in ("rate", *CODE_FIELDS, "resources", "symbols") if k in fields}
+    given = {k: fields[k] for k in RATE_FIELDS if k in fields}
     # Resources may be a list, whose entries are alike unless they are 0.
     return ", ".join(
         f"{name} = {value if isinstance(value, str) else format(np.asarray(value).max(), '.12g')}"
@@ -47,7 +49,15 @@ def summary(table: ThresholdTable, fields: Mapping[str, object] | None = None) -
         lines.append(f"Best beta: {table.beta:g} long-term, {table.short_term_beta:g} short-term")
     lines += ["", "  Outage   Standard error   Short-term   Long-term       Gain"]
     lines += [_row(table, outage) for outage in _OUTAGES]
-    lines += ["", *(_trace_lines(table) if table.seed is None else _law_lines(table))]
+    zero = table.zero_outage_power
+    zero_outage = f"Zero outage: from {_db(zero)}" if zero else "Zero outage: at no finite power"
+    reach = f"an outage down to {table.least_outage:.1e}"
+    if isinstance(table._curves, TraceCurves):
+        lines += ["", f"{zero_outage}, on these rows", f"{table.samples} rows can show {reach}", ""]
+        steady = "The trace shows no drift. The budget holds for channels that are like it."
+        lines += [*_drift_lines(table._curves), warning(table) or steady]
+    else:
+        lines += ["", zero_outage, f"{table.samples} samples (seed {table.seed}) resolve {reach}"]
     return "\n".join([*lines, f"Wrote {table.path}"])
 
 
@@ -75,30 +85,13 @@ def _row(table: ThresholdTable, outage: float) -> str:
     return f"{outage:8.0e}{100 * error:15.2f} %{powers}{note}"
 
 
-def _law_lines(table: ThresholdTable) -> list[str]:
-    zero = table.zero_outage_power
-    return [
-        f"Zero outage: {f'from {_db(zero)}' if zero else 'at no finite power'}",
-        f"{table.samples} samples (seed {table.seed}) resolve an outage down to "
-        f"{table.least_outage:.1e}",
-    ]
-
-
-def _trace_lines(table: ThresholdTable) -> list[str]:
-    zero = table.zero_outage_power
-    lines = [
-        f"Zero outage: {f'from {_db(zero)}' if zero else 'at no finite power'}, on these rows",
-        f"{table.samples} rows can show an outage down to {table.least_outage:.1e}",
-        "",
-    ]
-    if movements := trace_movements(table):
-        lines.append("A gate that is set for the whole trace gives, in its four quarters:")
-        lines.append(f"{'Whole outage':>14}{'Outage':>22}{'Spent / budget':>18}")
-        for outage, outages, budgets, _ in movements:
-            lost = f"{outages.min():.3g} to {outages.max():.3g}"
-            lines.append(f"{outage:14.3g}{lost:>22}{budgets.min():10.2f} to {budgets.max():.2f}")
-    steady = "The trace shows no drift. The budget holds for channels that are like it."
-    return [*lines, warning(table) or steady]
+def _drift_lines(curves: TraceCurves) -> Iterator[str]:
+    if curves.movements:
+        yield "A gate that is set for the whole trace gives, in its four quarters:"
+        yield f"{'Whole outage':>14}{'Outage':>22}{'Spent / budget':>18}"
+    for outage, outages, budgets, _ in curves.movements:
+        lost = f"{outages.min():.3g} to {outages.max():.3g}"
+        yield f"{outage:14.3g}{lost:>22}{budgets.min():10.2f} to {budgets.max():.2f}"
 
 
 def _db(value: float) -> str:

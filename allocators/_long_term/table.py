@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from allocators._allocation.batches import least_powers
 from allocators._allocation.schemes import Settled
 from allocators._constellations.constellation import Constellation
+from allocators._long_term.fading import Law
 from allocators._long_term.law_curves import LawCurves
-from allocators._long_term.trace_curves import Movement, TraceCurves
+from allocators._long_term.trace_curves import TraceCurves
 from allocators._request import arrays, checks
 from allocators._storage import table_files
-from allocators._types import Array
+from allocators._types import Array, Directory, Mask
 
 # Version 2 added the order of a trace's rows. A law is still written as 1, for older releases.
 _LAW_VERSION, _TRACE_VERSION = 1, 2
@@ -39,10 +40,10 @@ class OutageCurve:
     power: Array
     short_term: Array
     short_term_standard_error: Array
-    short_term_resolved: NDArray[np.bool_]
+    short_term_resolved: Mask
     long_term: Array
     long_term_standard_error: Array
-    long_term_resolved: NDArray[np.bool_]
+    long_term_resolved: Mask
 
 
 class Identity(NamedTuple):
@@ -58,14 +59,35 @@ class Identity(NamedTuple):
     approximate: bool
 
 
-def identity_of(scheme: Settled, blocks: int, fading: str, tuned: bool) -> Identity:
-    return Identity(
-        constellation=scheme.constellation.name,
-        blocks=blocks,
-        scheme=scheme.name,
-        approximate=scheme.approximate,
-        **_as_text(scheme, fading, tuned),
-    )
+class TableKey(NamedTuple):
+    """The table that a request needs."""
+
+    scheme: Settled
+    blocks: int
+    fading: Law | str
+    tuned: bool  # whether the table's own beta is wanted
+    code: dict[str, float | str]  # the fields that set its rate, with a code or a gap
+    former_rate: float | None  # that of the table which release 0.2 made for the same fields
+
+    @property
+    def identity(self) -> Identity:
+        return Identity(
+            constellation=self.scheme.constellation.name,
+            blocks=self.blocks,
+            scheme=self.scheme.name,
+            approximate=self.scheme.approximate,
+            **_as_text(self.scheme, str(self.fading), self.tuned),
+        )
+
+    def path(self, tables: Directory) -> Path:
+        """Return a readable file name, of safe characters only, made unique by a hash."""
+        identity = self.identity
+        words = f"{identity.constellation}_b{identity.blocks}_r{identity.rate}"
+        words += f"_{identity.fading}_{identity.scheme}"
+        words += f"_beta{identity.beta}" * bool(identity.beta)
+        digest = hashlib.sha256("|".join(map(str, identity)).encode()).hexdigest()[:8]
+        name = f"{re.sub(r'[^a-z0-9_.-]', '', words)}_{digest}.json"
+        return Path(table_files.user_directory(tables), "thresholds", name)
 
 
 def _as_text(numbers: "Settled | ThresholdTable", fading: str, tuned: bool) -> dict[str, str]:
@@ -168,9 +190,8 @@ class ThresholdTable:
         )
 
 
-def trace_movements(table: ThresholdTable) -> list[Movement]:
-    """Return how far the budget and the outage move between the parts of a table's trace."""
-    return table._curves.movements if isinstance(table._curves, TraceCurves) else []
+Unplaced = functools.partial[ThresholdTable]
+"""A table but for its `path`, which another operating system could not unpickle."""
 
 
 def fingerprint(scheme: Settled) -> list[float]:
@@ -193,15 +214,6 @@ def is_current(table: ThresholdTable, constellation: Constellation) -> bool:
     )
     now, then = fingerprint(scheme), table._fingerprint
     return len(now) == len(then) and bool(np.allclose(now, then, rtol=1e-7, atol=0))
-
-
-def path_for(identity: Identity, directory: str) -> Path:
-    """Return a readable file name, of safe characters only, made unique by a hash."""
-    words = f"{identity.constellation}_b{identity.blocks}_r{identity.rate}"
-    words += f"_{identity.fading}_{identity.scheme}"
-    words += f"_beta{identity.beta}" * bool(identity.beta)
-    digest = hashlib.sha256("|".join(map(str, identity)).encode()).hexdigest()[:8]
-    return Path(directory, "thresholds", f"{re.sub(r'[^a-z0-9_.-]', '', words)}_{digest}.json")
 
 
 def write(table: ThresholdTable) -> None:

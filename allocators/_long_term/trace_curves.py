@@ -6,16 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocators._effort import long_step
 from allocators._long_term.law_curves import Outages, Thresholds
-from allocators._types import Array
+from allocators._types import Array, Rows
 
 _RESOLVING_ROWS = 10  # an outage seen in fewer rows has an error of over 30 %
 _WORST_ERROR = 0.5  # relative; correlated rows may count for far fewer than they are
 _BATCHES = 16  # runs of consecutive rows, whose spread gives the standard errors
-_Counts = NDArray[np.intp]
 _PARTS = 4
 _LEAST_ROWS = 64  # fewer cannot tell drift from chance
 _OUTAGES = (0.5, 0.1, 0.01)
@@ -49,7 +47,7 @@ class TraceCurves:
 
     cost: Array
     rows: int
-    row: _Counts | None
+    row: Rows | None
 
     zero_outage_power_error = None  # the rows are the distribution
     tie = 1e-8  # costs this close are equal, so that ties hold on another machine
@@ -66,7 +64,7 @@ class TraceCurves:
         return np.append(0.0, np.cumsum(self.cost) / self.rows)
 
     @functools.cached_property
-    def _steps(self) -> tuple[Array, _Counts, _Counts]:
+    def _steps(self) -> tuple[Array, Rows, Rows]:
         """Every gate from shut to open, with the count of rows below it, and below or at it."""
         gates = np.concatenate([[0.0], self.cost, [math.inf]])
         below = np.searchsorted(self.cost, gates * (1 - self.tie))
@@ -88,12 +86,16 @@ class TraceCurves:
 
     @functools.cached_property
     def movements(self) -> list[Movement]:
-        """How a few gates fare in the parts of the trace; none if that cannot be told."""
+        """Check for drift: does a gate that suits the whole trace suit each of its parts?
+
+        The gates go from strict to generous. There are none if drift cannot be told.
+        """
         if self.row is None or self.rows < _LEAST_ROWS:
             return []
         costs = np.full(self.rows, math.inf)
         costs[self.row] = self.cost
-        return _movements(costs)
+        gates = np.quantile(self.cost, 1 - np.array(_OUTAGES), method="inverted_cdf")
+        return [_movement(costs, gate) for gate in np.unique(gates)]
 
     @functools.cached_property
     def drifts(self) -> bool | None:
@@ -153,10 +155,10 @@ class TraceCurves:
         spent = self._spent[last] + (sent - last) * self.cost[last] / self.rows
         return float(self.cost[last]), float(spent)
 
-    def _within(self, cost: Array) -> _Counts:
+    def _within(self, cost: Array) -> Rows:
         return np.searchsorted(self.cost, cost, side="right")
 
-    def _outage(self, sent: Array | _Counts, batch_error: Array) -> Outages:
+    def _outage(self, sent: Array | Rows, batch_error: Array) -> Outages:
         lost = self.rows - sent
         # Few batches can agree by luck, so claim no more than independent rows would give.
         independent = np.sqrt(np.maximum(lost, 1) * np.maximum(sent, 1) / self.rows) / self.rows
@@ -165,16 +167,8 @@ class TraceCurves:
         return Outages(outage, error, resolved & (self.drifts is False))
 
 
-def _movements(costs: Array) -> list[Movement]:
-    """Check for drift: does a gate that suits the whole trace suit each of its parts?
-
-    The gates go from strict to generous. `costs` are in row order, infinite for a dead row.
-    """
-    gates = np.quantile(costs[costs < math.inf], 1 - np.array(_OUTAGES), method="inverted_cdf")
-    return [_movement(costs, gate) for gate in np.unique(gates)]
-
-
 def _movement(costs: Array, gate: float) -> Movement:
+    """`costs` are in row order, and infinite for a row that cannot carry the rate."""
     lost = (costs > gate).astype(float)
     spent = np.where(costs > gate, 0.0, costs) / gate
     drifts = _moves(spent, _BUDGET_MOVE) or _moves(lost, _OUTAGE_MOVE)

@@ -9,7 +9,7 @@ import numpy as np
 from allocators._errors import InputError
 from allocators._link.outputs import Outputs
 from allocators._link.request import LinkRequest
-from allocators._long_term import fading, keys, store
+from allocators._long_term import fading, store
 from allocators._long_term.table import ThresholdTable
 from allocators._questions.reply import Responder, setting
 from allocators._request import checks
@@ -41,113 +41,32 @@ class _Gates(NamedTuple):
 _OPEN = (math.inf, 1.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0)  # for a codeword with no resources
 
 
-class _Policy(NamedTuple):
-    tables: list[ThresholdTable]
-    request: LinkRequest  # with what the tables pay for
-    gates: _Gates
-    dearest: Array  # the highest cost that may be sent
-    draws: bool  # whether any w* is below 1
-    threshold: Threshold
-
-
 class TableGate(Responder):
     """Long-term control by threshold tables: one for each constellation and rate in the request."""
 
     def __init__(self, request: LinkRequest) -> None:
         if "memory" in request.plan.given:
             raise InputError("memory belongs to the credit gate. Set credit=0, or leave it out.")
-        keys.refuse_unlike_blocks(request)
+        store.refuse_unlike_blocks(request)
         seed = request.fields.get("seed")
         self._seed = None if seed is None else checks.whole("seed", seed, 0, seeds.MAX_SEED)
         super().__init__(request)
-        self._unit, self._law = _unit(request), keys.fading_of(request)
-        self._groups = [
-            (store.Lookup(key, request.plan.tables), rows) for key, rows in keys.keys_of(request)
-        ]
-        self._policy: _Policy | None = None
-        self._expected = (
-            float(request.at("mean_gain", 0)) if len(request["mean_gain"]) == 1 else None
-        )
+        self._law, self._policy = store.fading_of(request), _Policy(request)
+        self._expected = request.at("mean_gain", 0) if len(request["mean_gain"]) == 1 else None
 
     def answer(self, gains: Array, workers: int) -> Allocation:
-        tables, policy = [lookup.table() for lookup, _ in self._groups], self._policy
-        if policy is None or policy.tables != tables:  # a table can be calibrated again any time
-            policy = self._policy = self._policy_of(tables)
-        outputs = policy.request.solve_for_a_gate(gains, workers, as_if_flat=True)
-        self._silence(outputs, policy)
-        if self.request.plan.is_real:
-            outputs = self._predicted(outputs, policy, gains, workers)
-        if isinstance(self._law, fading.Law) and tables:
+        request, policy = self.request, self._policy
+        # A table can be calibrated again at any time.
+        if policy.user_tables != store.user_folder(request.plan.tables).tables():
+            policy = self._policy = _Policy(request)
+        outputs = policy.send(gains, workers, self._seed)
+        if isinstance(self._law, fading.Law) and policy.has_tables:
             self._warn_of_the_law(self._law, gains)
         result = self.reply(outputs)
         result.threshold = policy.threshold
-        if result.beta is not None and tables:
-            result.beta = setting(self.request.layout, policy.gates.beta)
+        if result.beta is not None and policy.has_tables:
+            result.beta = setting(request.layout, policy.gates.beta)
         return result
-
-    def _policy_of(self, tables: list[ThresholdTable]) -> _Policy:
-        request = self.request
-        inputs = [request["power"][:, 0], request["peak_power"][:, 0], self._unit]
-        *inputs, required = np.broadcast_arrays(*inputs, request.formats.required)
-        matrix = np.repeat(np.array(_OPEN)[:, None], len(required), axis=1)
-        for table, (_, served) in zip(tables, self._groups, strict=True):
-            rows = np.broadcast_to(served, required.shape)
-            read = matrix[:, rows] = _read(table, request, *(x[rows] for x in (*inputs, required)))
-            if len(tables) == 1:  # so that rows without resources do not make the reply vary
-                matrix[:-2, ~rows] = np.array(read)[:-2, :1]
-        gates = _Gates(*matrix)
-        if request.plan.scheme.has_ceiling:  # a tuned table has its own
-            request = request.with_input("beta", gates.beta[:, None])
-            request = request.with_input("given_beta", gates.beta[:, None])
-        if (gates.paid != required).any():
-            request = request.with_input("required", gates.paid[:, None])
-        layout = request.layout
-        s_star, w_star, outage, error = (setting(layout, values) for values in gates[:4])
-        resolved = cast(Flags, setting(layout, gates.resolved) > 0)
-        unbounded = np.all(s_star == math.inf)
-        threshold = Threshold(UNASKED if unbounded else s_star, w_star, outage, error, resolved)
-        dearest = np.minimum(gates.s_star * (1 + gates.tie), inputs[1])
-        return _Policy(tables, request, gates, dearest, bool((gates.w_star < 1).any()), threshold)
-
-    def _silence(self, outputs: Outputs, policy: _Policy) -> None:
-        """Zero the min-power answers that the policy does not send."""
-        cost, gates = outputs.summary.mean_power, policy.gates
-        silent = cost > policy.dearest
-        if policy.draws:
-            tied = np.flatnonzero(~silent & (cost >= gates.s_star * (1 - gates.tie)))
-            seed = secrets.randbits(64) if self._seed is None else self._seed
-            silent[tied] = seeds.draws(seed, tied) >= gates.w_star.take(tied, mode="clip")
-        (rows,) = silent.nonzero()
-        if len(rows):
-            outputs.blocks.power.reshape(len(cost), -1)[rows] = 0
-            outputs.summary.matrix[:, rows] = 0
-
-    def _predicted(self, flat: Outputs, policy: _Policy, gains: Array, workers: int) -> Outputs:
-        """Send min-power's own answers where the table's law of the cost holds for them too.
-
-        Uneven blocks cost a little more than a flat channel requires, which the gate then saves by
-        holding back a few more. Code blocks that differ may cost far more on every channel.
-        """
-        request, cost = policy.request, flat.summary.mean_power
-        exact = request.solve_for_a_gate(gains, workers)
-        least, code_blocks = exact.summary.mean_power, np.maximum(exact.predictions.code_blocks, 1)
-        alike = (code_blocks == 1) | (request["symbols"][:, 0] % code_blocks == 0)
-        holds = (policy.gates.current > 0) & (cost > 0) & (alike | (least <= cost * _TOP_UP))
-        paid = holds & (least <= policy.dearest)
-        own, tabled = (found.blocks.power.reshape(gains.shape) for found in (exact, flat))
-        sent = request.evaluate(
-            gains, np.where(holds[:, None], own * paid[:, None], tabled), workers
-        )
-        sent.summary.matrix[:, paid] = exact.summary.matrix[:, paid]
-        sent.predictions.matrix[:, paid] = exact.predictions.matrix[:, paid]
-        short = (cost > 0) & ~holds & (sent.summary.information < sent.predictions.required)
-        if 2 * np.count_nonzero(short) > np.count_nonzero(cost):
-            warn(
-                "The threshold table pays for less information than these codewords need, so they "
-                "are sent but miss target_bler. Set credit=0, which needs no table; if the table "
-                "was made by Fadepower 0.2, calibrating it again may do."
-            )
-        return sent._replace(formats=flat.formats)
 
     def _warn_of_the_law(self, law: fading.Law, gains: Array) -> None:
         request, rows = self.request, max(_SAMPLE // gains.shape[1], 1)
@@ -163,6 +82,77 @@ class TableGate(Responder):
                 "but never gives, so the threshold table may miss the budget by far. Give their "
                 "true mean as mean_gain, or set credit=0, which needs no table."
             )
+
+
+class _Policy:
+    """The gate of each row of a request, from the tables as they are now."""
+
+    def __init__(self, request: LinkRequest) -> None:
+        unit, tables = _unit(request), request.plan.tables
+        self.user_tables = store.user_folder(tables).tables()
+        groups = [(store.find(key, tables), rows) for key, rows in store.keys_of(request)]
+        inputs = [request["power"][:, 0], request["peak_power"][:, 0], unit]
+        *inputs, required = np.broadcast_arrays(*inputs, request.formats.required)
+        matrix = np.repeat(np.array(_OPEN)[:, None], len(required), axis=1)
+        for table, served in groups:
+            rows = np.broadcast_to(served, required.shape)
+            read = matrix[:, rows] = _read(table, request, *(x[rows] for x in (*inputs, required)))
+            if len(groups) == 1:  # so that rows without resources do not make the reply vary
+                matrix[:-2, ~rows] = np.array(read)[:-2, :1]
+        self.gates = gates = _Gates(*matrix)
+        if request.plan.scheme.has_ceiling:  # a tuned table has its own
+            request = request.with_input("beta", gates.beta[:, None])
+            request = request.with_input("given_beta", gates.beta[:, None])
+        if (gates.paid != required).any():
+            request = request.with_input("required", gates.paid[:, None])
+        self._request, self.has_tables = request, bool(groups)
+        self._dearest = np.minimum(gates.s_star * (1 + gates.tie), inputs[1])  # that may be sent
+        self._draws = bool((gates.w_star < 1).any())
+        s_star, w_star, outage, error, resolved = (setting(request.layout, x) for x in gates[:5])
+        s_star = UNASKED if np.all(s_star == math.inf) else s_star
+        self.threshold = Threshold(s_star, w_star, outage, error, cast(Flags, resolved > 0))
+
+    def send(self, gains: Array, workers: int, seed: int | None) -> Outputs:
+        """Return min-power's answers, with zeros for those that the gate holds back."""
+        outputs = self._request.solve_for_a_gate(gains, workers, as_if_flat=True)
+        cost, gates = outputs.summary.mean_power, self.gates
+        silent = cost > self._dearest
+        if self._draws:
+            tied = np.flatnonzero(~silent & (cost >= gates.s_star * (1 - gates.tie)))
+            seed = secrets.randbits(64) if seed is None else seed
+            silent[tied] = seeds.draws(seed, tied) >= gates.w_star.take(tied, mode="clip")
+        (rows,) = silent.nonzero()
+        if len(rows):
+            outputs.blocks.power.reshape(len(cost), -1)[rows] = 0
+            outputs.summary.matrix[:, rows] = 0
+        return self._predicted(outputs, gains, workers) if self._request.plan.is_real else outputs
+
+    def _predicted(self, flat: Outputs, gains: Array, workers: int) -> Outputs:
+        """Send min-power's own answers where the table's law of the cost holds for them too.
+
+        Uneven blocks cost a little more than a flat channel requires, which the gate then saves by
+        holding back a few more. Code blocks that differ may cost far more on every channel.
+        """
+        request, cost = self._request, flat.summary.mean_power
+        exact = request.solve_for_a_gate(gains, workers)
+        least, code_blocks = exact.summary.mean_power, np.maximum(exact.predictions.code_blocks, 1)
+        alike = (code_blocks == 1) | (request["symbols"][:, 0] % code_blocks == 0)
+        holds = (self.gates.current > 0) & (cost > 0) & (alike | (least <= cost * _TOP_UP))
+        paid = holds & (least <= self._dearest)
+        own, tabled = (found.blocks.power.reshape(gains.shape) for found in (exact, flat))
+        sent = request.evaluate(
+            gains, np.where(holds[:, None], own * paid[:, None], tabled), workers
+        )
+        sent.summary.matrix[:, paid] = exact.summary.matrix[:, paid]
+        sent.predictions.matrix[:, paid] = exact.predictions.matrix[:, paid]
+        short = (cost > 0) & ~holds & (sent.summary.information < sent.predictions.required)
+        if 2 * np.count_nonzero(short) > np.count_nonzero(cost):
+            warn(
+                "The threshold table pays for less information than these codewords need, so they "
+                "are sent but miss target_bler. Set credit=0, which needs no table; if the table "
+                "was made by Fadepower 0.2, calibrating it again may do."
+            )
+        return sent._replace(formats=flat.formats)
 
 
 def _read(

@@ -134,7 +134,7 @@ def test_workers_default_to_the_cores_that_the_process_may_use(plan, monkeypatch
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_a_plan_may_have_any_encoding_that_csv_may(plan, encoding):
     plan.write_text("# Büro\n" + QUICK_PLAN, encoding=encoding, newline="\r\n")
-    assert [job.samples for job in read_plan(plan, None).jobs] == [4096, 4096]
+    assert [job.channel.samples for job in read_plan(plan, None).jobs] == [4096, 4096]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_a_traces_codewords_may_lie_along_any_axes(plan, tables, capsys):
     rows = gains.transpose(1, 0, 2).reshape(70, 6)
     plan.write_text('rate = 1\nfading = "lab"\ntrace = "lab.npy"\naxis = [0, 2]')
     (job,) = read_plan(plan, None).jobs
-    np.testing.assert_array_equal(job.trace, rows)
+    np.testing.assert_array_equal(job.channel, rows)
     command = ["calibrate", "--trace", str(file), "--fading", "lab", "--rate", "1", "--axis", "0,2"]
     app(command, standalone_mode=False)
     assert "B = 6" in capsys.readouterr().out
