@@ -43,15 +43,13 @@ def fit(exact: Callable[[Array], Array], bits: float, decay: float) -> Approxima
     snr = np.geomspace(1e-2, 12 / decay, 400)
     target = exact(snr)
 
-    def form(logs: Array) -> Approximation:
-        c1, c2, c3 = (float(f"{value:.5g}") for value in np.exp(logs))
-        return Approximation(bits, c1, c2, c3, 0.0)
-
     def residuals(logs: Array) -> Array:
         c1, c2, c3 = np.exp(logs)
         return Approximation(bits, c1, c2, c3, 0.0)(snr) - target
 
-    best = form(least_squares(residuals, np.log([1 / bits, 0.7, 1.3]), bounds=(-8, 4)).x)
+    logs = least_squares(residuals, np.log([1 / bits, 0.7, 1.3]), bounds=(-8, 4)).x
+    c1, c2, c3 = (float(f"{value:.5g}") for value in np.exp(logs))
+    best = Approximation(bits, c1, c2, c3, 0.0)
     dense = np.geomspace(1e-12, 1e3 / decay, 200_000)
     excess = max(float((best(dense) - exact(dense)).max()), 0.0)
     return replace(best, delta_rate=math.ceil(excess * 1e4 + 0.5) / 1e4)

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from allocators._constellations import approximation, builtin, catalog, cubics, grids, quadrature
 from allocators._constellations.builtin import Signal
 from allocators._constellations.constellation import Constellation, Tabulated
+from allocators._constellations.grids import FallingSlope, Slope, falling, halved, sample_snrs
 from allocators._constellations.points import normalised
-from allocators._constellations.slope import FallingSlope, Slope, falling, halved, sample_snrs
 from allocators._errors import InputError
 from allocators._request import checks
 from allocators._types import Array, Directory, Progress

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from allocators._constellations import cubics
 from allocators._constellations.approximation import Approximation
 from allocators._constellations.builtin import GAUSSIAN
-from allocators._constellations.grids import Grids, resample
-from allocators._constellations.slope import Slope, falling
+from allocators._constellations.grids import Grids, Slope, falling, resample
 from allocators._request import arrays, checks
 from allocators._results import Numbers
 from allocators._types import Array
@@ -89,9 +88,8 @@ class Tabulated(Constellation):
         form = content["approximation"]
         self.approximation = form and Approximation(**form)
         self._resolution, self._bicm = int(content["resolution"]), bool(content["bicm"])
-        self._slope = Slope(
-            np.array(content["snr"]), np.array(content["ln_mmse"]), content["decay"]
-        )
+        snr, ln_mmse = np.array(content["snr"]), np.array(content["ln_mmse"])
+        self._slope = Slope(snr, ln_mmse, content["decay"])
 
     @functools.cached_property
     def _falling(self) -> Slope:
@@ -101,12 +99,8 @@ class Tabulated(Constellation):
     def _grids(self) -> Grids:
         return resample(self._slope, self._falling, self.bits, self._resolution)
 
-    @functools.cached_property
-    def _nodes(self) -> Array:
-        return cubics.nodes(self._resolution)
-
     def _information(self, snr: Array) -> Array:
-        value = cubics.evaluate(self._grids.information, self._nodes, np.minimum(snr, 1e300))
+        value = cubics.evaluate(self._grids.information, np.minimum(snr, 1e300))
         return np.where(value < 0, self.bits + value, value)
 
     def _ln_mmse(self, snr: Array) -> Array:
@@ -117,7 +111,5 @@ class Tabulated(Constellation):
         odds = information / np.where(gap > 0, gap, 1)
         # Past the table's end, where I is within a few roundings of H, ln MMSE is a straight line.
         beyond = np.log(np.maximum(odds / cubics.LAST_NODE, 1)) / self._slope.decay
-        snr = cubics.evaluate(
-            self._grids.snr_at_odds, self._nodes, np.minimum(odds, cubics.LAST_NODE)
-        )
+        snr = cubics.evaluate(self._grids.snr_at_odds, np.minimum(odds, cubics.LAST_NODE))
         return np.where(gap > 0, snr + beyond, math.inf)

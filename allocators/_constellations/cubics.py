@@ -6,6 +6,7 @@ A table is an n x 4 array of coefficients in the distance from each cell's start
 row continues as a straight line.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,9 @@ _END = 2.0 ** (_FIRST_OCTAVE + _OCTAVES)
 LAST_NODE = _END - OFFSET
 
 
+@functools.cache
 def nodes(bits: int) -> Array:
-    """Return the start of every cell."""
+    """Return the start of every cell. All callers share the array."""
     octave, step = np.divmod(np.arange((_OCTAVES << bits) + 1), 1 << bits)
     starts: Array = np.ldexp(1 + step / (1 << bits), octave + _FIRST_OCTAVE) - OFFSET
     return starts
@@ -46,26 +48,26 @@ def stacked(tables: list[Array]) -> Array:
     return np.concatenate(tables, out=space[start : start + size].reshape(-1, 4))
 
 
-def evaluate(table: Array, starts: Array, x: Array) -> Array:
+def evaluate(table: Array, x: Array) -> Array:
     """Return a table's values at x >= 0, outside the kernels."""
-    (c0, c1, c2, c3), distance = _cells(table, starts, x)
+    (c0, c1, c2, c3), distance = _cells(table, x)
     values: Array = ((c3 * distance + c2) * distance + c1) * distance + c0
     return values
 
 
-def evaluate_with_slope(table: Array, starts: Array, x: Array) -> tuple[Array, Array]:
-    (c0, c1, c2, c3), distance = _cells(table, starts, x)
+def evaluate_with_slope(table: Array, x: Array) -> tuple[Array, Array]:
+    (c0, c1, c2, c3), distance = _cells(table, x)
     values = ((c3 * distance + c2) * distance + c1) * distance + c0
     return values, (3 * c3 * distance + 2 * c2) * distance + c1
 
 
-def _cells(table: Array, starts: Array, x: Array) -> tuple[Array, Array]:
+def _cells(table: Array, x: Array) -> tuple[Array, Array]:
     """Return the four coefficients of each x's cell, and the distance into it."""
-    bits = ((len(starts) - 1) // _OCTAVES).bit_length() - 1
+    bits = ((len(table) - 1) // _OCTAVES).bit_length() - 1
     ranks = np.asarray(np.minimum(x + OFFSET, _END)).view(np.int64) >> (52 - bits)
     cell = ranks - ((1023 + _FIRST_OCTAVE) << bits)
     rows = table.take(cell, axis=0)
-    return rows.transpose(-1, *range(rows.ndim - 1)), x - starts[cell]
+    return rows.transpose(-1, *range(rows.ndim - 1)), x - nodes(bits)[cell]
 
 
 @inlined

@@ -58,10 +58,10 @@ def _level(constellation: Constellation, fairness: float, ln_snr: Array) -> tupl
     """Return the level, its slope against ln SNR, and the part of that slope that f gives."""
     snr = np.exp(ln_snr)
     if isinstance(constellation, Tabulated):
-        tables, x = constellation._grids, constellation._nodes
-        depth, steepness = cubics.evaluate_with_slope(tables.depth, x, snr)
+        tables = constellation._grids
+        depth, steepness = cubics.evaluate_with_slope(tables.depth, snr)
         depth -= constellation._falling.ln_at_zero
-        bits, _, slope = grids.bits_and_gap(tables.information, constellation.bits, x, snr)
+        bits, _, slope = grids.bits_and_gap(tables.information, constellation.bits, snr)
     else:
         depth, steepness = np.log1p(snr), 1 / (1 + snr)
         bits, slope = depth / math.log(2), steepness / math.log(2)

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 
 import allocators
 from allocators import InputError, build_constellation
-from allocators._constellations import building, slope
+from allocators._constellations import building, grids
 from tests.support import GAINS, assert_powers
 
 SNR = np.geomspace(1e-4, 1e7, 500)
@@ -151,7 +151,7 @@ def test_refusals(name, points, weights, message, tables):
 
 
 def test_a_curve_that_is_not_concave_is_refused():
-    snr = slope.sample_snrs(0.1, 0.5)
-    bump = slope.Slope(snr, np.log1p(2 * snr) - 0.5 * snr, 0.5)
+    snr = grids.sample_snrs(0.1, 0.5)
+    bump = grids.Slope(snr, np.log1p(2 * snr) - 0.5 * snr, 0.5)
     with pytest.raises(InputError, match="not concave"):
         building.verify("bump", bump, bump, 2)
