@@ -11,7 +11,7 @@ from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._receivers.measured import store
-from allocators._receivers.measured.cleaning import Change, Curve
+from allocators._receivers.measured.cleaning import Curve
 from allocators._receivers.measured.store import Code
 from allocators._request import arrays, checks
 from allocators._request.fields import MOST_MCS
@@ -70,20 +70,20 @@ def build_code(
     )
     resolution = float(losses.min(where=losses > 0, initial=1))
     modes: list[store.MeasuredMcs] = []
-    changes: list[Change] = []
+    changes: dict[str, bool] = {}
     for index in map(int, np.unique(indices)):
         rows = indices == index
         used = [constellations[int(place)] for place in np.unique(which[rows])]
         curve = Curve(index, levels[rows], losses[rows])
         modes.append(curve.clean(*_sent(index, used, code_rates[rows]), resolution))
-        changes += curve.changes
+        changes |= curve.changes
     # Before the file is written, so that a warning that is raised as an error leaves none.
-    for change in changes:
-        if change.doubtful:
-            warn(change.text)
+    for change, doubtful in changes.items():
+        if doubtful:
+            warn(change)
     path = store.write(own, modes, tables)
     code = store.StoredCode(path.stem, tuple(modes)).described()
-    return BuiltCode(code, path, tuple(change.text for change in changes))
+    return BuiltCode(code, path, tuple(changes))
 
 
 def _points(**columns: Array) -> list[Array]:

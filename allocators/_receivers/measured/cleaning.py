@@ -1,7 +1,6 @@
 """Turn one MCS's measured points into a curve that falls, erring towards more power."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +16,6 @@ _TILT = 1.001  # of a level stretch, so that its own error rate is met only at i
 _WIDEST_DECADE_DB = 4  # from 0.5 to 0.05, which takes a flat channel 3 dB and Rayleigh fading 11
 
 
-class Change(NamedTuple):
-    """What was done to a curve, and whether it deserves a warning."""
-
-    text: str
-    doubtful: bool = True
-
-
 class Curve:
     """One MCS's points, and the `changes` that were made to them."""
 
@@ -33,7 +25,7 @@ class Curve:
         order = np.lexsort((bler, snr_db))
         self._mcs, self._name = mcs, f"MCS {mcs}"
         self.snr_db, self.bler = snr_db[order], bler[order]
-        self.changes: list[Change] = []
+        self.changes: dict[str, bool] = {}  # with whether each deserves a warning
 
     def clean(self, constellation: Constellation, code_rate: float, lowest: float) -> MeasuredMcs:
         """Return the mode to store. `lowest` is the lowest error rate above 0 of any MCS."""
@@ -174,4 +166,4 @@ class Curve:
         self.snr_db, self.bler = self.snr_db[kept], self.bler[kept]
 
     def _tell(self, text: str, *, doubtful: bool = True) -> None:
-        self.changes.append(Change(f"{self._name}: {text}.", doubtful))
+        self.changes[f"{self._name}: {text}."] = doubtful
