@@ -141,13 +141,11 @@ def _make_job(arguments: Mapping[str, object], tables: Directory) -> Job:
     fields = {name: value for name, value in arguments.items() if value is not None}
     trace, seed, samples = (fields.pop(name, None) for name in ("trace", "seed", "samples"))
     law = fadings.parse(fields.get("fading", "rayleigh"))
-    if isinstance(law, Law) and trace is not None:
-        raise InputError(
-            f"fading is {law}, but a trace needs a name of its own. Set fading to one."
-        )
-    if isinstance(law, str) and trace is None:
-        raise checks.unknown("fading", law, (*fadings.LAWS, "or any name together with a trace"))
     if isinstance(law, Law):
+        if trace is not None:
+            raise InputError(
+                f"fading is {law}, but a trace needs a name of its own. Set fading to one."
+            )
         if "blocks" not in fields:
             raise InputError("blocks is required. Give B, the number of blocks a codeword.")
         if "axis" in fields:
@@ -155,6 +153,8 @@ def _make_job(arguments: Mapping[str, object], tables: Directory) -> Job:
         key, _ = store.one_key(np.empty(checks.block_count(fields["blocks"])), fields, tables)
         seed = 0 if seed is None else checks.whole("seed", seed, 0, 2**63 - 1)
         return Job(key, Sampled(law, _samples(samples, key.blocks), seed), key.path(tables))
+    if trace is None:
+        raise checks.unknown("fading", law, (*fadings.LAWS, "or any name together with a trace"))
     if seed is not None or samples is not None:
         raise InputError("seed and samples mean nothing for a trace. Leave them out.")
     gains = power_gains(trace)

@@ -61,7 +61,7 @@ def threshold_table(
     >>> round(short / long)  # 12.3 dB
     17
     """
-    fields = {name: value for name, value in dict(locals()).items() if name != "tables"}
+    fields = {k: v for k, v in dict(locals()).items() if v is not None and k != "tables"}
     key, _ = one_key(np.empty(checks.block_count(blocks)), fields, tables)
     return find(key, tables)
 
