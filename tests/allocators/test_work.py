@@ -32,6 +32,7 @@ class Counting(Watch):
 @pytest.mark.parametrize("call", [min_power, short_term, max_rate])
 def test_a_codeword_s_work_does_not_grow_with_its_numbers(call, resources):
     sent = {} if call is max_rate else {"mcs": 3, "tbs": min(resources / 2, 1e15)}
+    call([1, 0.1], symbols=13, **sent)  # the first use of a table is a long step of its own
     watch = Counting(limit=3e6)
     watch.of(call, [1, 0.1], symbols=13, resources=resources, **sent)
     assert watch.steps == 0
