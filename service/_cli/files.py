@@ -3,13 +3,12 @@
 import io
 import re
 import sys
-import zipfile
-import zlib
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeAlias
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -20,12 +19,13 @@ from service._bodies import json_text, request_body
 from service._fields import GAIN_FIELDS, Reading, field_named
 from service._files import gains, text, unpacking, variables, workbook
 from service._files.csv.csv_text import Text
-from service._files.unpacking import Allowance
+from service._files.unpacking import Unpacked
 from service._files.variables import Named, Variable
 from service._types import Array, Fields, Numbers, Progress
 
 Content: TypeAlias = Text | Named | Fields  # lines of cells, an array, or a whole request
 
+_STDIN = Path("-")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -38,6 +38,10 @@ class Source:
     reading: Reading = field(default_factory=Reading)
     wanted: Collection[str] = tuple(FIELDS)  # in an .npz, text under any other name is a label
     shows_percent: bool = False  # whether a sheet's cells that are formatted so end in %
+
+    @cached_property
+    def file(self) -> Unpacked:
+        return Unpacked(sys.stdin.buffer.read() if self.path == _STDIN else self.path.read_bytes())
 
 
 def named(path: str, variable: str | None = None) -> Source:
@@ -72,31 +76,14 @@ def read_gains(source: Source, progress: Progress | None = None) -> Array:
 
 def content(source: Source, progress: Progress | None = None, kinds: str = "iufc") -> Content:
     """Return what a file holds. An array's type must be one of NumPy's `kinds`."""
-    return parsed(*opened(source), source, progress, kinds)
-
-
-def opened(source: Source) -> tuple[bytes, Allowance]:
-    """Return a file's bytes, out of their gzip, and what they may still unpack to."""
-    data = sys.stdin.buffer.read() if str(source.path) == "-" else source.path.read_bytes()
-    allowance = Allowance(len(data))
-    if data.startswith(unpacking.GZIP):
-        data = unpacking.gunzipped(data, allowance)
-    return data, allowance
-
-
-def parsed(
-    data: bytes,
-    allowance: Allowance,
-    source: Source,
-    progress: Progress | None = None,
-    kinds: str = "iufc",
-) -> Content:
+    data = source.file.data
     if variables.is_mat(data):
-        return variables.read_mat(data, source.variable, allowance, kinds)
+        return variables.read_mat(source.file, source.variable, kinds)
     if data.startswith(npz.MAGIC):
-        return _from_archive(data, source, allowance, kinds)
+        with unpacking.refusing_damage("The .npz or .xlsx"), ZipFile(io.BytesIO(data)) as archive:
+            return _from_archive(archive, source, kinds)
     if data.startswith(variables.HDF5_MAGIC):
-        return variables.read_hdf5(data, source.variable, allowance, kinds)
+        return variables.read_hdf5(source.file, source.variable, kinds)
     if data.startswith((b"CDF\x01", b"CDF\x02")):
         raise InputError("The file is netCDF-3. Save it as netCDF-4, as `nccopy -4` does.")
     if source.variable is not None:
@@ -118,45 +105,27 @@ def parsed(
     return Named(json_text.read_array(document, kinds, nulls=nulls))
 
 
-def _from_archive(data: bytes, source: Source, allowance: Allowance, kinds: str) -> Content:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            allowance.spend(sum(member.file_size for member in archive.infolist()))
-            if workbook.MEMBER in archive.namelist():
-                return workbook.read(
-                    data,
-                    archive.read(workbook.MEMBER),
-                    source.variable,
-                    allowance,
-                    source.shows_percent,
-                )
-            held = [
-                name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")
-            ]
-            if not held:
-                raise InputError(
-                    "The archive is neither .npz nor .xlsx. Unpack it, or save as CSV."
-                )
-            spelt = {field_named(name, FIELDS) for name in held}
-            whole = spelt <= FIELDS.keys() and not spelt.isdisjoint(GAIN_FIELDS)
-            if whole and source.variable is None and source.reading.unit is None:
-                fields = request_body.read_npz(data).items()
-                return {k: v for k, v in fields if k in source.wanted or not _is_label(v)}
-            found = {}
-            for name in held:
-                with archive.open(f"{name}.npy") as member:
-                    header = npy.read_header(member.read(npy.LONGEST_HEADER))
-                if header.dtype.kind in kinds or header.dtype.kind in "OV":
-                    shape = header.shape if header.dtype.kind in kinds else None
-                    found[name] = Variable(shape, partial(_member, archive, name, kinds))
-            return variables.choose(found, source.variable)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"The .npz or .xlsx is damaged ({error}). Save it again.") from None
+def _from_archive(archive: ZipFile, source: Source, kinds: str) -> Content:
+    source.file.spend(sum(member.file_size for member in archive.infolist()))
+    if workbook.MEMBER in archive.namelist():
+        index = archive.read(workbook.MEMBER)
+        return workbook.read(source.file, index, source.variable, source.shows_percent)
+    held = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    if not held:
+        raise InputError("The archive is neither .npz nor .xlsx. Unpack it, or save as CSV.")
+    spelt = {field_named(name, FIELDS) for name in held}
+    is_request = spelt <= FIELDS.keys() and not spelt.isdisjoint(GAIN_FIELDS)
+    if is_request and source.variable is None and source.reading.unit is None:
+        fields = request_body.read_npz(source.file.data).items()
+        return {k: v for k, v in fields if k in source.wanted or np.asarray(v).dtype.kind != "U"}
 
+    def load(name: str) -> Numbers:
+        return npy.read(archive.read(f"{name}.npy"), kinds=kinds)
 
-def _member(archive: zipfile.ZipFile, name: str, kinds: str) -> Numbers:
-    return npy.read(archive.read(f"{name}.npy"), kinds=kinds)
-
-
-def _is_label(value: object) -> bool:
-    return np.asarray(value).dtype.kind == "U"
+    found = {}
+    for name in held:
+        with archive.open(f"{name}.npy") as member:
+            shape, _, dtype, _ = npy.read_header(member.read(npy.LONGEST_HEADER))
+        if dtype.kind in f"{kinds}OV":
+            found[name] = Variable(shape if dtype.kind in kinds else None, partial(load, name))
+    return variables.choose(found, source.variable)

@@ -11,18 +11,18 @@ from types import ModuleType
 from allocators import FadepowerError, InputError
 from allocators._internal import shown
 
-GZIP = b"\x1f\x8b"
+_GZIP = b"\x1f\x8b"
 ALWAYS_ALLOWED = 256 << 20  # bytes
 _MOST_GROWTH = 100  # measured gains pack to no less than a tenth
 _CHUNK = 1 << 22
 
 
-class Allowance:
-    """What a packed file of some size may unpack to."""
+class Unpacked:
+    """A file's bytes, out of their gzip, and a limit on all that is unpacked from them."""
 
-    def __init__(self, packed: int) -> None:
-        self._limit = max(ALWAYS_ALLOWED, _MOST_GROWTH * packed)
-        self._used = 0
+    def __init__(self, data: bytes) -> None:
+        self._limit, self._used = max(ALWAYS_ALLOWED, _MOST_GROWTH * len(data)), 0
+        self.data = self._gunzipped(data) if data.startswith(_GZIP) else data
 
     def spend(self, size: int) -> None:
         self._used += size
@@ -32,23 +32,21 @@ class Allowance:
                 "size. Save it without compression, as CSV or .npy."
             )
 
+    def spend_on_zlib(self, start: int, stop: int) -> None:
+        """Spend what the zlib stream between these bytes unpacks to, without keeping it."""
+        stream, step = zlib.decompressobj(), _CHUNK // 1024  # deflate packs 1032 to 1 at best
+        for at in range(start, min(stop, len(self.data)), step):
+            self.spend(len(stream.decompress(self.data[at : min(at + step, stop)])))
 
-def gunzipped(data: bytes, allowance: Allowance) -> bytes:
-    unpacked = io.BytesIO()
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while chunk := file.read(_CHUNK):
-                allowance.spend(unpacked.write(chunk))
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"The gzip file is damaged ({error}). Pack it again.") from None
-    return unpacked.getvalue()
-
-
-def measure_zlib(data: memoryview, allowance: Allowance) -> None:
-    """Spend what a zlib stream unpacks to, without keeping it."""
-    stream, step = zlib.decompressobj(), _CHUNK // 1024  # deflate packs 1032 to 1 at best
-    for start in range(0, len(data), step):
-        allowance.spend(len(stream.decompress(data[start : start + step])))
+    def _gunzipped(self, data: bytes) -> bytes:
+        unpacked = io.BytesIO()
+        try:
+            with gzip.open(io.BytesIO(data)) as file:
+                while chunk := file.read(_CHUNK):
+                    self.spend(unpacked.write(chunk))
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"The gzip file is damaged ({error}). Pack it again.") from None
+        return unpacked.getvalue()
 
 
 def library(name: str, purpose: str, otherwise: str) -> ModuleType:

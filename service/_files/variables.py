@@ -20,11 +20,11 @@ from numpy.typing import NDArray
 from allocators import InputError
 from allocators._internal import Role, names, shown, warn
 from service._files import unpacking
-from service._files.unpacking import Allowance
+from service._files.unpacking import Unpacked
 from service._types import Numbers
 
 if TYPE_CHECKING:
-    from h5py import Dataset, File, Group
+    from h5py import Dataset, Group
 
 Tree: TypeAlias = "dict[str, Tree] | list[Tree] | Variable | None"
 
@@ -111,7 +111,7 @@ def _size(variable: Variable) -> float:
 # Plain HDF5, as h5py and C libraries write it.
 
 
-def read_hdf5(data: bytes, variable: str | None, allowance: Allowance, kinds: str) -> Named:
+def read_hdf5(file: Unpacked, variable: str | None, kinds: str) -> Named:
     """Return the dataset at `variable`, such as `run/h`, or the only one of NumPy's `kinds`."""
     h5py = unpacking.library("h5py", "An HDF5 file", "save the array as .npy")
     found: dict[str, Variable] = {}
@@ -120,28 +120,25 @@ def read_hdf5(data: bytes, variable: str | None, allowance: Allowance, kinds: st
         if "OCTAVE_NEW_FORMAT" in node.attrs:  # whose axes are in reverse
             raise InputError(IN_OCTAVES_FORMAT)
         if _is_data(node) and ("c" if _parts(node) else node.dtype.kind) in kinds:
-            reader = partial(_load_dataset, node, allowance)
-            found[path.replace("/", ".")] = Variable(
-                node.shape, reader, False, _unit(node), _axes(node)
-            )
+            load, name = partial(_load_dataset, node, file), path.replace("/", ".")
+            found[name] = Variable(node.shape, load, unit=_unit(node), axes=_axes(node))
 
-    with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(data)) as file:
-        file.visititems(note)  # which follows no link to elsewhere
+    with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(file.data)) as root:
+        root.visititems(note)  # which follows no link to elsewhere
         return choose(found, variable and variable.strip("/").replace("/", "."))
 
 
-def read_whole_hdf5(data: bytes, allowance: Allowance) -> object:
+def read_whole_hdf5(file: Unpacked) -> object:
     """Return each group as a dict of its attributes, datasets and groups. A name has its unit."""
     h5py = unpacking.library("h5py", "An HDF5 file", "save it as CSV")
-    tree: dict[str, object] = {}
-    groups, notes = {"": tree}, list[str]()
+    groups, notes = dict[str, dict[str, object]](), list[str]()
 
     def note(path: str, node: "Group | Dataset") -> None:
         parent, _, name = path.rpartition("/")
         if isinstance(node, h5py.Group):
             groups[parent][name] = groups[path] = dict(node.attrs)
         elif _is_data(node):
-            values: NDArray[np.void] = np.asarray(_load_dataset(node, allowance))
+            values: NDArray[np.void] = np.asarray(_load_dataset(node, file))
             values = values.astype(bytes) if values.dtype.kind == "O" else values
             if values.ndim == 2 and names.is_ratio(_axes(node)[0]):  # SNRs go along a row
                 values = values.T
@@ -149,9 +146,9 @@ def read_whole_hdf5(data: bytes, allowance: Allowance) -> object:
             members = {member: values[member] for member in values.dtype.names or ()}
             groups[parent][f"{name} ({_unit(node)})" if _unit(node) else name] = members or values
 
-    with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(data)) as file:
-        tree.update(file.attrs)
-        file.visititems(note)
+    with unpacking.refusing_damage("The HDF5 file"), h5py.File(io.BytesIO(file.data)) as root:
+        groups[""] = tree = dict(root.attrs)
+        root.visititems(note)
     return tree | {"notes": notes} if any(notes) else tree
 
 
@@ -174,17 +171,17 @@ def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _load_dataset(dataset: "Dataset", allowance: Allowance) -> Numbers:
+def _load_dataset(dataset: "Dataset", file: Unpacked) -> Numbers:
     if dataset.external or dataset.is_virtual:
         raise ValueError("its data is in another file")
-    allowance.spend(dataset.nbytes)
+    file.spend(dataset.nbytes)
     values, parts = np.asarray(dataset[()]), _parts(dataset)
     if parts:
         return np.asarray(values[parts[0]] + 1j * values[parts[1]])
-    return _unpacked(values, dataset.attrs) if values.dtype.kind in "iuf" else values
+    return _decoded(values, dataset.attrs) if values.dtype.kind in "iuf" else values
 
 
-def _unpacked(values: Numbers, attributes: Mapping[str, Numbers]) -> Numbers:
+def _decoded(values: Numbers, attributes: Mapping[str, Numbers]) -> Numbers:
     """Follow netCDF's conventions for missing and for scaled numbers."""
     marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
     if "DIMENSION_LIST" in attributes and "_FillValue" not in attributes:
@@ -195,12 +192,10 @@ def _unpacked(values: Numbers, attributes: Mapping[str, Numbers]) -> Numbers:
     ends = attributes.get("valid_min", -math.inf), attributes.get("valid_max", math.inf)
     least, most = attributes.get("valid_range", ends)
     missing |= (values < least) | (values > most)
-    if missing.any() or "scale_factor" in attributes or "add_offset" in attributes:
-        factor, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-        return np.where(
-            missing, np.nan, values * np.float64(np.ravel(factor)[0]) + np.ravel(offset)[0]
-        )
-    return values
+    if not (missing.any() or "scale_factor" in attributes or "add_offset" in attributes):
+        return values
+    factor, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+    return np.where(missing, np.nan, values * np.float64(np.ravel(factor)[0]) + np.ravel(offset)[0])
 
 
 def _parts(dataset: "Dataset") -> list[str]:
@@ -216,43 +211,38 @@ def is_mat(data: bytes) -> bool:
     return data.startswith(b"MATLAB") and data[126:_HEADER] in (b"IM", b"MI")
 
 
-def read_mat(data: bytes, variable: str | None, allowance: Allowance, kinds: str = "iufc") -> Named:
+def read_mat(file: Unpacked, variable: str | None, kinds: str) -> Named:
     """Return the array at `variable`, such as `a.b`, if its type is one of NumPy's `kinds`."""
-    with _opened_mat(data, allowance, kinds) as tree:
-        return _chosen_leaf(tree, variable)
+    with _opened_mat(file, kinds) as tree:
+        found = dict(_leaves(tree, ""))
+        # A struct stands for its one array.
+        inside = {name: leaf for name, leaf in found.items() if name.startswith(f"{variable}.")}
+        return choose(inside, None) if inside else choose(found, variable)
 
 
-def read_whole_mat(data: bytes, allowance: Allowance) -> object:
+def read_whole_mat(file: Unpacked) -> object:
     """Return all numbers and text, as arrays in dicts and lists."""
-
-    def loaded(tree: Tree) -> object:
-        if isinstance(tree, dict):
-            return {name: loaded(branch) for name, branch in tree.items()}
-        if isinstance(tree, list):
-            return list(map(loaded, tree))
-        return None if tree is None or tree.shape is None else tree.load()
-
-    with _opened_mat(data, allowance, "iufcU") as tree:
-        return loaded(tree)
+    with _opened_mat(file, "iufcU") as tree:
+        return _loaded(tree)
 
 
 @contextlib.contextmanager
-def _opened_mat(data: bytes, allowance: Allowance, kinds: str) -> Iterator[Tree]:
+def _opened_mat(file: Unpacked, kinds: str) -> Iterator[Tree]:
     with unpacking.refusing_damage("The .mat", "Save it again with `save -v7`"):
-        if data[124:_HEADER] not in _VERSION_73:
-            yield _Version5(kinds).tree(data, allowance)
+        if file.data[124:_HEADER] not in _VERSION_73:
+            yield _version_5(file, kinds)
             return
         h5py = unpacking.library("h5py", "A .mat of version 7.3", "save it with `save -v7`")
-        with h5py.File(io.BytesIO(data)) as file:
-            yield _Version73(file, allowance, kinds).tree(file)
+        with h5py.File(io.BytesIO(file.data)) as root:
+            yield _version_73(root, file, kinds)
 
 
-def _chosen_leaf(tree: Tree, variable: str | None) -> Named:
-    found = dict(_leaves(tree, ""))
-    inside = [name for name in found if name.startswith(f"{variable}.")]
-    if inside:  # a struct stands for its one array
-        return choose({name: found[name] for name in inside}, None)
-    return choose(found, variable)
+def _loaded(tree: Tree) -> object:
+    if isinstance(tree, dict):
+        return {name: _loaded(branch) for name, branch in tree.items()}
+    if isinstance(tree, list):
+        return list(map(_loaded, tree))
+    return None if tree is None or tree.shape is None else tree.load()
 
 
 def _leaves(tree: Tree, path: str) -> Iterator[tuple[str, Variable]]:
@@ -294,39 +284,35 @@ def _unreadable() -> Numbers:
     )
 
 
-class _Version5:
-    def __init__(self, kinds: str) -> None:
-        self._kinds = kinds
+def _version_5(file: Unpacked, kinds: str) -> Tree:
+    from scipy.io import loadmat
 
-    def tree(self, data: bytes, allowance: Allowance) -> Tree:
-        from scipy.io import loadmat
+    order, position = "<" if file.data[126:_HEADER] == b"IM" else ">", _HEADER
+    while position + 8 <= len(file.data):  # SciPy would unpack whatever it is given
+        kind, size = struct.unpack_from(f"{order}II", file.data, position)
+        start, position = position + 8, position + 8 + size
+        if kind == _COMPRESSED:
+            file.spend_on_zlib(start, position)
+    if position > len(file.data):
+        raise EOFError("it is cut short")
+    with warnings.catch_warnings(action="ignore"):
+        # Only mat_dtype tells a logical array from uint8, and it drops imaginary parts.
+        stream = cast(str, io.BytesIO(file.data))  # SciPy takes streams, though its stubs do not
+        typed, held = (loadmat(stream, mat_dtype=exact) for exact in (True, False))
+    return {k: _branch(v, typed[k], kinds) for k, v in held.items() if not k.startswith("__")}
 
-        order, position = "<" if data[126:_HEADER] == b"IM" else ">", _HEADER
-        while position + 8 <= len(data):  # SciPy would unpack whatever it is given
-            kind, size = struct.unpack_from(f"{order}II", data, position)
-            start, position = position + 8, position + 8 + size
-            if kind == _COMPRESSED:
-                unpacking.measure_zlib(memoryview(data)[start:position], allowance)
-        if position > len(data):
-            raise EOFError("it is cut short")
-        with warnings.catch_warnings(action="ignore"):
-            # Only mat_dtype tells a logical array from uint8, and it drops imaginary parts.
-            stream = cast(str, io.BytesIO(data))  # SciPy takes streams, though its stubs do not
-            typed, held = (loadmat(stream, mat_dtype=exact) for exact in (True, False))
-        return {k: self._branch(v, typed[k]) for k, v in held.items() if not k.startswith("__")}
 
-    def _branch(self, value: object, typed: np.ndarray) -> Tree:
-        if type(value) is not np.ndarray:
-            return None if _is_text_object(value) else Variable(None, _unreadable)
-        if value.dtype.names or value.dtype.kind == "O":
-            pairs = zip(value.ravel("F"), typed.ravel("F"), strict=True)
-            if not value.dtype.names:
-                return [self._branch(*pair) for pair in pairs]
-            return [{k: self._branch(a[k], b[k]) for k in value.dtype.names} for a, b in pairs]
-        if typed.dtype.kind not in self._kinds or not value.size:
-            return None
-        array = typed if typed.dtype.kind == "b" else value
-        return Variable(array.shape, lambda: array)
+def _branch(value: object, typed: np.ndarray, kinds: str) -> Tree:
+    if type(value) is not np.ndarray:
+        return None if _is_text_object(value) else Variable(None, _unreadable)
+    pairs = zip(value.T.flat, typed.T.flat, strict=True)  # in MATLAB's order
+    if value.dtype.names:
+        return [{k: _branch(a[k], b[k], kinds) for k in value.dtype.names} for a, b in pairs]
+    if value.dtype.kind == "O":
+        return [_branch(a, b, kinds) for a, b in pairs]
+    if typed.dtype.kind not in kinds or not value.size:
+        return None
+    return Variable(value.shape, lambda: typed if typed.dtype.kind == "b" else value)
 
 
 def _is_text_object(value: object) -> bool:
@@ -338,32 +324,24 @@ def _is_text_object(value: object) -> bool:
     return value is None or isinstance(value, MatlabFunction)
 
 
-class _Version73:
+def _version_73(node: "Group | Dataset", file: Unpacked, kinds: str) -> Tree:
     """An HDF5 file, whose axes are MATLAB's in reverse. Arrays are read only once chosen."""
-
-    def __init__(self, file: "File", allowance: Allowance, kinds: str) -> None:
-        self._file, self._allowance = file, allowance
-        self._classes = (*_NUMBERS, "logical") if "b" in kinds else _NUMBERS
-        self._texts = "U" in kinds
-
-    def tree(self, node: "Group | Dataset") -> Tree:
-        kind = _text(node.attrs.get("MATLAB_class", ""))
-        if hasattr(node, "keys"):
-            if kind in ("", "struct"):
-                # A link to elsewhere would read another file.
-                held = (k for k in node if type(node.get(k, getlink=True)).__name__ == "HardLink")
-                return {k: self.tree(node[k]) for k in held if not k.startswith("#")}
-        elif node.attrs.get("MATLAB_empty"):
-            return None
-        elif node.dtype.kind == "O":  # a cell array, or one field of a struct array
-            return [self.tree(self._file[reference]) for reference in self._load(node).ravel("F")]
-        elif kind.startswith(self._classes):
-            return Variable(node.shape[::-1], lambda: self._load(node, kind == "logical"))
-        elif kind == "char" and self._texts:
-            rows = np.array([row.tobytes().decode("utf-16-le") for row in self._load(node)])
-            return Variable(rows.shape, lambda: rows)
-        return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)
-
-    def _load(self, node: "Dataset", logical: bool = False) -> Numbers:
-        values = _load_dataset(node, self._allowance).T
-        return values.astype(bool) if logical else values
+    kind = _text(node.attrs.get("MATLAB_class", ""))
+    if hasattr(node, "keys"):
+        if kind in ("", "struct"):
+            # A link to elsewhere would read another file.
+            held = (k for k in node if type(node.get(k, getlink=True)).__name__ == "HardLink")
+            return {k: _version_73(node[k], file, kinds) for k in held if not k.startswith("#")}
+    elif node.attrs.get("MATLAB_empty"):
+        return None
+    elif node.dtype.kind == "O":  # a cell array, or one field of a struct array
+        root, references = node.file, _load_dataset(node, file)
+        return [_version_73(root[reference], file, kinds) for reference in references.flat]
+    elif kind.startswith(_NUMBERS):
+        return Variable(node.shape[::-1], lambda: _load_dataset(node, file).T)
+    elif kind == "logical" and "b" in kinds:
+        return Variable(node.shape[::-1], lambda: _load_dataset(node, file).T.astype(bool))
+    elif kind == "char" and "U" in kinds:
+        rows = np.array([row.tobytes().decode("utf-16-le") for row in _load_dataset(node, file).T])
+        return Variable(rows.shape, lambda: rows)
+    return None if kind in (*_TEXTS, "logical") else Variable(None, _unreadable)

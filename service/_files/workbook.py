@@ -12,7 +12,7 @@ from service._files import unpacking
 from service._files.csv import columns
 from service._files.csv.csv_text import Text
 from service._files.csv.syntax import UNCALCULATED
-from service._files.unpacking import Allowance
+from service._files.unpacking import Unpacked
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
@@ -25,20 +25,18 @@ _STALE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _STALE_ZERO = "\0"
 
 
-def read(
-    data: bytes, index: bytes, sheet: str | None, allowance: Allowance, shows_percent: bool
-) -> Text:
+def read(file: Unpacked, index: bytes, sheet: str | None, shows_percent: bool) -> Text:
     """Return the sheet of that name, or the only one that has cells. `index` is `MEMBER`."""
     openpyxl = unpacking.library("openpyxl", "An .xlsx file", "save the sheet as CSV")
     # It warns of styles and extensions that it skips.
     with unpacking.refusing_damage("The .xlsx"), warnings.catch_warnings(action="ignore"):
         formulas, results = (
-            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+            openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=computed)
             for computed in (False, True)
         )
         title = _chosen(formulas, sheet)
         stale = _STALE.search(index) is not None
-        lines = _lines(formulas[title], results[title], stale, allowance)
+        lines = _lines(formulas[title], results[title], stale, file)
         if shows_percent:
             lines = list(map(_with_percent, lines, results[title].iter_rows()))
     filled = [line for line in lines if line.strip("\t")]
@@ -68,7 +66,7 @@ def _chosen(book: "Workbook", wanted: str | None) -> str:
     return wanted
 
 
-def _lines(formulas: "Sheet", results: "Sheet", stale: bool, allowance: Allowance) -> list[str]:
+def _lines(formulas: "Sheet", results: "Sheet", stale: bool, file: Unpacked) -> list[str]:
     results.reset_dimensions()
     computed = enumerate(results.iter_rows(), 1)  # type: ignore[misc]
     lines, width, calculated = [], 0, False
@@ -86,7 +84,7 @@ def _lines(formulas: "Sheet", results: "Sheet", stale: bool, allowance: Allowanc
                     calculated |= cells[i].value is not None
         width = max(width, len(texts))
         lines.append("\t".join(texts) + "\t" * (width - len(texts)) if texts else "")
-        allowance.spend(len(lines[-1]) + 1)
+        file.spend(len(lines[-1]) + 1)
     if calculated and (zeros := [n for n, line in enumerate(lines, 1) if _STALE_ZERO in line]):
         warn(
             f"Row {zeros[0]} has a formula that was read as 0, but may never have been "

@@ -45,22 +45,22 @@ class Record(NamedTuple):
 
 
 def read(source: files.Source, score: Score) -> list[Record]:
-    data, allowance = files.opened(source)
+    data = source.file.data
     tree: object
     if variables.is_mat(data):
-        tree = variables.read_whole_mat(data, allowance)
+        tree = variables.read_whole_mat(source.file)
     elif data.startswith(variables.HDF5_MAGIC):
-        tree = variables.read_whole_hdf5(data, allowance)
+        tree = variables.read_whole_hdf5(source.file)
     elif data.startswith(npz.MAGIC) and workbook.MEMBER.encode() not in data:
         archive = npz.Archive(data)
-        allowance.spend(archive.unpacked_size)
+        source.file.spend(archive.unpacked_size)
         tree = archive.arrays()
     elif data.startswith(_OTHER_FORMATS):
         raise InputError("Curves are read from CSV, .xlsx, .mat, .npz, HDF5 and JSON. Save as one.")
     elif request_body.is_json(data):
         tree = _json(text.whole(data).strip().encode())
     else:
-        found = files.parsed(data, allowance, source)
+        found = files.content(source)
         return list(_tables(found, score)) if isinstance(found, Text) else []
     for name in re.split("[./]", source.variable.strip("/")) if source.variable else ():
         if not isinstance(tree, dict) or name not in tree:
