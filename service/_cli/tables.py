@@ -11,8 +11,8 @@ import allocators
 from allocators import InputError
 from allocators._internal import TABULATED, table_problems, title, user_directory
 from service._cli import point_files, stderr
-from service._cli.curves import choice
 from service._cli.curves import points as curve_points
+from service._cli.curves.choice import Options, options_for
 from service._cli.flags import Tables, Variable
 from service._cli.stderr import printing_warnings
 from service._fields import folded
@@ -94,8 +94,8 @@ def build(
     elif points:
         _constellation(name, points, probabilities, variable, tables)
     elif curves:
-        told = choice.told_of(len(curves), use or (), values or (), mcs_table)
-        _code(name, curves, told, variable, tables)
+        options = options_for(len(curves), use or [], values or [], mcs_table)
+        _code(name, curves, options, variable, tables)
 
 
 def _built_in(names: Iterable[str], tables: Directory) -> None:
@@ -124,10 +124,10 @@ def _constellation(
 
 
 def _code(
-    name: str, paths: list[Path], told: list[choice.Told], variable: str | None, tables: Directory
+    name: str, paths: list[Path], options: list[Options], variable: str | None, tables: Directory
 ) -> None:
     with printing_warnings() as warnings:
-        found, taken = curve_points.read(paths, told, variable, tables)
+        found, taken = curve_points.read(paths, options, variable, tables)
         print(*taken, sep="\n", flush=True)
         built = allocators.build_code(name, **found._asdict(), tables=tables)
     print(f"{built.code.name}: {_count(built.code)}")

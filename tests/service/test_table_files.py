@@ -34,7 +34,7 @@ BY_MCS = [
 
 
 def read(path, variable=None):
-    return points.read([path], [choice.Told({}, {})], variable, None)[0]
+    return points.read([path], [choice.Options({}, {})], variable, None)[0]
 
 
 def assert_rows(path, variable=None, rows=ROWS):

@@ -1,7 +1,8 @@
 """Choose a column for each quantity: by what the user says, and else by the headings."""
 
+import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from allocators import InputError
 from allocators._internal import names, shown, warn
 from service._cli.curves import headings
-from service._cli.curves.headings import FORMS, Match
-from service._cli.curves.records import Cells, Record
+from service._cli.curves.headings import FORMS
+from service._cli.curves.records import Column, Record
 from service._fields import field_named, unknown
 from service._files.csv import columns
 
@@ -19,95 +20,73 @@ _FADING = re.compile(
     r"|ri[cs]i?an|multipath|urban|[ct]dl[a-e]?|e[pv]a|etu|ped(?:estrian)? [ab]"
     r"|vehicular|tu|u ?m[ai])\b"
 )
-_PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
-_EXAMPLES = {
-    "constellation": "16qam",
-    "code_rate": "3/4",
-    "snr_db": "5",
-    "bler": "0.1",
-    "frames": "1000",
-}
+_MODE = ("mcs", "constellation", "code_rate")
+
+Chosen = dict[str, Column]  # by quantity
+Candidates = dict[str, list[Column]]  # whose headings fit a quantity equally well
 
 
-class Told(NamedTuple):
-    """What the options say of one file. The first two are by field."""
+class Options(NamedTuple):
+    """What --use, --set and --mcs-table say of one file. The first two are by field."""
 
-    used: Mapping[str, str]
-    values: Mapping[str, str]
+    used: dict[str, str]
+    values: dict[str, str]
     mcs_table: int | None = None
 
 
-class Column(NamedTuple):
-    field: str
-    name: str
-    cells: Cells
-    rows: list[int] | None
-    is_told: bool = False  # by an option, which ends all guessing
-
-    @property
-    def option(self) -> str:
-        """How --use names it."""
-        return self.name if re.fullmatch(r"[\w.+-]+", self.name) else repr(self.name)
-
-
-def told_of(
-    files: int, used: Sequence[str], values: Sequence[str], mcs_table: int | None
-) -> list[Told]:
+def options_for(files: int, used: list[str], values: list[str], table: int | None) -> list[Options]:
     """Read the options. A quantity is given once for all files, or once for each in their order."""
     by_quantity: dict[str, list[tuple[str, str, str]]] = {}
     for flag, entry in [("--use", each) for each in used] + [("--set", each) for each in values]:
-        name, equals, value = entry.partition("=")
-        if not (equals and value):
+        name, _, value = entry.partition("=")
+        if not value:
             raise InputError(
                 f"{flag} is {shown(entry)}. Write {flag} FIELD=..., as in {flag} mcs=3."
             )
         if (field := field_named(name, FORMS)) not in FORMS:
             raise unknown(f"For {flag}, the field", name, FORMS)
         by_quantity.setdefault(FORMS[field].quantity, []).append((flag, field, value))
+    options = [Options({}, {}, table) for _ in range(files)]
     for quantity, given in by_quantity.items():
         if len(given) not in (1, files):
             raise InputError(
                 f"--use and --set give {quantity} {len(given)} times. Give it once, or once for "
                 "each --curves."
             )
-    if mcs_table and (twice := by_quantity.keys() & {"constellation", "code_rate"}):
+        for own, (flag, field, value) in zip(options, itertools.cycle(given)):
+            (own.used if flag == "--use" else own.values)[field] = value
+    if table and (twice := by_quantity.keys() & {"constellation", "code_rate"}):
         raise InputError(
             f"--mcs-table gives the {min(twice)}, and so does --use or --set. Give one."
         )
-    own = [[given[index % len(given)] for given in by_quantity.values()] for index in range(files)]
-    return [
-        Told(
-            {field: value for flag, field, value in entries if flag == "--use"},
-            {field: value for flag, field, value in entries if flag == "--set"},
-            mcs_table,
-        )
-        for entries in own
-    ]
+    return options
 
 
-def score(told: Told, header: list[str]) -> int:
+def score(options: Options, header: list[str]) -> int:
     """Return how many quantities a line names, or 0 if it is likelier a title."""
     count = len(headings.matches(header).keys() - {"frames"}) + any(map(headings.mode_in, header))
-    count += 2 * sum(name.casefold() in map(str.casefold, header) for name in told.used.values())
+    folded = [name.casefold() for name in header]
+    count += 2 * sum(name.casefold() in folded for name in options.used.values())
     return count if count > 1 else 0
 
 
-def measured(records: list[Record], told: Told) -> list[Record]:
+def measured(records: list[Record], options: Options) -> list[Record]:
     """Return the structs that hold curves, and not settings. Tables all do."""
-    ranked: list[list[Record]] = [[], [], []]
+    if not records:  # `choose` then says what is missing
+        return [Record([], _constant("mcs", "its title", ""), [])]
+    if records[0].title.rows is not None:
+        return records
+    sure, doubtful, without_bler = list[Record](), list[Record](), list[Record]()
     for record in records:
-        found = headings.matches(record.own)
-        found |= {FORMS[k].quantity: Match(k, []) for k, v in told.used.items() if v in record.own}
-        is_curve = any(cells.size > 1 for _, cells in record.columns) or bool(record.inherited)
-        if record.rows is not None:
-            ranked[0].append(record)
-        elif "bler" in found and (len(found) > 1 or is_curve):
-            ranked[bool(found["bler"].doubt)].append(record)
-        elif "snr_db" in found and (len(found) > 1 or _names_a_mode(record)):
-            ranked[2].append(record)
-    alike = [record for record in records if record.own == records[-1].own]
-    chosen = next(filter(None, ranked), alike or [Record([])])
-    for record in ranked[1] + ranked[2]:  # an outer struct's fields live on in its inner ones
+        doubts = {k: match.doubt for k, match in headings.matches(record.own).items()}
+        doubts |= {FORMS[k].quantity: "" for k, name in options.used.items() if name in record.own}
+        is_curve = record.inherited or any(column.cells.size > 1 for column in record.columns)
+        if "bler" in doubts and (len(doubts) > 1 or is_curve):
+            (doubtful if doubts["bler"] else sure).append(record)
+        elif "snr_db" in doubts and (len(doubts) > 1 or _names_a_mode(record)):
+            without_bler.append(record)
+    chosen = sure or doubtful or without_bler or [r for r in records if r.own == records[-1].own]
+    for record in doubtful + without_bler:  # an outer struct's fields live on in its inner ones
         is_used = any(record is each or each.inherited.issuperset(record.own) for each in chosen)
         if not is_used and ("mcs" in headings.matches(record.own) or _names_a_mode(record)):
             warn(
@@ -118,107 +97,54 @@ def measured(records: list[Record], told: Told) -> list[Record]:
 
 
 def _names_a_mode(record: Record) -> bool:
-    return any(map(headings.mode_in, [*record.own, str(record.title)]))
+    return any(map(headings.mode_in, [*record.own, *record.title.texts]))
 
 
-def choose(record: Record, told: Told) -> Iterator[dict[str, Column]]:
-    """Yield the columns by quantity: once, or once for each column of a wide table."""
-    header = [name for name, _ in record.columns]
+def choose(record: Record, options: Options) -> Iterator[Chosen]:
+    """Yield the columns of each curve: once, or once for each column of a wide table."""
+    chosen, candidates = _by_options(record, options)
+    modes = {c.place: c for c in record.columns if headings.is_a_modes_bler(c.name)}
+    curves = _by_mode(record, modes, chosen, candidates) or _by_level(chosen, candidates) or [{}]
+    if not any(c.field == "errors" for c in [*chosen.values(), *candidates.get("bler", [])]):
+        candidates.pop("frames", None)
+    for quantity, rivals in candidates.items():
+        is_overruled = options.mcs_table and quantity == "code_rate" and rivals[0].doubt
+        if not (quantity in curves[0] or is_overruled or all(c.place in modes for c in rivals)):
+            chosen[quantity] = _only(quantity, rivals)
+    for own in curves:
+        shared = {k: column for k, column in chosen.items() if column.is_given or k not in own}
+        curve = _with_its_mode(own | shared, record.title)
+        _refuse_missing(curve, record, options)
+        _warn_of_the_notes(curve, record)
+        _warn_of_joined_curves(curve, record)
+        yield curve
 
-    def column(field: str, place: int, is_told: bool = False) -> Column:
-        return Column(field, *record.columns[place], record.rows, is_told)
 
-    used = {field: _place(field, name, header) for field, name in told.used.items()}
-    chosen = {FORMS[field].quantity: column(field, place, True) for field, place in used.items()}
-    free = ["" if place in used.values() else name for place, name in enumerate(header)]
-    found = {k: match for k, match in headings.matches(free).items() if k not in chosen}
-    for field, value in told.values.items():
+def _by_options(record: Record, options: Options) -> tuple[Chosen, Candidates]:
+    """Return what --use and --set settle, and the candidates for the other quantities."""
+    chosen = {FORMS[k].quantity: _named(record, k, name) for k, name in options.used.items()}
+    used = {column.place for column in chosen.values()}
+    free = [column for column in record.columns if column.place not in used]
+    candidates = {
+        quantity: [free[i]._replace(field=field, doubt=doubt) for i in places]
+        for quantity, (field, places, doubt) in headings.matches(c.name for c in free).items()
+        if quantity not in chosen
+    }
+    for field, value in options.values.items():
         quantity = FORMS[field].quantity
-        if quantity in found and not found[quantity].doubt:
+        if quantity in candidates and not (own := candidates[quantity][0]).doubt:
             warn(
-                f"The file has its own {quantity}, {shown(header[found[quantity].places[0]])}, so "
-                f"--set {field} was not used for it."
+                f"The file has its own {quantity}, {shown(own.name)}, so --set {field} was not "
+                "used for it."
             )
         else:
-            chosen[quantity] = _constant(field, f"--set {field}", value, True)
-            found.pop(quantity, None)
-
-    # Headings that each hold a value of their own, such as a mode, stand for several curves.
-    by_mode = [place for place, name in enumerate(header) if headings.is_a_modes_bler(name)]
-    wide: list[dict[str, Column]] = [{}]
-    # What --use says of one mode's column holds for all, unless another source picks the mode.
-    is_example = {"mcs", "constellation"}.isdisjoint(chosen | found) and any(
-        used.get(field) in by_mode for field in ("bler", "bler_percent")
-    )
-    if is_example or (
-        "bler" not in chosen
-        and by_mode
-        and ("bler" not in found or {*found["bler"].places} <= {*by_mode})
-    ):
-        form = chosen.pop("bler").field if is_example else "bler"
-        modes = {p: _from_names(_constant("mcs", "its heading", header[p])) for p in by_mode}
-        wide = [{"bler": column(form, p, is_example)} | mode for p, mode in modes.items()]
-        if len(wide) > 1 and "mcs" in chosen:
-            raise InputError(
-                "Each column is a mode of its own, which one mcs would join. Leave mcs out, or "
-                f"choose a column, as in --use bler={wide[0]['bler'].option}."
-            )
-        known = {*by_mode, *(place for match in found.values() for place in match.places)}
-        if others := [name for place, name in enumerate(free) if name and place not in known]:
-            warn(f"Left out: {columns.listed(others)}. Head a mode as in MCS 4 or 8PSK 3/5.")
-    elif "bler" not in chosen | found:
-        field, places, _ = found.get("snr_db", Match("", []))
-        snrs = [chosen["snr_db"]] if "snr_db" in chosen else [column(field, p) for p in places]
-        levels = [(snr, level) for snr in snrs if (level := headings.level_in(snr.name))]
-        if snrs and len(levels) == len(snrs):
-            wide = [{"snr_db": snr, "bler": _constant("bler", snr.name, v)} for snr, v in levels]
-    for quantity, (field, places, doubt) in found.items():
-        is_needless = (
-            quantity == "frames"
-            and chosen.get("bler", found.get("bler", found[quantity])).field != "errors"
-        )
-        if (
-            quantity in wide[0]
-            or is_needless
-            or {*places} <= {*by_mode}
-            or (told.mcs_table and doubt and quantity == "code_rate")
-        ):
-            continue
-        if len(places) > 1:
-            rivals = [header[place] for place in places]
-            first = places[0] + 1 if rivals[0] in rivals[1:] else column(field, places[0]).option
-            raise InputError(
-                f"{columns.listed(rivals)} could each be {quantity}. Choose one, as in --use "
-                f"{field}={first}."
-            )
-        own = chosen[quantity] = column(field, places[0])
-        if doubt and not all("/" in str(cell) for cell in own.cells.flat):
-            warn(
-                f"{shown(own.name)} was read as {field}, but may be {doubt.format(own.option)}. If "
-                f"it is right, give --use {field}={own.option}."
-            )
-    titles = Column("mcs", "its title", np.array(record.title, object), record.rows)
-    for curve in wide:
-        whole = curve | {k: v for k, v in chosen.items() if v.is_told or k not in curve}
-        if "mcs" in whole and all(
-            headings.mode_in(str(cell)).keys() > {"mcs"}
-            or "code_rate" in headings.mode_in(str(cell))
-            for cell in whole["mcs"].cells.flat
-        ):
-            whole = _from_names(whole.pop("mcs")) | whole
-        elif whole.keys().isdisjoint(("mcs", "constellation")) and (titled := _from_names(titles)):
-            warn(
-                f"The mode was taken from a title, as in {shown(titles.cells.flat[0])}. If that is "
-                "wrong, give --set mcs=..."
-            )
-            whole = titled | whole
-        _refuse_missing(whole, header, told)
-        _warn_of_the_notes(whole, record)
-        _warn_of_joined_curves(whole, titles.cells, record)
-        yield whole
+            chosen[quantity] = _constant(field, f"--set {field}", value)._replace(is_given=True)
+            candidates.pop(quantity, None)
+    return chosen, candidates
 
 
-def _place(field: str, name: str, header: list[str]) -> int:
+def _named(record: Record, field: str, name: str) -> Column:
+    header = [column.name for column in record.columns]
     try:
         (place,) = columns.chosen([name], header, len(header))
     except (InputError, ValueError):
@@ -226,61 +152,126 @@ def _place(field: str, name: str, header: list[str]) -> int:
             f"--use {field}={name} names no single column. Give a number from 1 to {len(header)}, "
             f"or one of: {', '.join(map(shown, header[:40]))}."
         ) from None
-    return place
+    return record.columns[place]._replace(field=field, is_given=True)
 
 
-def _constant(field: str, name: str, value: str, is_told: bool = False) -> Column:
-    return Column(field, name, np.array(value, object), None, is_told)
-
-
-def _from_names(modes: Column) -> dict[str, Column]:
-    """Split a column of names such as `8PSK 3/5`."""
-    parts = [headings.mode_in(str(cell)) for cell in modes.cells.flat]
-    return {
-        field: modes._replace(
-            field=field,
-            cells=np.array([p[field] for p in parts], object).reshape(modes.cells.shape),
+def _by_mode(
+    record: Record, modes: dict[int, Column], chosen: Chosen, candidates: Candidates
+) -> list[Chosen]:
+    """Return a curve for each column that a mode heads, unless the error rates are elsewhere."""
+    field, is_given = "bler", "bler" in chosen
+    if is_given:
+        # What --use says of one mode's column holds for all, unless another source picks the mode.
+        field, is_picked = chosen["bler"].field, {"mcs", "constellation"} & {*chosen, *candidates}
+        if is_picked or field == "errors" or chosen["bler"].place not in modes:
+            return []
+        del chosen["bler"]
+    elif not modes or any(column.place not in modes for column in candidates.get("bler", [])):
+        return []
+    curves = [
+        {"bler": column._replace(field=field, is_given=is_given)}
+        | _mode_from(_constant("mcs", "its heading", column.name))
+        for column in modes.values()
+    ]
+    if len(curves) > 1 and "mcs" in chosen:
+        raise InputError(
+            "Each column is a mode of its own, which one mcs would join. Leave mcs out, or "
+            f"choose a column, as in --use bler={curves[0]['bler'].option}."
         )
-        for field in ("mcs", "constellation", "code_rate")
-        if parts and all(field in part for part in parts)
-    }
+    known = {*modes, *(c.place for c in itertools.chain(chosen.values(), *candidates.values()))}
+    if others := [c.name for c in record.columns if c.name and c.place not in known]:
+        warn(f"Left out: {columns.listed(others)}. Head a mode as in MCS 4 or 8PSK 3/5.")
+    return curves
 
 
-def _refuse_missing(chosen: Mapping[str, Column], header: list[str], told: Told) -> None:
-    needed = ["snr_db", "bler", *(["mcs"] if told.mcs_table else ["constellation", "code_rate"])]
-    needed += ["frames"] * ("bler" in chosen and chosen["bler"].field == "errors")
-    if not (missing := [quantity for quantity in needed if quantity not in chosen]):
+def _by_level(chosen: Chosen, candidates: Candidates) -> list[Chosen]:
+    """Return a curve for each column of thresholds, as in `SNR @ 10% BLER`, if all SNRs are so."""
+    snrs = [chosen["snr_db"]] if "snr_db" in chosen else candidates.get("snr_db", [])
+    levels = [(snr, level) for snr in snrs if (level := headings.level_in(snr.name))]
+    if "bler" in chosen | candidates or len(levels) < len(snrs):
+        return []
+    return [{"snr_db": snr, "bler": _constant("bler", snr.name, level)} for snr, level in levels]
+
+
+def _only(quantity: str, rivals: list[Column]) -> Column:
+    first, header = rivals[0], [column.name for column in rivals]
+    if len(rivals) > 1:
+        option = first.place + 1 if first.name in header[1:] else first.option
+        raise InputError(
+            f"{columns.listed(header)} could each be {quantity}. Choose one, as in --use "
+            f"{first.field}={option}."
+        )
+    if first.doubt and not all("/" in text for text in first.texts):
+        warn(
+            f"{shown(first.name)} was read as {first.field}, but may be "
+            f"{first.doubt.format(first.option)}. If it is right, give --use "
+            f"{first.field}={first.option}."
+        )
+    return first
+
+
+def _with_its_mode(curve: Chosen, title: Column) -> Chosen:
+    """Take what is lacking from modes' names: those in the column for mcs, or else the titles."""
+    if "mcs" in curve:
+        modes = map(headings.mode_in, curve["mcs"].texts)
+        if all(mode.keys() - {"mcs"} for mode in modes):
+            return _mode_from(curve.pop("mcs")) | curve
+    elif "constellation" not in curve and (titled := _mode_from(title)):
+        warn(
+            f"The mode was taken from a title, as in {shown(title.texts[0])}. If that is wrong, "
+            "give --set mcs=..."
+        )
+        return titled | curve
+    return curve
+
+
+def _constant(field: str, name: str, value: str) -> Column:
+    return Column(name, np.array(value, object), field=field)
+
+
+def _mode_from(column: Column) -> Chosen:
+    """Split a column of names such as `8PSK 3/5`."""
+    parts, chosen = list(map(headings.mode_in, column.texts)), {}
+    for field in _MODE:
+        if parts and all(field in part for part in parts):
+            cells = np.array([part[field] for part in parts], object).reshape(column.cells.shape)
+            chosen[field] = column._replace(field=field, cells=cells)
+    return chosen
+
+
+def _refuse_missing(curve: Chosen, record: Record, options: Options) -> None:
+    needed = ["snr_db", "bler", *(["mcs"] if options.mcs_table else ["constellation", "code_rate"])]
+    needed += ["frames"] * ("bler" in curve and curve["bler"].field == "errors")
+    if not (missing := [quantity for quantity in needed if quantity not in curve]):
         return
-    if len(missing) == len(needed) and not told.used:
+    if len(missing) == len(needed) and not options.used:
         raise InputError(
             "The file names no curves. Give one measured point a row, under a header that names "
             "mcs, constellation, code_rate, snr_db and bler, or name a table's columns by number, "
             "as in --use snr_db=1 --use bler=2."
         )
-    first = missing[0]
+    first, header = missing[0], columns.listed([column.name for column in record.columns])
     remedy = (
         f"Name its column with --use {first}=COLUMN, or give one value, as in --set "
-        f"{first}={_EXAMPLES.get(first, 0)}."
+        f"{first}={FORMS[first].example}."
     )
     if first == "bler":
-        remedy = f"{remedy} For counts, give --use errors=COLUMN --use frames=COLUMN."
-    elif "mcs" in chosen and {"constellation", "code_rate"} & {*missing}:
-        remedy = f"{remedy} For NR's MCSs, give their table instead, as in --mcs-table 1."
-    raise InputError(
-        f"The file has no {' or '.join(missing)} among {columns.listed(header)}. {remedy}"
-    )
+        remedy += " For counts, give --use errors=COLUMN --use frames=COLUMN."
+    elif "mcs" in curve and {"constellation", "code_rate"} & {*missing}:
+        remedy += " For NR's MCSs, give their table instead, as in --mcs-table 1."
+    raise InputError(f"The file has no {' or '.join(missing)} among {header}. {remedy}")
 
 
-def _warn_of_joined_curves(chosen: Mapping[str, Column], titles: Cells, record: Record) -> None:
+def _warn_of_joined_curves(curve: Chosen, record: Record) -> None:
     """A mode's rows make one curve, so nothing else may tell them apart."""
-    modes = [chosen[k].cells for k in ("mcs", "constellation", "code_rate") if k in chosen]
-    taken = {column.name for column in chosen.values()}
+    modes = [curve[quantity].cells for quantity in _MODE if quantity in curve]
+    taken = {column.name for column in curve.values()}
     settings = [
-        (shown(name), cells)
-        for name, cells in record.columns
-        if name not in taken and headings.SETTING.search(names.words(name))
+        (shown(column.name), column.cells)
+        for column in record.columns
+        if column.name not in taken and headings.SETTING.search(names.words(column.name))
     ]
-    for name, cells in [*settings, ("their titles", titles)]:
+    for name, cells in [*settings, ("their titles", record.title.cells)]:
         if all(each.shape in ((), cells.shape) for each in modes):
             rows = {tuple(map(str, row)) for row in np.broadcast(cells, *modes)}
             if len(rows) > len({row[1:] for row in rows}):
@@ -290,18 +281,15 @@ def _warn_of_joined_curves(chosen: Mapping[str, Column], titles: Cells, record: 
                 )
 
 
-def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
+def _warn_of_the_notes(curve: Chosen, record: Record) -> None:
     """Titles, comments and the other columns may say more of the numbers than their headings do."""
-    snr, bler = chosen["snr_db"], chosen["bler"]
-    header = " ".join(names.words(name) for name, _ in record.columns)
+    snr, bler = curve["snr_db"], curve["bler"]
+    header = " ".join(names.words(column.name) for column in record.columns)
     is_bare = not re.search(rf"\bes ?n|{headings.PER_BIT}", header)
-    texts = {str(cell): None for _, cells in record.columns for cell in cells.flat[:1000]}
+    is_share = bler.field == "bler" and not bler.in_percent
+    texts = {str(cell): None for column in record.columns for cell in column.cells.flat[:1000]}
     others = filter(re.compile("[a-zA-Z]{2}").search, (*texts, bler.name))
-    for note in (
-        *record.notes,
-        *others,
-        *([record.title] if isinstance(record.title, str) else ()),
-    ):
+    for note in (*record.notes, *others, *record.title.texts[:1]):
         spoken, said = names.words(note), shown(note.strip('#%!/ \t"'))
         if _FADING.search(spoken):
             warn(
@@ -309,21 +297,15 @@ def _warn_of_the_notes(chosen: Mapping[str, Column], record: Record) -> None:
                 "channel."
             )
         is_linear = names.says_linear(note) and names.is_ratio(note)
-        is_share = bler.field == "bler" and not in_percent(bler)
         is_percent = re.search(r"(?i)per ?cent|(?:in |as |are |\(|\[)%", note)
         for is_spoken, column, read, other in (
             (is_bare and re.search(headings.PER_BIT, spoken), snr, "snr_db", "ebn0_db"),
             (is_linear and not names.says_linear(snr.name), snr, "snr_db", "snr_linear"),
             (is_percent and is_share, bler, "bler", "bler_percent"),
         ):
-            if is_spoken and not column.is_told:
+            if is_spoken and not column.is_given:
                 warn(
                     f"{said} speaks of {FORMS[other].unit}, but {shown(column.name)} was read as "
                     f"{FORMS[read].unit}. Give --use {other}={column.option}, or --use {read}="
                     f"{column.option} if that is right."
                 )
-
-
-def in_percent(column: Column) -> bool:
-    """A number before the sign, as in `at 10 % load`, is no unit."""
-    return bool(_PERCENT.search(re.sub(r"\d ?%", "", column.name)))

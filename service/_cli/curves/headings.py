@@ -12,24 +12,25 @@ class Form(NamedTuple):
 
     quantity: str
     unit: str
+    example: str = ""  # for the field that has its quantity's name
 
 
 FORMS = {
-    "mcs": Form("mcs", "an index"),
-    "constellation": Form("constellation", "a name"),
+    "mcs": Form("mcs", "an index", "0"),
+    "constellation": Form("constellation", "a name", "16qam"),
     "bits_per_symbol": Form("constellation", "bits a symbol"),
     "constellation_size": Form("constellation", "its number of points"),
-    "code_rate": Form("code_rate", "payload bits for each coded bit"),
+    "code_rate": Form("code_rate", "payload bits for each coded bit", "3/4"),
     "code_rate_x1024": Form("code_rate", "1024ths"),
     "spectral_efficiency": Form("code_rate", "bits a channel use"),
-    "snr_db": Form("snr_db", "Es/N0 in dB"),
+    "snr_db": Form("snr_db", "Es/N0 in dB", "5"),
     "snr_linear": Form("snr_db", "linear Es/N0"),
     "ebn0_db": Form("snr_db", "Eb/N0 in dB"),
     "ebn0_linear": Form("snr_db", "linear Eb/N0"),
-    "bler": Form("bler", "a share"),
+    "bler": Form("bler", "a share", "0.1"),
     "bler_percent": Form("bler", "percent"),
     "errors": Form("bler", "a count"),
-    "frames": Form("frames", "a count"),
+    "frames": Form("frames", "a count", "1000"),
 }
 
 
@@ -109,11 +110,9 @@ def mode_in(text: str) -> dict[str, str]:
 
 
 def is_a_modes_bler(heading: str) -> bool:
-    is_other = _OTHER_RATE.search(names.words(heading)) or matches([heading]).keys() - {
-        "bler",
-        "mcs",
-    }
-    return bool(mode_in(heading)) and not is_other
+    if not mode_in(heading) or _OTHER_RATE.search(names.words(heading)):
+        return False
+    return matches([heading]).keys() <= {"bler", "mcs"}
 
 
 def level_in(heading: str) -> str | None:

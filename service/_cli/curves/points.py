@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +17,13 @@ from allocators import InputError
 from allocators._internal import names, shown, warn
 from service._cli import files
 from service._cli.curves import choice, records
-from service._cli.curves.choice import Column, Told
+from service._cli.curves.choice import Chosen, Options
 from service._cli.curves.headings import FORMS
+from service._cli.curves.records import Column
 from service._files.csv import syntax
 from service._types import Array, Directory
+
+Parser = Callable[[str], float | None]  # of a cell; None if it holds no such value
 
 
 class Curves(NamedTuple):
@@ -31,107 +35,97 @@ class Curves(NamedTuple):
 
 
 def read(
-    paths: Sequence[Path], told: Sequence[Told], variable: str | None, tables: Directory
+    paths: list[Path], options: list[Options], variable: str | None, tables: Directory
 ) -> tuple[Curves, list[str]]:
     """Return an entry for each point, and a line for each column that was taken."""
     parts, taken = [], dict[str, None]()
-    for path, own in zip(paths, told, strict=True):
+    for path, own in zip(paths, options, strict=True):
         try:
             source = replace(files.named(str(path), variable), shows_percent=True)
             for record in choice.measured(records.read(source, partial(choice.score, own)), own):
-                for chosen in choice.choose(record, own):
-                    chosen = {quantity: _with_its_form(each) for quantity, each in chosen.items()}
-                    parts.append(_points(chosen, own.mcs_table, tables))
-                    taken |= {_described(path, c): None for c in chosen.values()}
+                for curve in choice.choose(record, own):
+                    curve = {k: c._replace(field=_form_of(c)) for k, c in curve.items()}
+                    parts.append(_points(curve, own.mcs_table, tables))
+                    taken |= {f"{path.name}: {_described(c)}": None for c in curve.values()}
         except InputError as error:
             raise InputError(f"{path}: {error}" if len(paths) > 1 else str(error)) from None
     return _numbered(Curves(*map(np.concatenate, zip(*parts, strict=True)))), list(taken)
 
 
-def _described(path: Path, column: Column) -> str:
+def _described(column: Column) -> str:
     origin = column.name if column.name.startswith(("--set", "its ")) else shown(column.name)
-    return (
-        f"{path.name}: {FORMS[column.field].quantity} from {origin}, as {FORMS[column.field].unit}"
-    )
+    return f"{FORMS[column.field].quantity} from {origin}, as {FORMS[column.field].unit}"
 
 
-def _with_its_form(column: Column) -> Column:
+def _form_of(column: Column) -> str:
     """Let a heading's unit, or the cells, tell which form of its quantity a column holds."""
-    field, spoken, texts = column.field, names.words(column.name), list(map(str, column.cells.flat))
-    numbers = [_number(text.strip()) for text in texts]
-    if field == "bler" and (choice.in_percent(column) or all(t.endswith("%") for t in texts)):
-        field = "bler_percent"
-    elif field == "code_rate" and "1024" in column.name:
-        field = "code_rate_x1024"
-    elif (
-        field in ("snr_db", "ebn0_db")
-        and not column.is_told
-        and "db" not in f"{column.name}{texts}".lower()
-    ):
+    field, spoken, texts = column.field, names.words(column.name), column.texts
+    numbers = [_number(text) for text in texts]
+    if field == "bler" and (column.in_percent or all(text.endswith("%") for text in texts)):
+        return "bler_percent"
+    if field == "code_rate" and "1024" in column.name:
+        return "code_rate_x1024"
+    says_db = "db" in f"{column.name}{texts}".lower()
+    if field in ("snr_db", "ebn0_db") and not (column.is_given or says_db):
         linear = field.replace("db", "linear")
         if names.says_linear(column.name):
-            field = linear
-        elif all((number or 0) > 0 for number in numbers):
+            return linear
+        if all((number or 0) > 0 for number in numbers):
             warn(
                 f"{shown(column.name)} has no unit, and was read as dB. Give --use {field}="
                 f"{column.option}, or --use {linear}={column.option} if it is linear."
             )
-    elif field == "constellation" and numbers and None not in numbers:
-        is_small = max(filter(None, numbers), default=0) <= 12
-        if re.search(r"\bq ?m\b|bits", spoken) or (is_small and {1, 6} & {*numbers}):
-            field = "bits_per_symbol"
-        elif is_small and spoken != "m":
-            raise InputError(
-                f"{shown(column.name)} could count a symbol's bits or the constellation's points. "
-                f"Give --use bits_per_symbol={column.option} or --use "
-                f"constellation_size={column.option}."
-            )
-        else:
-            field = "constellation_size"
-    return column._replace(field=field)
-
-
-def _points(chosen: Mapping[str, Column], mcs_table: int | None, tables: Directory) -> Curves:
-    snr, losses = chosen["snr_db"], chosen["bler"]
-    if not (losses.cells.size and snr.cells.size):
-        raise InputError("The file holds no points. Give one measured point a row.")
-    if losses.name == snr.name or "its heading" in (column.name for column in chosen.values()):
-        # The modes of a wide table seldom span the same SNRs.
-        cells = map(str, (losses if losses.cells.ndim else snr).cells.flat)
-        kept = np.array([not syntax.is_gap(cell) and cell.lower() != "nan" for cell in cells])
-        chosen = {quantity: _rows(column, kept) for quantity, column in chosen.items()}
-        snr, losses = chosen["snr_db"], chosen["bler"]
-    mcs = _indices(chosen["mcs"]) if "mcs" in chosen else np.array(math.nan)
-    if mcs_table:
-        constellation, code_rate = _from_nr(mcs, mcs_table)
-    else:
-        constellation = _constellations(chosen["constellation"], tables)
-        code_rate = _code_rates(chosen["code_rate"])
-    curves = _aligned(
-        Curves(
-            mcs, constellation, code_rate, _snrs_db(snr), _error_rates(losses, chosen.get("frames"))
+    if field != "constellation" or not numbers or None in numbers:
+        return field
+    is_small = max(filter(None, numbers), default=0) <= 12
+    if re.search(r"\bq ?m\b|bits", spoken) or (is_small and {1, 6} & {*numbers}):
+        return "bits_per_symbol"
+    if is_small and spoken != "m":
+        raise InputError(
+            f"{shown(column.name)} could count a symbol's bits or the constellation's points. Give "
+            f"--use bits_per_symbol={column.option} or --use constellation_size={column.option}."
         )
-    )
+    return "constellation_size"
+
+
+def _points(curve: Chosen, mcs_table: int | None, tables: Directory) -> Curves:
+    if not (curve["bler"].cells.size and curve["snr_db"].cells.size):
+        raise InputError("The file holds no points. Give one measured point a row.")
+    curve = _without_gaps(curve)
+    mcs = _values(curve["mcs"]) if "mcs" in curve else np.array(math.nan)
+    if mcs_table:
+        named, code_rate = _from_nr(mcs, mcs_table)
+    else:
+        named = _constellations(curve["constellation"], tables)
+        code_rate = _values(curve["code_rate"])
+    curves = _aligned(Curves(mcs, named, code_rate, _values(curve["snr_db"]), _error_rates(curve)))
     bits = _bits(curves.constellation, tables)
     if mcs_table:
-        _warn_of_another_table(chosen, constellation, code_rate, tables)
-    elif chosen["code_rate"].field == "spectral_efficiency":
+        _warn_of_another_table(curve, named, code_rate, tables)
+    elif curve["code_rate"].field == "spectral_efficiency":
         curves = curves._replace(code_rate=curves.code_rate / bits)
-    if snr.field.startswith("ebn0"):
+    if curve["snr_db"].field.startswith("ebn0"):
         curves = curves._replace(snr_db=curves.snr_db + 10 * np.log10(bits * curves.code_rate))
     return curves
+
+
+def _without_gaps(curve: Chosen) -> Chosen:
+    """The curves of a wide table seldom span the same rows."""
+    snr, bler = curve["snr_db"], curve["bler"]
+    if bler.name != snr.name and all(column.name != "its heading" for column in curve.values()):
+        return curve
+    texts = (bler if bler.cells.ndim else snr).texts
+    kept = np.array([not syntax.is_gap(text) and text.lower() != "nan" for text in texts])
+    return curve | {
+        quantity: c._replace(cells=c.cells[kept], rows=c.rows and list(compress(c.rows, kept)))
+        for quantity, c in curve.items()
+        if c.cells.shape == kept.shape
+    }
 
 
 def _bits(constellations: NDArray[np.str_], tables: Directory) -> Array:
     sizes = {n: allocators.constellation(n, tables=tables).bits for n in {*constellations.flat}}
     return np.array([sizes[name] for name in constellations.flat])
-
-
-def _rows(column: Column, kept: NDArray[np.bool_]) -> Column:
-    if column.cells.shape != kept.shape:
-        return column
-    rows = column.rows and np.array(column.rows)[kept].tolist()
-    return column._replace(cells=column.cells[kept], rows=rows)
 
 
 def _numbered(curves: Curves) -> Curves:
@@ -157,21 +151,20 @@ def _from_nr(mcs: Array, table: int) -> tuple[NDArray[np.str_], Array]:
             f"NR's table {table} has no MCS {min(lacking):g}. Give another --mcs-table."
         )
     modes = [known[index] for index in mcs.flat]
-    return np.reshape([m.constellation for m in modes], mcs.shape), np.reshape(
-        [m.code_rate for m in modes], mcs.shape
-    )
+    named, code_rates = [mode.constellation for mode in modes], [mode.code_rate for mode in modes]
+    return np.reshape(named, mcs.shape), np.reshape(code_rates, mcs.shape)
 
 
 def _warn_of_another_table(
-    chosen: Mapping[str, Column], named: NDArray[np.str_], code_rate: Array, tables: Directory
+    curve: Chosen, named: NDArray[np.str_], code_rate: Array, tables: Directory
 ) -> None:
-    if not chosen["mcs"].is_told and "cqi" in f"{chosen['mcs'].name} {chosen['bler'].name}".lower():
+    if not curve["mcs"].is_given and "cqi" in f"{curve['mcs'].name} {curve['bler'].name}".lower():
         warn("A CQI was taken for an MCS. Give its constellation and code rate, not --mcs-table.")
-    for column in chosen.values():
-        if column.field in ("code_rate", "code_rate_x1024"):
-            ratio = _code_rates(column).ravel() / code_rate.ravel()
-        elif FORMS[column.field].quantity == "constellation":
+    for quantity, column in curve.items():
+        if quantity == "constellation":
             ratio = _bits(_constellations(column, tables), tables) / _bits(named, tables)
+        elif column.field.startswith("code_rate"):
+            ratio = _values(column).ravel() / code_rate.ravel()
         else:
             continue
         if (abs(ratio - 1) > 0.05).any():
@@ -181,21 +174,6 @@ def _warn_of_another_table(
             )
 
 
-def _each(column: Column, convert: Callable[[str], float | None], rule: str) -> Array:
-    values = np.empty(column.cells.shape)
-    for index, cell in np.ndenumerate(column.cells):
-        value = convert(str(cell).strip())
-        if value is None:
-            place = (
-                f" in row {column.rows[index[0]]}" if column.rows else " in one entry" * bool(index)
-            )
-            found = shown(cell) if str(cell) else "empty"
-            skip = " Start a row that is no point with #." if column.rows else ""
-            raise InputError(f"{shown(column.name)}{place} is {found}, but must be {rule}.{skip}")
-        values[index] = value
-    return values
-
-
 def _aligned(curves: Curves) -> Curves:
     """Spread the columns over the points. A matrix of error rates has a row or a column an MCS."""
     held: list[NDArray[np.generic]] = list(curves)
@@ -203,102 +181,33 @@ def _aligned(curves: Curves) -> Curves:
         if curves.mcs.ndim == 1 and len(curves.mcs) != len(curves.bler):
             held = [column.T for column in held]
         held[:3] = [column[:, None] if column.ndim == 1 else column for column in held[:3]]
+    shape = held[-1].shape or curves.snr_db.shape
     try:
-        spread = [
-            np.broadcast_to(column, held[-1].shape or curves.snr_db.shape).flatten()
-            for column in held
-        ]
+        return Curves._make(np.broadcast_to(column, shape).flatten() for column in held)
     except ValueError:
         shapes = ", ".join(f"{name} {column.shape}" for name, column in curves._asdict().items())
         raise InputError(
             f"The columns' shapes do not fit together: {shapes}. Give each one entry a point, or "
             "one for all."
         ) from None
-    return Curves._make(spread)
 
 
-def _number(cell: str) -> float | None:
-    """None of these columns reaches a thousand with a fraction, so a comma is a decimal mark."""
-    value = syntax.number(cell.replace(",", "."))
-    return value if isinstance(value, float) and math.isfinite(value) else None
-
-
-def _share(cell: str, whole: float) -> float | None:
-    """Return a number as a share of `whole`, unless it is a fraction or a percentage."""
-    above, slash, below = cell.removesuffix("%").partition("/")
-    numerator = _number(above)
-    denominator = _number(below) if slash else 100 if cell.endswith("%") else whole
-    return None if numerator is None or not denominator else numerator / denominator
-
-
-def _within(value: float | None, least: float, most: float) -> float | None:
-    return value if value is not None and least <= value <= most else None
-
-
-def _count(cell: str) -> float | None:
-    """The mark in 10.000 may part thousands or decimals."""
-    return (
-        None
-        if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
-        else _within(_number(cell), 0, math.inf)
-    )
-
-
-def _indices(column: Column) -> Array:
-    return _each(
-        column,
-        lambda cell: _number(re.sub(r"(?i)^(?:mcs|cqi|mode)[ _-]?", "", cell)),
-        "a whole number, in every row. Name another column with --use mcs=COLUMN",
-    )
-
-
-def _error_rates(column: Column, frames: Column | None) -> Array:
-    if column.field == "errors" and frames:
-        lost, sent = (_each(each, _count, "a count, in digits alone") for each in (column, frames))
-        if lost.size != sent.size != 1 or (lost > sent).any() or not sent.all():
-            raise InputError(
-                f"{shown(column.name)} cannot count those of {shown(frames.name)} that were lost. "
-                "Name the columns with --use errors=COLUMN --use frames=COLUMN."
-            )
-        return lost / sent
-    whole = 100 if column.field == "bler_percent" else 1
-    return _each(
-        column,
-        lambda cell: _within(_share(cell, whole), 0, 1),
-        f"from 0 to 1. For percentages give --use bler_percent={column.option}, and for counts "
-        f"--use errors={column.option} --use frames=COLUMN",
-    )
-
-
-def _code_rates(column: Column) -> Array:
-    if column.field == "spectral_efficiency":
-        return _each(column, lambda cell: _within(_share(cell, 1), 1e-6, 64), "a number of bits")
-    whole = 1024 if column.field == "code_rate_x1024" else 100 if choice.in_percent(column) else 1
-    # "Code rate x 1024" over numbers below 1 would make every rate a thousand times too low.
-    least = 1 / 1024 if whole > 1 else 0
-    return _each(
-        column,
-        lambda cell: _within(_share(cell, whole), least, 1),
-        "a code rate such as 0.75 or 3/4, which a spreadsheet must keep as text and not as a date. "
-        f"For 3GPP's numbers give --use code_rate_x1024={column.option}, and for bits a channel "
-        f"use --use spectral_efficiency={column.option}",
-    )
-
-
-def _snrs_db(column: Column) -> Array:
-    if column.field.endswith("db"):
-        rule = "a number. Name another column with --use snr_db=COLUMN"
-        return _each(column, lambda cell: _number(re.sub(r"(?i)db$", "", cell)), rule)
-    rule = f"above 0. For dB, give --use {column.field.replace('linear', 'db')}={column.option}"
-    return np.asarray(
-        10 * np.log10(_each(column, lambda c: _within(_number(c), 1e-20, 1e20), rule))
-    )
+def _error_rates(curve: Chosen) -> Array:
+    if curve["bler"].field != "errors":
+        return _values(curve["bler"])
+    lost, sent = _values(curve["bler"]), _values(curve["frames"])
+    if lost.size != sent.size != 1 or (lost > sent).any() or not sent.all():
+        raise InputError(
+            f"{shown(curve['bler'].name)} cannot count those of {shown(curve['frames'].name)} that "
+            "were lost. Name the columns with --use errors=COLUMN --use frames=COLUMN."
+        )
+    return lost / sent
 
 
 def _constellations(column: Column, tables: Directory) -> NDArray[np.str_]:
     """Return names, from names or from the bits or the points of a QAM."""
     if column.field != "constellation":
-        sizes = _each(column, _number, "a number")
+        sizes = _values(column)
         points = 2 ** np.minimum(sizes, 64) if column.field == "bits_per_symbol" else sizes
         named = [f"{count:g}{'psk' if count <= 8 else 'qam'}" for count in points.flat]
         column = column._replace(cells=np.array(named, object).reshape(sizes.shape))
@@ -314,5 +223,79 @@ def _constellations(column: Column, tables: Directory) -> NDArray[np.str_]:
         "a known name such as 16qam, in every row. Build your own first, with `fadepower tables "
         f"build --points FILE --name {own}`"
     )
-    _each(column, lambda cell: None if cell in unknown else 0, rule)
+    _parsed(column, rule, lambda cell: None if cell in unknown else 0)
     return texts
+
+
+def _values(column: Column) -> Array:
+    """Return a column's numbers: an SNR in dB, and a rate as a share."""
+    option = column.option
+    match column.field:
+        case "mcs":
+            rule = "a whole number, in every row. Name another column with --use mcs=COLUMN"
+            return _parsed(column, rule, partial(_number, label=r"^(?:mcs|cqi|mode)[ _-]?"))
+        case "snr_db" | "ebn0_db":
+            rule = "a number. Name another column with --use snr_db=COLUMN"
+            return _parsed(column, rule, partial(_number, label="db$"))
+        case "snr_linear" | "ebn0_linear":
+            rule = f"above 0. For dB, give --use {column.field.replace('linear', 'db')}={option}"
+            return np.asarray(10 * np.log10(_parsed(column, rule, _number, (1e-20, 1e20))))
+        case "bler" | "bler_percent":
+            rule = (
+                f"from 0 to 1. For percentages give --use bler_percent={option}, and for counts "
+                f"--use errors={option} --use frames=COLUMN"
+            )
+            whole = 1 if column.field == "bler" else 100
+            return _parsed(column, rule, partial(_share, whole=whole), (0, 1))
+        case "errors" | "frames":
+            return _parsed(column, "a count, in digits alone", _count, (0, math.inf))
+        case "code_rate" | "code_rate_x1024":
+            rule = (
+                "a code rate such as 0.75 or 3/4, which a spreadsheet must keep as text and not as "
+                f"a date. For 3GPP's numbers give --use code_rate_x1024={option}, and for bits a "
+                f"channel use --use spectral_efficiency={option}"
+            )
+            whole = 1024 if column.field == "code_rate_x1024" else 100 if column.in_percent else 1
+            # "Code rate x 1024" over numbers below 1 would make every rate 1000 times too low.
+            least = 1 / 1024 if whole > 1 else 0
+            return _parsed(column, rule, partial(_share, whole=whole), (least, 1))
+        case "spectral_efficiency":
+            return _parsed(column, "a number of bits", _share, (1e-6, 64))
+    return _parsed(column, "a number", _number)
+
+
+def _parsed(
+    column: Column, rule: str, parse: Parser, span: tuple[float, float] = (-math.inf, math.inf)
+) -> Array:
+    values = np.empty(column.cells.shape)
+    for index, cell in np.ndenumerate(column.cells):
+        value = parse(str(cell).strip())
+        if value is None or not span[0] <= value <= span[1]:
+            place, skip = " in one entry" if index else "", ""
+            if column.rows:
+                place = f" in row {column.rows[index[0]]}"
+                skip = " Start a row that is no point with #."
+            found = shown(cell) if str(cell) else "empty"
+            raise InputError(f"{shown(column.name)}{place} is {found}, but must be {rule}.{skip}")
+        values[index] = value
+    return values
+
+
+def _number(cell: str, label: str = "") -> float | None:
+    """None of these columns reaches a thousand with a fraction, so a comma is a decimal mark."""
+    bare = re.sub(label, "", cell, flags=re.IGNORECASE) if label else cell
+    value = syntax.number(bare.replace(",", "."))
+    return value if isinstance(value, float) and math.isfinite(value) else None
+
+
+def _share(cell: str, whole: float = 1) -> float | None:
+    """Return a number as a share of `whole`, unless it is a fraction or a percentage."""
+    above, slash, below = cell.removesuffix("%").partition("/")
+    numerator = _number(above)
+    denominator = _number(below) if slash else 100 if cell.endswith("%") else whole
+    return None if numerator is None or not denominator else numerator / denominator
+
+
+def _count(cell: str) -> float | None:
+    """The mark in 10.000 may part thousands or decimals."""
+    return None if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) else _number(cell)

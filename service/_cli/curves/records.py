@@ -18,6 +18,7 @@ from service._cli.curves import headings
 from service._files import text, variables, workbook
 from service._files.csv import syntax
 from service._files.csv.csv_text import Text
+from service._types import Fields
 
 Cells: TypeAlias = NDArray[np.object_]
 Score: TypeAlias = Callable[[list[str]], int]
@@ -30,21 +31,47 @@ _MOST_TITLES = 1000
 _OTHER_FORMATS = (npy.MAGIC, b"PAR1", b"ARROW1")
 
 
+class Column(NamedTuple):
+    """A column of a table, a field of a struct, or one value that stands for a column."""
+
+    name: str
+    cells: Cells
+    rows: list[int] | None = None  # a table's lines in the file
+    place: int = -1  # among the record's columns, if it is one
+    field: str = ""  # what it is read as
+    doubt: str = ""  # what else it may be
+    is_given: bool = False  # by an option, which ends all guessing
+
+    @property
+    def option(self) -> str:
+        """How --use names it."""
+        return self.name if re.fullmatch(r"[\w.+-]+", self.name) else repr(self.name)
+
+    @property
+    def texts(self) -> list[str]:
+        return [str(cell) for cell in self.cells.flat]
+
+    @property
+    def in_percent(self) -> bool:
+        """A number before the sign, as in `at 10 % load`, is no unit."""
+        return bool(re.search(r"(?i)%|per ?cent|pct", re.sub(r"\d ?%", "", self.name)))
+
+
 class Record(NamedTuple):
     """A table under one header, or one struct."""
 
-    columns: list[tuple[str, Cells]]
-    rows: list[int] | None = None  # a table's lines in the file
+    columns: list[Column]
+    title: Column  # a struct's name, or the mode that is named above each row
+    notes: list[str]  # the file's titles and comments
     inherited: frozenset[str] = frozenset()  # the names that are an outer struct's
-    notes: tuple[str, ...] = ()  # the file's titles and comments
-    title: list[str] | str = ""  # a struct's name, or the mode that is named above each row
 
     @property
     def own(self) -> list[str]:
-        return [name for name, _ in self.columns if name not in self.inherited]
+        return [column.name for column in self.columns if column.name not in self.inherited]
 
 
 def read(source: files.Source, score: Score) -> list[Record]:
+    """Return a file's tables or its structs."""
     data = source.file.data
     tree: object
     if variables.is_mat(data):
@@ -66,7 +93,7 @@ def read(source: files.Source, score: Score) -> list[Record]:
         if not isinstance(tree, dict) or name not in tree:
             raise InputError(f"The file has no struct {shown(source.variable)}. Leave it out.")
         tree = tree[name]
-    return list(_records(tree, "", {}, tuple(_texts(tree))))
+    return list(_records(tree, "", {}, list(_texts(tree))))
 
 
 # Structs
@@ -79,9 +106,7 @@ def _json(document: bytes) -> object:
     return json_text.load_leniently(document)
 
 
-def _records(
-    tree: object, name: str, outer: dict[str, object], notes: tuple[str, ...]
-) -> Iterator[Record]:
+def _records(tree: object, name: str, outer: Fields, notes: list[str]) -> Iterator[Record]:
     """Yield each struct, together with the fields of those around it."""
     if isinstance(tree, list):
         for branch in tree:
@@ -90,15 +115,15 @@ def _records(
         tree = _from_pandas(tree)
         inner = {key: value for key, value in tree.items() if _is_struct(value)}
         fields = outer | {key: value for key, value in tree.items() if key not in inner}
-        columns = [(key, _cells(value)) for key, value in fields.items()]
-        yield Record(columns, None, frozenset(outer.keys() - tree.keys()), notes, name)
-        for key, branch in inner.items():  # as in "MCS": {"3": {...}, "4": {...}}
-            yield from _records(
-                branch, key, fields | {name: key} if key.isdecimal() else fields, notes
-            )
+        columns = [Column(key, _cells(fields[key]), place=i) for i, key in enumerate(fields)]
+        title = Column("its title", _cells(name))
+        yield Record(columns, title, notes, frozenset(outer.keys() - tree.keys()))
+        for key, branch in inner.items():
+            numbered = {name: key} if key.isdecimal() else {}  # as in "MCS": {"3": {...}}
+            yield from _records(branch, key, fields | numbered, notes)
 
 
-def _from_pandas(tree: dict[str, object]) -> dict[str, object]:
+def _from_pandas(tree: Fields) -> Fields:
     """Undo the forms `split` and `columns` of `DataFrame.to_json`."""
     header, rows = tree.get("columns"), tree.get("data")
     if isinstance(header, list) and isinstance(rows, list):
@@ -106,11 +131,9 @@ def _from_pandas(tree: dict[str, object]) -> dict[str, object]:
             return dict(zip(map(str, header), map(list, zip(*rows, strict=True)), strict=True))
     columns = {k: v for k, v in tree.items() if isinstance(v, dict) and all(map(str.isdecimal, v))}
     index = next(iter(columns.values()), {})
-    if all(
-        v.keys() == index.keys() and not any(map(_is_struct, v.values())) for v in columns.values()
-    ):
-        return tree | {name: [column[key] for key in index] for name, column in columns.items()}
-    return tree
+    if any(v.keys() != index.keys() or any(map(_is_struct, v.values())) for v in columns.values()):
+        return tree
+    return tree | {name: [column[key] for key in index] for name, column in columns.items()}
 
 
 def _is_struct(value: object) -> bool:
@@ -143,46 +166,50 @@ def _tables(source: Text, score: Score) -> Iterator[Record]:
     lines = {n: line for n, line in lines.items() if re.search(r"[\w%]", line)}
     plain = {n: line for n, line in lines.items() if not syntax.is_comment(line)}
     usual = source.separator or syntax.separator_of([*plain.values()][-64:])
-    starts = _headers(lines, score) or _unknown_header(plain, usual)
-    sections: dict[int, dict[int, str]] = {start: {} for start in starts}
+    headers = _headers(lines, score) or _unknown_header(plain, usual)
+    sections: dict[int, dict[int, str]] = {start: {} for start in headers}
     section = sections.get(0)
     for number, line in lines.items():
         section = sections.get(number, section)
-        if number in starts or number not in plain:
+        if number in headers or number not in plain:
             continue
         if section is not None:
             section[number] = line
-        elif sum(map(_is_number, _split(line, usual))) > 1:
+        elif sum(map(_is_number, syntax.cells(line, usual))) > 1:
             warn(
                 f"Row {number} stands above the header, and was left out. Start it with #, or move "
                 "it below."
             )
     tables = []
-    for start in [start for start in starts if sections[start]] or [max(starts)]:
-        header, body = starts[start], sections[start]
+    for start in [start for start in headers if sections[start]] or [max(headers)]:
+        header, body = headers[start], sections[start]
         separator = source.separator or _separator(lines.get(start, ""), [*body.values()][:64])
-        rows = {number: _split(line, separator) for number, line in body.items()}
-        units = _split(_bare(lines.get(start + 1, "")), separator)
+        rows = {number: syntax.cells(line, separator) for number, line in body.items()}
+        units = syntax.cells(_bare(lines.get(start + 1, "")), separator)
         if any(map(_is_unit, units)) and not any(map(_is_number, units)):
             header = _with_units(header, units)
             rows.pop(start + 1, None)
         tables.append((header, {n: row for n, row in rows.items() if not _is_remark(row)}))
-    taken = {*starts, *(number for _, rows in tables for number in rows)}
+    taken = {*headers, *(number for _, rows in tables for number in rows)}
     notes = {number: line for number, line in lines.items() if number not in taken}
     titles, title = {}, ""
     for number, line in lines.items():
         titles[number] = title = line if number in notes and headings.mode_in(line) else title
     for header, rows in tables:
-        cells = np.full((len(rows), len(header)), "", object)
-        for held, (number, row) in zip(cells, rows.items(), strict=True):
-            if len(row) > len(header):
-                raise InputError(
-                    f"Row {number} has {len(row)} cells, but the header names {len(header)} "
-                    "columns. Name every column, and use decimal points if commas part the cells."
-                )
-            held[: len(row)] = row
-        columns = list(zip(header, cells.T, strict=True))
-        yield Record(columns, [*rows], frozenset(), (*notes.values(),), [titles[n] for n in rows])
+        above = Column("its title", np.array([titles[n] for n in rows], object), [*rows])
+        yield Record(_columns(header, rows), above, [*notes.values()])
+
+
+def _columns(header: list[str], rows: dict[int, list[str]]) -> list[Column]:
+    cells = np.full((len(rows), len(header)), "", object)
+    for held, (number, row) in zip(cells, rows.items(), strict=True):
+        if len(row) > len(header):
+            raise InputError(
+                f"Row {number} has {len(row)} cells, but the header names {len(header)} "
+                "columns. Name every column, and use decimal points if commas part the cells."
+            )
+        held[: len(row)] = row
+    return [Column(name, cells[:, place], [*rows], place) for place, name in enumerate(header)]
 
 
 def _separator(header: str, rows: list[str]) -> str:
@@ -190,13 +217,9 @@ def _separator(header: str, rows: list[str]) -> str:
     return next(shared, syntax.separator_of(rows))
 
 
-def _split(line: str, separator: str) -> list[str]:
-    return [cell.strip() for cell in syntax.split(line, separator)]
-
-
 def _unknown_header(lines: dict[int, str], separator: str) -> dict[int, list[str]]:
     """A first row with a word above a number is a header. Otherwise the columns are numbered."""
-    rows = [_split(line, separator) for line in lines.values()]
+    rows = [syntax.cells(line, separator) for line in lines.values()]
     width, pairs = max(map(len, rows), default=0), zip(*rows[:2], strict=False)
     if len(rows) > 1 and any(syntax.is_label(a) and _is_number(b) for a, b in pairs):
         return {min(lines): rows[0] + [""] * (width - len(rows[0]))}

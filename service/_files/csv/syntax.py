@@ -74,6 +74,11 @@ def split(line: str, separator: str) -> list[str]:
     return row
 
 
+def cells(line: str, separator: str) -> list[str]:
+    """Like `split`, but without the spaces around each cell."""
+    return [cell.strip() for cell in split(line, separator)]
+
+
 def is_longer(line: str, separator: str, limit: int) -> bool:
     """Return whether a line has more cells than `limit`, without making them all."""
     return len(line.split(None if separator == SPACES else separator, limit)) > limit
