@@ -61,7 +61,6 @@ def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fie
     header = header or heading.names
     if not header and reading.index and len(heading.unmatched) == table.width - 1:
         header, sure = ["", *heading.unmatched], True  # as R writes row names
-    header = header and header + [""] * (table.width - len(header))
     natures = names.natures(header) if sure else []
     kept = _gain_columns(table, reading, header, natures)
     grid = table.numbers(kept, _ADVICE, arrangement.label_columns(natures, kept), max_gains)

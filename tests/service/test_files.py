@@ -248,6 +248,7 @@ def test_point_files(tmp_path, text, expected, weights):
         ("mag,phase\n1,0\n1,3\n", "polar form"),
         ("I,Q,energy\n1,0,1\n0,1,1\n", "leaves a doubt"),
         ("1,2,3,4\n5,6,7,8\n", "one point a row"),
+        ("a,b\n1,2,3\n4,5\n", "Row 3, column 3 is empty"),
     ],
 )
 def test_ambiguous_point_files(tmp_path, text, message):

@@ -73,6 +73,7 @@ def test_options_from_binary_files(allocate):
         ("P (dBm)\n1\n2\n3\n", "Give it for power_db"),
         ("time,budget\n1,x\n", "Row 2, column 2"),
         ("freq,budget\n1,2\n", "head their column power"),
+        ("a,b\n1,2,3\n4,5\n", "Row 3, column 3 is empty"),
         ("1,2\n", r"shape \(2,\)"),
     ],
 )

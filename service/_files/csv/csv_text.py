@@ -93,6 +93,8 @@ class Table:
         self.first_lines = [line for _, line in filled[self.heading.skip :]]  # of numbers
         self._model_rows = [syntax.split(line, self._separator) for line in self.first_lines[-2:]]
         self.width = max(len(self._first_row), len(self.heading.names))
+        if names := self.heading.names:  # the first row may be longer than the header
+            names += [""] * (self.width - len(names))
         self._lines = itertools.chain((line for line in sample if line >= first), rest)
 
     def comments(self, *, leading: bool = True) -> list[str]:
