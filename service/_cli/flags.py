@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -120,13 +121,12 @@ def _option_in(name: str, source: files.Source) -> object:
 
 def _numbers(name: str, text: Text) -> Numbers:
     if FIELDS[name].booleans:
-        text = text._replace(
-            lines=(_TRUTHS.sub(lambda m: "1" if m[1] else "0", line) for line in text.lines)
-        )
-    table = Table(text, header=False)  # a first row of 0, 1, 2 is values, such as MCS indices
+        digits = partial(_TRUTHS.sub, lambda truth: "1" if truth[1] else "0")
+        text = text._replace(lines=map(digits, text.lines))
+    table = Table(text, _ADVICE, header=False)  # a first row of 0, 1, 2 may be MCS indices
     header = table.heading.names
     own = [i for i, label in enumerate(header) if folded(names.words(label)) == folded(name)]
-    kept = own or list(range(table.heading.indexed, table.width))
+    kept = own or table.unindexed
     labels = [header[i] for i in kept] if table.heading.sure else []
     if len(set(names.natures(labels))) > 1:
         raise InputError(
@@ -134,15 +134,13 @@ def _numbers(name: str, text: Text) -> Numbers:
             f"their column {name}."
         )
     _refuse_decibels(name, labels or table.heading.notes)
-    return table.numbers(kept, _ADVICE).values
+    return table.numbers(kept).values
 
 
 def _names(text: Text) -> Numbers:
     lines = [line for line in text.lines if line.strip() and not syntax.is_comment(line)]
     separator = text.separator or syntax.separator_of(lines[-1:])
-    rows = [
-        [cell.strip() for cell in row] for line in lines if (row := syntax.split(line, separator))
-    ]
+    rows = [row for line in lines if (row := syntax.cells(line, separator))]
     if rows and all(map(_NAMES_HEADER.search, rows[0])):
         del rows[0]
     if len(set(map(len, rows))) != 1:

@@ -54,15 +54,15 @@ def read(
     """Return the points, their probabilities if either file has them, and if `labelled`, labels."""
     found = _content(path, variable)
     held = _from_table(found, labelled) if isinstance(found, Table) else _by_position(found)
-    if probabilities is not None:
-        if held.probabilities is not None:
-            raise InputError(f"{path} has probabilities already. Leave --probabilities out.")
-        listed = _content(probabilities, None)
-        if isinstance(listed, Table):
-            meant = [i for i, name in enumerate(listed.heading.names) if _meaning(name) == "p"]
-            listed = listed.numbers(meant or _unlabelled(listed), _ADVICE).values
-        return held._replace(probabilities=listed.ravel())
-    return held
+    if probabilities is None:
+        return held
+    if held.probabilities is not None:
+        raise InputError(f"{path} has probabilities already. Leave --probabilities out.")
+    listed = _content(probabilities, None)
+    if isinstance(listed, Table):
+        meant = [i for i, name in enumerate(listed.heading.names) if _meaning(name) == "p"]
+        listed = listed.numbers(meant or listed.unindexed).values
+    return held._replace(probabilities=listed.ravel())
 
 
 def _content(path: Path, variable: str | None) -> Table | Numbers:
@@ -70,7 +70,7 @@ def _content(path: Path, variable: str | None) -> Table | Numbers:
     if isinstance(found, dict):
         raise InputError(f"{path} holds a request's fields, but must be an array of numbers.")
     if isinstance(found, Text):
-        return Table(found, header=False)  # small whole numbers are ordinary coordinates
+        return Table(found, _ADVICE, header=False)  # small whole numbers are ordinary coordinates
     return found.values
 
 
@@ -79,29 +79,18 @@ def _meaning(name: str) -> str | None:
     return next((key for key, pattern in _MEANINGS.items() if pattern.search(spoken)), None)
 
 
-def _unlabelled(table: Table) -> list[int]:
-    return list(range(table.heading.indexed, table.width))
-
-
 def _from_table(table: Table, labelled: bool) -> Points:
     header = table.heading.names
     meanings = list(map(_meaning, header))
-    bits = _place_of_bits(header, meanings) if labelled and table.width > 1 else None
-    if table.width == 1 or not set(meanings) - {None, "label"}:
-        kept = [i for i in _unlabelled(table) if not header or meanings[i] != "label"]
-        values, labels = _numbers(table, kept or [0], bits)
-        return _by_position(values)._replace(labels=labels)
-    if table.heading.indexed and not {"I", "radius"}.isdisjoint(meanings):
-        meanings[0] = "label"
-    if meanings.count(None) == 1 and {"I", "Q", "radius"}.isdisjoint(meanings):
-        meanings[meanings.index(None)] = "I"  # such as `symbol,p` or `level,probability`
-    kept = [i for i, meaning in enumerate(meanings) if meaning != "label"]
-    place = {meanings[i]: i for i in kept}
-    form = set(place) - {"p"}
-    if len(place) < len(kept) or form not in ({"I"}, {"radius"}, {"I", "Q"}, {"radius", "phase"}):
-        raise InputError(f"The header, {columns.listed(header)}, leaves a doubt. {_LAYOUT}")
-    values, labels = _numbers(table, kept, bits)
-    held = {meanings[i]: _plain(column) for i, column in zip(kept, values.T, strict=True)}
+    bits = _places_of_bits(header, meanings) if labelled and table.width > 1 else []
+    place = _places(table, meanings) if table.width > 1 and {*meanings} - {None, "label"} else {}
+    unlabelled = [i for i in table.unindexed if not header or meanings[i] != "label"]
+    kept = list(place.values()) or unlabelled or [0]
+    values = table.numbers(kept + bits).values
+    labels = _plain(values[:, -1]) if bits else None
+    if not place:
+        return _by_position(values[:, : len(kept)])._replace(labels=labels)
+    held = {meaning: _plain(values[:, i]) for i, meaning in enumerate(place)}
     points = held["I"] if "I" in held else held["radius"]
     if "Q" in held:
         points = points + 1j * held["Q"]
@@ -112,22 +101,28 @@ def _from_table(table: Table, labelled: bool) -> Points:
     return Points(points, held.get("p"), labels)
 
 
-def _place_of_bits(header: list[str], meanings: list[str | None]) -> int | None:
-    for pattern in _BITS:
-        places = [i for i, name in enumerate(header) if pattern.search(names.words(name))]
-        if places := [i for i in places if meanings[i] == "label"]:
-            if len(places) > 1:
-                rivals = columns.listed([header[i] for i in places])
-                raise InputError(f"{rivals} could each be the labels. Give one column, bits.")
-            return places[0]
-    return None
+def _places(table: Table, meanings: list[str | None]) -> dict[str | None, int]:
+    """Return the columns of the coordinates and the probability, by their meanings."""
+    if table.heading.indexed and not {"I", "radius"}.isdisjoint(meanings):
+        meanings = ["label", *meanings[1:]]
+    if meanings.count(None) == 1 and {"I", "Q", "radius"}.isdisjoint(meanings):
+        meanings = [meaning or "I" for meaning in meanings]  # such as `symbol,p`
+    place = {meaning: i for i, meaning in enumerate(meanings) if meaning != "label"}
+    repeats = len(place) + meanings.count("label") < len(meanings)
+    if repeats or place.keys() - {"p"} not in ({"I"}, {"radius"}, {"I", "Q"}, {"radius", "phase"}):
+        header = columns.listed(table.heading.names)
+        raise InputError(f"The header, {header}, leaves a doubt. {_LAYOUT}")
+    return place
 
 
-def _numbers(table: Table, kept: list[int], bits: int | None) -> tuple[Numbers, Numbers | None]:
-    if bits is None:
-        return table.numbers(kept, _ADVICE).values, None
-    values = table.numbers([*kept, bits], _ADVICE).values
-    return values[:, :-1], _plain(values[:, -1])
+def _places_of_bits(header: list[str], meanings: list[str | None]) -> list[int]:
+    """Return the one column of the labels, if there is one."""
+    spoken = {i: names.words(name) for i, name in enumerate(header) if meanings[i] == "label"}
+    fitting = ([i for i in spoken if pattern.search(spoken[i])] for pattern in _BITS)
+    if len(places := next(filter(None, fitting), [])) > 1:
+        rivals = columns.listed([header[i] for i in places])
+        raise InputError(f"{rivals} could each be the labels. Give one column, bits.")
+    return places
 
 
 def _radians(name: str, angles: Numbers) -> Numbers:

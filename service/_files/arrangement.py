@@ -12,12 +12,13 @@ from allocators import InputError
 from allocators._internal import Role, names, shown, warn
 from service._fields import Reading
 from service._files.csv import columns, syntax
-from service._files.csv.csv_text import Grid, Table
+from service._files.csv.csv_text import Grid, Labels, Table
 from service._types import Array, Numbers
 
 _ROWS_SEEN = 64  # for telling a column by its values
 _LARGE = 1e5
 _LONG_RUN = 8  # so many equal steps are no accident, even among small whole numbers
+_SET_INDEX = "Set index=true if it labels the rows, or index=false if it is gains."
 
 _TOUCHSTONE_OPTIONS = re.compile(
     r"\s*#(?:\s*\b(?:[kmg]?hz|[syzhg]|db|ma|ri|r\s+[\d.]+)(?![a-z])){0,5}\s*(?:!.*)?", re.IGNORECASE
@@ -26,9 +27,9 @@ _SURELY_TOUCHSTONE = re.compile(r"\br\s+\d|hz\b.*\b(?:s|ma|ri)\b|\bs\s+(?:ma|ri)
 _TWO_PORT = ("S11", "S21", "S12", "S22")
 # For each format: the two numbers of a parameter, and the options that read S21.
 _TOUCHSTONE_FORMATS = {
-    "db": (("dB", "angle"), "columns=4 and unit=db"),
-    "ri": (("re", "im"), "columns=4:5"),
-    "ma": (("magnitude", "angle"), "columns=4 and unit=amplitude"),
+    "db": (("dB", "angle"), "set columns=4 and unit=db"),
+    "ri": (("re", "im"), "set columns=4:5"),
+    "ma": (("magnitude", "angle"), "set columns=4 and unit=amplitude"),
 }
 
 # By the names in a header.
@@ -72,14 +73,16 @@ def _promise(nature: names.Nature) -> tuple[bool, ...]:
     return numbered or plain or part or named, part, numbered, bool(nature.quantity), plain
 
 
-def label_columns(natures: list[names.Nature], kept: list[int]) -> dict[Role, list[int]]:
+def label_columns(natures: list[names.Nature], kept: list[int]) -> Labels:
     """Return the columns, beside the gains, that say which tone or codeword a row belongs to."""
-    taken = {natures[i].role for i in kept if i < len(natures)}
-    return {
-        role: [i for i, nature in enumerate(natures) if nature.role is role and not nature.family]
-        for role in (Role.TONE, Role.ROW)
-        if role not in taken
-    }
+    # A row with several gains is no single block of a packet.
+    roles = {Role.TONE} if len(kept) > 2 else {Role.TONE, Role.ROW}
+    roles -= {natures[i].role for i in kept if i < len(natures)}
+    labels = defaultdict(list)
+    for position, nature in enumerate(natures):
+        if nature.role in roles and not nature.family:
+            labels[nature.role].append(position)
+    return labels
 
 
 def joined(values: Numbers, header: list[str]) -> Numbers:
@@ -108,21 +111,21 @@ def codewords(
     if blocks == [width]:
         return values
     if width > 1:
-        warning = None
         if 1 < tones < count:
-            warning = (
+            doubt = (
                 "The tones repeat, so each row is one block of several channels. Choose one "
                 f"channel with columns, or set blocks={width} if each row is a codeword."
             )
         elif tones > 1 and "axis" not in request:
-            warning = (
+            doubt = (
                 "Each row has a frequency or tone of its own. Set axis=0 if each column is a "
                 "codeword, or axis=1 if each row is."
             )
-        if warning and not reading.index:
-            raise InputError(warning)
-        if warning:  # index=true says that the tones merely label the rows
-            warn(warning)
+        else:
+            return values
+        if not reading.index:  # index=true says that the tones merely label the rows
+            raise InputError(doubt)
+        warn(doubt)
         return values
     if blocks == [count] or "axis" in request or not (tones > 1 or 1 < groups < count):
         return values
@@ -156,54 +159,43 @@ def refuse_unmatched(header: list[str], width: int) -> None:
 # By the values alone. A scale is a column or a row of times, frequencies or counts.
 
 
-def refuse_counting(grid: Grid, named: bool) -> None:
-    """Raise if the first column could be an index that has no name."""
-    first = grid.values[:, 0]
-    if (
-        grid.values.shape[1] < 2
-        or len(first) < (2 if named else 3)
-        or first[0] not in (0, int(named))
-    ):
-        return
-    if np.array_equal(first, np.arange(len(first)) + first[0]):
+def check_for_scales(
+    table: Table, grid: Grid, reading: Reading, natures: list[names.Nature]
+) -> None:
+    """Refuse a row or a column that its values show to be a scale, or warn if they are too few."""
+    heading, seen = table.heading, grid.values[:_ROWS_SEEN]
+    if reading.header is None and not heading.names and _is_scale_above(seen[:, :_ROWS_SEEN].real):
         raise InputError(
-            "The first column counts the rows, which is ambiguous. Set index=true if it labels the "
-            "rows, or index=false if it is gains."
+            f"Row {grid.lines[0]} rises like frequencies or tones, unlike the others. Set "
+            "header=true if it is a header, or header=false if it is gains."
         )
+    # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
+    counted = reading.header is False and np.array_equal(seen[0], np.arange(table.width))
+    if reading.index is False or counted:
+        return
+    has_first = grid.columns[0] == 0 and len(grid.columns) > 1
+    named = bool(heading.names) or len(heading.unmatched) >= max(table.width - 1, 2)
+    starts, fewest_rows = ((0, 1), 2) if named else ((0,), 3)
+    if has_first and len(seen) >= fewest_rows and _counts_from(starts, grid.values[:, 0]):
+        raise InputError(f"The first column counts the rows, which is ambiguous. {_SET_INDEX}")
+    if natures and all(natures[i].family or natures[i].quantity for i in grid.columns):
+        return
+    _refuse_a_rising_column(seen, grid.columns)
+    if has_first and _counts(seen.real):
+        warn(f"The first column counts the rows, but was read as gains. {_SET_INDEX}")
 
 
-def refuse_scales(grid: Grid) -> None:
-    """Raise if a column's values show it to be times, frequencies or a count."""
-    values = grid.values[:_ROWS_SEEN]
+def _refuse_a_rising_column(values: Numbers, kept: list[int]) -> None:
     if min(values.shape) < 2 or (len(values) < 4 and values.real.max() < _LARGE):
         return
     with np.errstate(all="ignore"):
         scales = _is_scale(values.real) & ~values.imag.any(axis=0)
     if scales.any():
-        odd = grid.columns[int(scales.argmax())]
-        rest = [c for c, scale in zip(grid.columns, scales, strict=True) if not scale]
+        odd, rest = kept[scales.argmax()], list(itertools.compress(kept, ~scales))
         raise InputError(
             f"Column {odd + 1} rises like a time, a frequency or a count, unlike the others. If it "
             f"is one, set {columns.spelled(rest)}, and add axis=0 if it is a frequency or a tone "
-            f"and each column a codeword. If it is gains, set {columns.spelled(grid.columns)}."
-        )
-
-
-def refuse_scale_above(grid: Grid) -> None:
-    """Raise if the first row's values show it to be the frequencies or tones of the columns."""
-    if _is_scale_above(grid.values[:_ROWS_SEEN, :_ROWS_SEEN].real):
-        raise InputError(
-            f"Row {grid.lines[0]} rises like frequencies or tones, unlike the others. Set "
-            "header=true if it is a header, or header=false if it is gains."
-        )
-
-
-def warn_of_counting(grid: Grid) -> None:
-    """Warn of a first column that counts too few rows to be sure of."""
-    if _counts(grid.values[:_ROWS_SEEN].real):
-        warn(
-            "The first column counts the rows, but was read as gains. Set index=true if it labels "
-            "the rows, or index=false if it is gains."
+            f"and each column a codeword. If it is gains, set {columns.spelled(kept)}."
         )
 
 
@@ -259,13 +251,13 @@ def _starts_like_a_scale(gains: list[list[float]] | NDArray[np.generic]) -> bool
 
 def _counts(values: Array) -> bool:
     """Return whether the first column counts from 0 or 1, beside what are mostly fractions."""
-    first, rest = values[:, 0], values[:, 1:]
-    counting = (
-        first[0] in (0, 1)
-        and len(first) > 1
-        and np.array_equal(first, first[0] + np.arange(len(first)))
-    )
+    rest = values[:, 1:]
+    counting = len(values) > 1 and _counts_from((0, 1), values[:, 0])
     return bool(counting and rest.size > 2 and (rest != np.floor(rest)).mean() > 0.6)
+
+
+def _counts_from(starts: tuple[int, ...], column: Numbers) -> bool:
+    return column[0] in starts and np.array_equal(column, column[0] + np.arange(len(column)))
 
 
 def _is_scale_above(values: Array) -> bool:
@@ -310,17 +302,14 @@ def touchstone_columns(table: Table, reading: Reading) -> list[str]:
     if line is None:
         return []
     options = line.lower().partition("!")[0].replace("#", " ").split()
-    parts, remedy = _TOUCHSTONE_FORMATS[
-        next((name for name in options if name in _TOUCHSTONE_FORMATS), "ma")
-    ]
+    form = next((name for name in options if name in _TOUCHSTONE_FORMATS), "ma")
+    parts, remedy = _TOUCHSTONE_FORMATS[form]
     # Version 2 may swap S21 and S12, and other numbers of ports wrap their rows.
     plain = table.width == 9 and not any(note.lstrip().startswith("[") for note in notes)
     if not plain or not set(options).isdisjoint("yzhg"):
         remedy = "save it as complex numbers, in CSV or .npy, with one sweep a row"
     elif reading.columns is not None:
         return ["frequency", *(f"{name}_{part}" for name in _TWO_PORT for part in parts)]
-    else:
-        remedy = f"set {remedy}"
     raise InputError(
         "The file is Touchstone: each row has a frequency and two numbers for each network "
         f"parameter. To use S21 as the channel, {remedy}."

@@ -25,6 +25,7 @@ _ADVICE = Advice(
 )
 _LONGEST_MASK = 128
 _MOST_LABELS = 8  # the columns are of one kind by now, so a few speak for all
+_ROW_NAME = re.compile(r"""\s*(["'])\d+\1[^"']+""")  # a whole number in the line's only quotes
 _VALUED = re.compile(r"[:=] *[-+]?\d|\b0\b|r(?: of)? [-+]?\d", re.IGNORECASE)
 
 
@@ -53,7 +54,7 @@ def warn_of_request(fields: Fields) -> None:
 
 def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fields:
     """Return the gains of a CSV file or a sheet."""
-    table = Table(text, reading.header)
+    table = Table(text, _ADVICE, reading.header)
     heading = table.heading
     header = arrangement.touchstone_columns(table, reading)
     notes = [] if header else heading.notes
@@ -63,9 +64,9 @@ def from_text(text: Text, reading: Reading, max_gains: int | None = None) -> Fie
         header, sure = ["", *heading.unmatched], True  # as R writes row names
     natures = names.natures(header) if sure else []
     kept = _gain_columns(table, reading, header, natures)
-    grid = table.numbers(kept, _ADVICE, arrangement.label_columns(natures, kept), max_gains)
+    grid = table.numbers(kept, arrangement.label_columns(natures, kept), max_gains)
     if reading.columns is None:
-        _refuse_unnamed_scales(table, grid, reading, natures)
+        arrangement.check_for_scales(table, grid, reading, natures)
 
     values, labels = grid.values, [header[i] for i in kept] if sure else []
     if natures and any(natures[i].role is Role.PART for i in kept):
@@ -91,7 +92,8 @@ def _gain_columns(
             raise InputError("columns takes the first column, but index is true. Leave index out.")
         return kept
     indexed = table.heading.indexed if reading.index is None else reading.index
-    if reading.index is None and not header and table.quotes_only_its_first_column():
+    has_row_names = table.width > 1 and all(map(_ROW_NAME.fullmatch, table.first_lines))
+    if reading.index is None and not header and has_row_names:
         indexed = True
         warn(
             "Only the first column is in quotes, as R writes row names, so it was left out. Set "
@@ -106,25 +108,6 @@ def _gain_columns(
     elif reading.index is None:
         arrangement.refuse_unmatched(table.heading.unmatched, table.width)
     return kept
-
-
-def _refuse_unnamed_scales(
-    table: Table, grid: Grid, reading: Reading, natures: list[names.Nature]
-) -> None:
-    heading, first = table.heading, grid.values[0]
-    # header=false says that a first row of 0, 1, 2 is gains, and so are the numbers below it.
-    counted = reading.header is False and np.array_equal(first, np.arange(table.width))
-    if reading.header is None and not heading.names:
-        arrangement.refuse_scale_above(grid)
-    if reading.index is False or counted:
-        return
-    if grid.columns[0] == 0:
-        short_header = len(heading.unmatched) >= max(table.width - 1, 2)
-        arrangement.refuse_counting(grid, named=bool(heading.names) or short_header)
-    if not (natures and all(natures[i].family or natures[i].quantity for i in grid.columns)):
-        arrangement.refuse_scales(grid)
-        if grid.columns[0] == 0:
-            arrangement.warn_of_counting(grid)
 
 
 def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:

@@ -4,8 +4,7 @@ import contextlib
 import itertools
 import re
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,19 +24,17 @@ _MOST_NOTES = 1000  # titles, or comments, that are kept
 _MOST_COLUMNS = 2 * MAX_BLOCKS + 64  # I and Q of each block, and labels
 _BATCH_CELLS = 4096
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=.?"?[\s,;]*', re.IGNORECASE)
-_ROW_NAME = re.compile(r"""\s*(["'])\d+\1[^"']+""")
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std|stdev)\W*",
     re.IGNORECASE,
 )
-
-Line = tuple[int, str]
-
 _THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[,.]\d{3}\s*")
 _ZERO_PADDED = re.compile(r"0\d+([eE][+-]?\d+)?\s*")
+_NO_NUMBERS = "The CSV holds no numbers. Give one codeword a row."
 
+Line = tuple[int, str]  # with its number
 Row = tuple[int, list[str]]  # a line's number and its cells
-Remedy = Callable[[Row, int], str]  # says what to do about a row's cell that is no number
+Labels = Mapping[Role, list[int]]  # the columns that say which tone or codeword a row belongs to
 
 
 class Text(NamedTuple):
@@ -73,80 +70,69 @@ class Grid(NamedTuple):
 class Table:
     """A CSV file whose heading has been read. Its numbers can then be read once."""
 
-    def __init__(self, source: Text, header: bool | None = None) -> None:
-        self._comments: list[Line] = []
+    def __init__(self, source: Text, advice: Advice, header: bool | None) -> None:
+        self._advice, self._comments = advice, list[Line]()
         rest = self._content(source.lines)
         sample = _sample(rest)
-        self._separator = source.separator or syntax.separator_of(line for _, line in sample)
+        self.separator = source.separator or syntax.separator_of(line for _, line in sample)
         filled = [line for line in sample if self._split(line)]
         if not filled:
-            raise _no_numbers()
+            raise InputError(_NO_NUMBERS)
         # Comments that stand between the titles and the numbers count as well.
         end = next((n for n, line in filled if not syntax.opens_with_label(line)), filled[-1][0])
         comments = [line for number, line in self._comments if number < end]
         self._leading = len(comments)
-        self.heading = find_heading([line for _, line in filled], comments, self._separator, header)
+        self.heading = find_heading([line for _, line in filled], comments, self.separator, header)
         if self.heading.skip == len(filled):
-            raise _no_numbers()
+            raise InputError(_NO_NUMBERS)
         first = filled[self.heading.skip]
         self._start, self._first_row = first[0], self._split(first)
         self.first_lines = [line for _, line in filled[self.heading.skip :]]  # of numbers
-        self._model_rows = [syntax.split(line, self._separator) for line in self.first_lines[-2:]]
+        self._model_rows = [syntax.split(line, self.separator) for line in self.first_lines[-2:]]
         self.width = max(len(self._first_row), len(self.heading.names))
         if names := self.heading.names:  # the first row may be longer than the header
             names += [""] * (self.width - len(names))
+        self.unindexed = list(range(self.heading.indexed, self.width))  # all but the rows' labels
         self._lines = itertools.chain((line for line in sample if line >= first), rest)
 
     def comments(self, *, leading: bool = True) -> list[str]:
         """Return the comments so far, with or without those that the heading was found in."""
         return [line for _, line in self._comments[0 if leading else self._leading :]]
 
-    def quotes_only_its_first_column(self) -> bool:
-        """Return whether each row starts with a whole number that was saved as text."""
-        return self.width > 1 and all(map(_ROW_NAME.fullmatch, self.first_lines))
-
     def numbers(
-        self,
-        columns: list[int],
-        advice: Advice,
-        labels: Mapping[Role, list[int]] | None = None,
-        max_gains: int | None = None,
+        self, columns: list[int], labels: Labels | None = None, max_gains: int | None = None
     ) -> Grid:
         """Return the real or complex numbers in `columns`, and tell rows apart by `labels`."""
-        numbers = _Converter(
-            self._separator, columns, partial(self._remedy, advice), self.heading.sure
-        )
-        wanted = {role: places for role, places in (labels or {}).items() if places}
-        if len(columns) > 2:  # a row with several gains is no single block of a packet
-            wanted.pop(Role.ROW, None)
-        seen: dict[Role, dict[str, int]] = {role: {} for role in wanted}
-        keys = {role: array("q") for role in wanted}
+        converter, labels = _Converter(self, columns), labels or {}
+        seen: dict[Role, dict[str, int]] = {role: {} for role in labels}
+        keys = {role: array("q") for role in labels}
         parts, lines, limit = list[Numbers](), array("q"), EntryLimit(max_gains)
-        for batch in self._batches(max(columns) + 1, advice):
+        for batch in self._batches(max(columns) + 1):
             if parts:
                 long_step()
-            parts.append(numbers.convert(batch))
+            parts.append(converter.convert(batch))
             lines.extend(number for number, _ in batch)
             limit.count("gamma", len(lines) * len(columns))
-            for role, places in wanted.items():
-                known = seen[role]
+            for role, known in seen.items():
+                places = labels[role]
                 texts = ("\n".join([row[i].strip() for i in places]) for _, row in batch)
                 keys[role].extend(known.setdefault(label, len(known)) for label in texts)
-        numbers.finish()
+        converter.finish()
         if self.width == 1:
-            self._warn_of_empty_cells(np.asarray(lines), advice)
+            self._warn_of_empty_cells(np.asarray(lines))
         values = np.concatenate(parts).reshape(-1, len(columns))
         return Grid(values, columns, np.asarray(lines), {k: np.asarray(v) for k, v in keys.items()})
 
-    def _warn_of_empty_cells(self, lines: NDArray[np.intp], advice: Advice) -> None:
+    def _warn_of_empty_cells(self, lines: NDArray[np.intp]) -> None:
         """A lone column's empty cell is a blank line, which would shift all later blocks."""
         skipped = lines[:-1][np.diff(lines) > 1] + 1
         blank = np.setdiff1d(skipped, [number for number, _ in self._comments])
         is_double_spaced = len(skipped) == len(lines) - 1 > 2
         if blank.size and not is_double_spaced and len(self._comments) <= _MOST_NOTES:
-            warn(f"Row {blank[0]} is empty, and was left out. {advice.gap}")
+            warn(f"Row {blank[0]} is empty, and was left out. {self._advice.gap}")
 
-    def _remedy(self, advice: Advice, row: Row, column: int) -> str:
+    def remedy(self, row: Row, column: int) -> str:
+        """Say what to do about a cell that is no number."""
         number, found = row
         if found[column] == syntax.UNCALCULATED:
             return (
@@ -154,12 +140,12 @@ class Table:
                 "recalculate it, and save it again."
             )
         if syntax.is_gap(found[column]):
-            return advice.gap
+            return self._advice.gap
         below = [cell for model in self._model_rows for cell in model[column : column + 1]]
         if all(syntax.number(cell.replace(",", ".")) is None for cell in below):
-            return advice.labels
+            return self._advice.labels
         if number == self._start and not self.heading.sure:
-            return advice.header
+            return self._advice.header
         return "Correct it, or start the row with # if it holds no data."
 
     def _content(self, lines: Iterable[str]) -> Iterator[Line]:
@@ -174,14 +160,14 @@ class Table:
 
     def _split(self, line: Line) -> list[str]:
         number, content = line
-        if len(content) > MAX_BLOCKS and syntax.is_longer(content, self._separator, _MOST_COLUMNS):
+        if len(content) > MAX_BLOCKS and syntax.is_longer(content, self.separator, _MOST_COLUMNS):
             raise InputError(
                 f"Row {number} has more than {MAX_BLOCKS} blocks, the limit of a codeword. Put "
                 "one codeword on a line."
             )
-        return syntax.split(content, self._separator)
+        return syntax.split(content, self.separator)
 
-    def _batches(self, needed: int, advice: Advice) -> Iterator[list[Row]]:
+    def _batches(self, needed: int) -> Iterator[list[Row]]:
         """Yield rows of one width, of which the first `needed` cells must be filled."""
         width = max(self.width, needed)
         batch: list[Row] = []
@@ -201,7 +187,8 @@ class Table:
                 column = 0 if gap else min(len(row), width)
                 raise InputError(
                     f"Row {short_row}, column {column + 1} is empty, but other rows have "
-                    f"{max(len(row), width)} columns. Give every row the same length. {advice.gap}"
+                    f"{max(len(row), width)} columns. Give every row the same length. "
+                    + self._advice.gap
                 )
             if number > start and row[0][:1].isalpha() and _SUMMARY.fullmatch(row[0]):
                 raise InputError(
@@ -217,7 +204,7 @@ class Table:
 
     def _may_end_early(self, line: str, length: int) -> bool:
         """Return whether a short row only lacks its last cells, so that none has shifted."""
-        if self._separator != syntax.SPACES and line.count(self._separator) + 1 >= self.width:
+        if self.separator != syntax.SPACES and line.count(self.separator) + 1 >= self.width:
             return True
         return all(syntax.number(cell) is None for cell in self._first_row[length:])
 
@@ -245,22 +232,18 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
     return sample
 
 
-def _no_numbers() -> InputError:
-    return InputError("The CSV holds no numbers. Give one codeword a row.")
-
-
 class _Converter:
     """Converts cells, and checks that the whole file uses one decimal mark."""
 
-    def __init__(self, separator: str, columns: list[int], remedy: Remedy, headed: bool) -> None:
-        self._separator, self._columns, self._remedy = separator, columns, remedy
+    def __init__(self, table: Table, columns: list[int]) -> None:
+        self._table, self._columns = table, columns
         # A header with a name for each cell shows that commas part the cells.
-        self._commas_in_doubt = separator == "," and not headed
+        self._commas_in_doubt = table.separator == "," and not table.heading.sure
         run = range(columns[0], columns[0] + len(columns))
         self._slice = slice(run.start, run.stop) if columns == list(run) else None
         self._marks: dict[str, str] = {}  # where the first point and the first comma are
         # A mark that is usual beside this separator is decimal; another has to show it.
-        self._decimal = {"," if separator == ";" else "."}
+        self._decimal = {"," if table.separator == ";" else "."}
 
     def convert(self, batch: list[Row]) -> Numbers:
         """Return the chosen cells of these rows, as a flat array."""
@@ -292,9 +275,9 @@ class _Converter:
         if None in values:
             position = values.index(None)
             row, place = divmod(position, len(self._columns))
-            remedy = self._remedy(batch[row], self._columns[place])
+            remedy = self._table.remedy(batch[row], self._columns[place])
             raise InputError(f"{self._place(batch, position)}, but must be a number. {remedy}")
-        if self._separator == syntax.SPACES:
+        if self._table.separator == syntax.SPACES:
             self._refuse_split_complex(batch, values)
         return np.array(values)
 

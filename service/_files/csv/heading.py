@@ -37,7 +37,7 @@ def find_heading(
     lines: list[str], comments: list[str], separator: str, header: bool | None
 ) -> Heading:
     """Return the heading, from the first lines with cells and the comments above the numbers."""
-    rows = [[cell.strip() for cell in syntax.split(line, separator)] for line in lines]
+    rows = [syntax.cells(line, separator) for line in lines]
     last = next((i for i in reversed(range(len(rows))) if _numeric(rows[i])), len(rows) - 1)
     skip = _text_rows(rows[: last + 1])
     body, width = rows[skip : last + 1], len(rows[last])
@@ -68,17 +68,13 @@ def find_heading(
     if _is_numbered(body, False if worded and header and not counted else header):
         texts += found if sure else []
         found, sure, exact, skip = body[0], True, True, skip + 1
-    indexed = width > 1 and sure and _is_index_name(found[0])
+    indexed = width > 1 and sure and bool(_INDEX_NAME.fullmatch(found[0]))
     indexed = indexed and (exact or not found[0] or _has_family(found))
     unmatched = rows[skip - 1] if skip and not found else []
     if comments and not (skip or found) and separator != syntax.SPACES:
         unmatched = _uncommented(comments[-1]).split(separator, 3 * MAX_BLOCKS)
         unmatched = unmatched if _has_family(unmatched) else []
     return Heading(skip, found, sure, indexed, texts, unmatched)
-
-
-def _is_index_name(name: str) -> bool:
-    return _INDEX_NAME.fullmatch(name) is not None
 
 
 def _numeric(row: list[str]) -> bool:
@@ -117,14 +113,10 @@ def _is_text(row: list[str], numbers: list[str]) -> bool:
 
 def _with_units(rows: list[list[str]]) -> list[str]:
     """Return the last row, or the one before it if the last only gives its units."""
-    if (
-        len(rows) < 2
-        or len(rows[-2]) < len(rows[-1])
-        or not all(map(_UNIT_CELL.fullmatch, rows[-1]))
-    ):
-        return rows[-1]
-    units = (unit.strip("()[]-") for unit in rows[-1])
-    named = itertools.zip_longest(rows[-2], units)
+    header, last = rows[-2] if len(rows) > 1 else [], rows[-1]
+    if len(header) < len(last) or not all(map(_UNIT_CELL.fullmatch, last)):
+        return last
+    named = itertools.zip_longest(header, (unit.strip("()[]-") for unit in last))
     return [f"{name} ({unit})" if unit else name for name, unit in named]
 
 
@@ -141,11 +133,7 @@ def _readings(texts: list[str], separator: str, width: int) -> Iterator[tuple[st
                 if mark in line and not syntax.is_longer(line, mark, width + 1)
             ]
             if not re.search("[,;]", line):
-                ways += [
-                    re.split(r"\s{2,}", line.strip()),
-                    line.split(),
-                    _SPACED_NAME.findall(line),
-                ]
+                ways += re.split(r"\s{2,}", line.strip()), line.split(), _SPACED_NAME.findall(line)
             elif ways and 1 < len(ways[0]) < width == line.count(separator) + 1:
                 ways.append(ways[0] + ways[0][-1:] * (width - len(ways[0])))  # merged cells
             for parts in ways:
@@ -168,11 +156,8 @@ def _is_header(parts: list[str], body: list[list[str]]) -> bool:
         return True
     line = " ".join(parts[:100])
     counts = len(parts) > 2 and sum(map(str.isdigit, parts)) == 1  # as in "a 30 tone log"
-    if (
-        counts
-        or any(map(_PROSE.search, parts))
-        or not line.startswith(names.without_settings(line))
-    ):
+    has_settings = not line.startswith(names.without_settings(line))
+    if counts or has_settings or any(map(_PROSE.search, parts)):
         return False
     return any(
         nature.role is Role.OTHER or _is_orderly([row[i] for row in body if i < len(row)])
@@ -197,7 +182,7 @@ def _is_numbered(rows: list[list[str]], header: bool | None) -> bool:
         return True
     if len(rows) > 1 and _names_tones(corner) and not _names_tones(rows[1][0]):
         return True
-    if _is_index_name(corner):
+    if _INDEX_NAME.fullmatch(corner):
         below = [row[0] for row in rows[1:]]
         return _counts(rest, 0) or (len(below) > 1 and (_counts(below, 0) or _counts(below, 1)))
     if header is None and len(rows) > 1 and first == list(map(str, range(len(first)))):
