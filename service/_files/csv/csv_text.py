@@ -171,10 +171,9 @@ class Table:
         """Yield rows of one width, of which the first `needed` cells must be filled."""
         width = max(self.width, needed)
         batch: list[Row] = []
-        start = gap = 0
+        gap = 0
         for line in self._lines:
             number, row = line[0], self._split(line)
-            start = start or number
             if not row:  # sheets end with such rows, but between others one is a lost codeword
                 gap = gap or number
                 continue
@@ -183,14 +182,14 @@ class Table:
             if gap or len(row) != width:
                 if all(map(syntax.is_label, row)):
                     raise InputError(f"Row {number} is text, {shown(line[1])}. Start it with #.")
-                short_row = gap or (number if len(row) < width else start)
+                short_row = gap or (number if len(row) < width else self._start)
                 column = 0 if gap else min(len(row), width)
                 raise InputError(
                     f"Row {short_row}, column {column + 1} is empty, but other rows have "
                     f"{max(len(row), width)} columns. Give every row the same length. "
                     + self._advice.gap
                 )
-            if number > start and row[0][:1].isalpha() and _SUMMARY.fullmatch(row[0]):
+            if number > self._start and row[0][:1].isalpha() and _SUMMARY.fullmatch(row[0]):
                 raise InputError(
                     f"Row {number} is labelled {shown(row[0])}, as a summary of other rows is. "
                     "Start it with #, or label it otherwise if it is data."
