@@ -26,10 +26,9 @@ class _Root(TyperGroup):
         for word in args:
             command = getattr(command, "commands", {}).get(word, command)
         counts = Counter(word.partition("=")[0] for word in args)
+        single = [flag for each in command.params if not each.multiple for flag in each.opts]
         with printing_warnings():
-            for flag in (
-                flag for each in command.params if not each.multiple for flag in each.opts
-            ):
+            for flag in single:
                 if flag.startswith("--") and counts[flag] > 1:
                     warn(
                         f"{flag} is given {counts[flag]} times, and only the last counts. Give it "

@@ -1,6 +1,5 @@
 """`fadepower allocate` and `fadepower evaluate`."""
 
-import dataclasses
 import json
 import sys
 from collections.abc import Iterator, Sequence
@@ -16,9 +15,9 @@ from allocators._wire.limits import entries
 from allocators._wire.protocol import CSV, JSON, NPY, NPZ
 from service._bodies.reply_body import WRITERS
 from service._cli import files, stderr
-from service._cli.flags import Tables, Variable, field_flags, given, take_source
+from service._cli.flags import Tables, Variable, field_flags, given
 from service._cli.stderr import printing_warnings, speaking_of_flags
-from service._fields import GAIN_FIELDS, OPTION_FIELDS
+from service._fields import GAIN_FIELDS, OPTION_FIELDS, Reading
 from service._files.csv import csv_text
 from service._types import Directory, Fields, Numbers
 
@@ -88,17 +87,17 @@ def _ask(
         gains = max((entries(fields[name]) for name in GAIN_FIELDS if name in fields), default=0)
         result = answer(question, fields, tables=tables, workers=workers)
     write_result(result, output, warnings, figures=evaluates)
-    if result.powers.size > gains:  # as a column of the wrong length would, unasked
-        shape = np.shape(result.mean_power)
-        print(f"The options make a sweep, with codewords in the shape {shape}.", file=sys.stderr)
     whole_reply = output is not None and output.suffix.lower() in (".json", ".npz")
     chooses = question in (Question.MAX_RATE, Question.SCHEDULE)
-    for note in _notes(result, tell_mcs=chooses and not whole_reply):
+    for note in _notes(result, gains, tell_mcs=chooses and not whole_reply):
         print(note, file=sys.stderr)
 
 
-def _notes(result: Allocation, *, tell_mcs: bool) -> Iterator[str]:
-    """Yield what the powers alone do not show."""
+def _notes(result: Allocation, gains: int, *, tell_mcs: bool) -> Iterator[str]:
+    """Yield what the powers alone do not show. `gains` is how many the request had."""
+    shape, total = np.shape(result.mean_power), np.size(result.mean_power)
+    if result.powers.size > gains:  # as a column of the wrong length would, unasked
+        yield f"The options make a sweep, with codewords in the shape {shape}."
     if not result.powers.size:
         yield "There are no codewords."
     elif tell_mcs and np.size(result.mcs) <= _MOST_LISTED:
@@ -108,16 +107,13 @@ def _notes(result: Allocation, *, tell_mcs: bool) -> Iterator[str]:
         listed = ", ".join(f"{mcs} for {count}" for mcs, count in counts)
         yield f"MCS chosen: {listed} codewords. --output reply.json has that of each."
     if tell_mcs and result.resources is not None and result.powers.size:
-        served = np.count_nonzero(result.mean_power)
         yield (
-            f"{served} of {np.size(result.mean_power)} users are served. A block may be given "
-            "with no power, so take who has which from resources, in --output reply.json."
+            f"{np.count_nonzero(result.mean_power)} of {total} users are served. A block may be "
+            "given with no power, so take who has which from resources, in --output reply.json."
         )
     if np.any(result.outage):
-        count = f"{np.count_nonzero(result.outage)} of {np.size(result.outage)}"
-        yield f"{count} codewords are in outage."
+        yield f"{np.count_nonzero(result.outage)} of {total} codewords are in outage."
     if result.bler_resolved is not None and not np.all(result.bler_resolved):
-        total = np.size(result.bler_resolved)
         yield (
             f"{total - np.count_nonzero(result.bler_resolved)} of {total} codewords have "
             "bler_resolved false: their error rate has not been checked on a decoder."
@@ -138,7 +134,7 @@ def read_request(
     """Return the request that a file and the field flags make together."""
     fields = given(flags)
     wanted = [name for name in fields_of(question) if name not in fields]
-    source = dataclasses.replace(take_source(file, variable, fields), wanted=wanted)
+    source = files.Source(file, variable, Reading.taken_from(fields), wanted)
     with stderr.progress(f"Reading {file.name}") as report:
         from_file = files.read_fields(source, report)
     for name in fields.keys() & from_file.keys():

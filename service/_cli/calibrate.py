@@ -13,10 +13,9 @@ import allocators
 from allocators import FadepowerError, InputError
 from allocators._internal import TABLE_FIELDS, CalibrationPlan, summary
 from service._cli import files, stderr
-from service._cli.flags import Tables, Variable, field_flags, given, take_source
-from service._cli.stderr import speaking_of_flags
+from service._cli.flags import Tables, Variable, field_flags, given
 from service._cli.workers import run_locally, run_on_cluster
-from service._fields import FILE_FIELDS, respelled, unknown
+from service._fields import FILE_FIELDS, Reading, respelled, unknown
 from service._files import text
 from service._processes import usable_cores
 from service._types import Directory, Fields
@@ -53,8 +52,9 @@ def calibrate(
     if scheduler not in (None, os.environ.get("FADEPOWER_SCHEDULER")):
         raise InputError("--scheduler runs a plan. Give --plan too, or leave it out.")
     if trace is not None:
-        with speaking_of_flags(), stderr.progress(f"Reading {trace.name}") as report:
-            fields["trace"] = files.read_gains(take_source(trace, variable, fields), report)
+        source = files.Source(trace, variable, Reading.taken_from(fields))
+        with stderr.speaking_of_flags(), stderr.progress(f"Reading {trace.name}") as report:
+            fields["trace"] = files.read_gains(source, report)
     elif variable is not None or fields.keys() & FILE_FIELDS.keys():
         options = ", ".join(f"--{name}" for name in ("variable", *FILE_FIELDS))
         raise InputError(f"{options} describe --trace. Give one, or leave them out.")
@@ -93,42 +93,41 @@ def run_plan(path: Path, scheduler: str | None, workers: int, tables: Directory)
 
 def read_plan(path: Path, tables: Directory) -> CalibrationPlan:
     """Read a plan's file. Top-level keys are defaults, and lists multiply out."""
-    data, plan = path.read_bytes(), CalibrationPlan(tables)
     try:
-        document = tomllib.loads(text.whole(data))
+        document = tomllib.loads(text.whole(path.read_bytes()))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     entries = document.pop("table", [{}])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"{path} must list its tables as [[table]] sections.")
+    plan = CalibrationPlan(tables)
     for number, entry in enumerate(entries, 1):
         try:
-            choices = {
-                name: value if isinstance(value, list) and name not in _WHOLE_LISTS else [value]
-                for name, value in (
-                    respelled(document, _PLAN_KEYS) | respelled(entry, _PLAN_KEYS)
-                ).items()
-            }
-            for name, values in choices.items():
-                if name not in _PLAN_KEYS:
-                    raise unknown("The key", name, _PLAN_KEYS)
-                if not values:
-                    raise InputError(f"{name} is an empty list. Give at least one value.")
-                if name in _ONE_VALUE and len(values) > 1:
-                    raise InputError(
-                        f"{name} is a list, but its tables would overwrite each other. Give one."
-                    )
-            for chosen in itertools.product(*choices.values()):
-                plan.add(_with_trace(dict(zip(choices, chosen, strict=True)), path.parent))
+            settings = respelled(document, _PLAN_KEYS) | respelled(entry, _PLAN_KEYS)
+            for chosen in itertools.product(*map(_choices, settings, settings.values())):
+                plan.add(_with_trace(dict(zip(settings, chosen, strict=True)), path.parent))
         except InputError as error:
             raise InputError(f"{path}, table {number}: {error}") from None
     return plan
 
 
+def _choices(name: str, value: object) -> list[object]:
+    if name not in _PLAN_KEYS:
+        raise unknown("The key", name, _PLAN_KEYS)
+    if not isinstance(value, list) or name in _WHOLE_LISTS:
+        return [value]
+    if not value:
+        raise InputError(f"{name} is an empty list. Give at least one value.")
+    if name in _ONE_VALUE and len(value) > 1:
+        raise InputError(f"{name} is a list, but its tables would overwrite each other. Give one.")
+    return value
+
+
 def _with_trace(settings: Fields, folder: Path) -> Fields:
     if "trace" in settings:
-        path, variable = folder / str(settings["trace"]), settings.pop("variable", None)
-        source = take_source(path, None if variable is None else str(variable), settings)
+        path = folder / str(settings["trace"])
+        variable = str(settings.pop("variable")) if "variable" in settings else None
+        source = files.Source(path, variable, Reading.taken_from(settings))
         settings["trace"] = files.read_gains(source)
     for name in settings.keys() & {"variable", *FILE_FIELDS}:
         raise InputError(f"{name} describes a trace. Give one, or leave it out.")

@@ -16,7 +16,7 @@ from allocators._internal import FIELDS, PACKED, Kind, names, shown
 from service._bodies import form
 from service._cli import files
 from service._cli.files import Source
-from service._fields import ALL_FIELDS, Reading, folded
+from service._fields import ALL_FIELDS, folded
 from service._files.csv import columns, syntax
 from service._files.csv.csv_text import Advice, Table, Text
 from service._files.variables import Named
@@ -75,12 +75,7 @@ def given(flags: dict[str, str | None]) -> Fields:
     return form.convert(pairs, ALL_FIELDS) | {k: _read_option(k, v) for k, v in sources.items()}
 
 
-def take_source(path: Path, variable: str | None, fields: Fields) -> Source:
-    """Return how to read `path`, taking the flags that say so out of `fields`."""
-    return Source(path, variable, Reading.taken_from(fields))
-
-
-def _file_named(name: str, value: str) -> files.Source | None:
+def _file_named(name: str, value: str) -> Source | None:
     """Return the file that a flag's value names: `@path`, or a bare path that is no value."""
     field = FIELDS.get(name)
     if field is None or field.per not in PACKED:
@@ -92,7 +87,7 @@ def _file_named(name: str, value: str) -> files.Source | None:
     return source if value.startswith("@") or _FILE_NAME.fullmatch(path) or exists else None
 
 
-def _read_option(name: str, source: files.Source) -> object:
+def _read_option(name: str, source: Source) -> object:
     """Return the option's value. One row is a flat list, and one column is a value for each row."""
     try:
         return _option_in(name, source)
@@ -101,7 +96,7 @@ def _read_option(name: str, source: files.Source) -> object:
         raise InputError(f"{source.path}, given for {name}: {advice}") from None
 
 
-def _option_in(name: str, source: files.Source) -> object:
+def _option_in(name: str, source: Source) -> object:
     named = FIELDS[name].kind is Kind.NAME
     found = files.content(source, kinds="U" if named else "biuf")
     if isinstance(found, dict):

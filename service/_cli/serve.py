@@ -9,6 +9,7 @@ from service._cli.flags import Tables
 
 
 def serve(
+    context: typer.Context,
     host: Annotated[str | None, typer.Option(help="The address to bind (127.0.0.1).")] = None,
     port: Annotated[int | None, typer.Option(help="The port (8000).")] = None,
     uds: Annotated[
@@ -24,13 +25,5 @@ def serve(
     """Run the HTTP service. Every setting also comes from FADEPOWER_* in the environment."""
     from service import _settings
 
-    settings = _settings.load(
-        host=host,
-        port=port,
-        uds=uds,
-        root_path=root_path,
-        workers=workers,
-        tables=tables,
-        access_log=access_log or None,
-    )
-    server.serve(settings)
+    flags = context.params | {"access_log": access_log or None}  # each is a setting of its name
+    server.serve(_settings.load(**flags))

@@ -1,7 +1,6 @@
 """`fadepower tables`."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +13,6 @@ from service._cli import point_files, stderr
 from service._cli.curves import points as curve_points
 from service._cli.curves.choice import Options, options_for
 from service._cli.flags import Tables, Variable
-from service._cli.stderr import printing_warnings
 from service._fields import folded
 from service._types import Directory
 
@@ -84,10 +82,13 @@ def build(
         raise InputError("--points and --curves each build a table. Give one at a time.")
     if (use or values or mcs_table) and not curves:
         raise InputError("--use, --set and --mcs-table go with --curves. Give that too.")
+    if variable and not (points or curves):
+        raise InputError("--variable goes with --points or --curves. Give that too.")
     if not (points or curves):
-        if variable:
-            raise InputError("--variable goes with --points or --curves. Give that too.")
-        _built_in([name] if name else TABULATED, tables)
+        for each in [name] if name else TABULATED:
+            with stderr.progress(f"Building {each}") as report:
+                built = allocators.build_constellation(each, tables=tables, progress=report)
+            print(f"Wrote {built.path}", flush=True)
     elif name is None:
         flag = "--points" if points else "--curves"
         raise InputError(f"{flag} needs --name, the name that requests will use.")
@@ -96,13 +97,6 @@ def build(
     elif curves:
         options = options_for(len(curves), use or [], values or [], mcs_table)
         _code(name, curves, options, variable, tables)
-
-
-def _built_in(names: Iterable[str], tables: Directory) -> None:
-    for name in names:
-        with stderr.progress(f"Building {name}") as report:
-            built = allocators.build_constellation(name, tables=tables, progress=report)
-        print(f"Wrote {built.path}", flush=True)
 
 
 def _constellation(
@@ -126,7 +120,7 @@ def _constellation(
 def _code(
     name: str, paths: list[Path], options: list[Options], variable: str | None, tables: Directory
 ) -> None:
-    with printing_warnings() as warnings:
+    with stderr.printing_warnings() as warnings:
         found, taken = curve_points.read(paths, options, variable, tables)
         print(*taken, sep="\n", flush=True)
         built = allocators.build_code(name, **found._asdict(), tables=tables)
@@ -137,11 +131,8 @@ def _code(
             f"  MCS {mcs.mcs}: {mcs.constellation}, code rate {mcs.code_rate:.4g}, BLER "
             + " to ".join(dict.fromkeys(ends))
         )
-    print(
-        *(change for change in built.changes if change not in warnings),
-        f"Wrote {built.path}",
-        sep="\n",
-    )
+    changes = [change for change in built.changes if change not in warnings]
+    print(*changes, f"Wrote {built.path}", sep="\n")
 
 
 def _count(code: allocators.Code) -> str:

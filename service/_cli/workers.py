@@ -13,6 +13,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -88,9 +89,5 @@ def run_on_cluster(jobs: Jobs[T], address: str) -> Outcomes[T]:
 
 
 def _new_pool() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
-
-
-def _end_with_parent() -> None:
-    """Leave no worker behind when the command is killed."""
-    when_parent_ends(lambda: os._exit(1))
+    end = partial(os._exit, 1)  # leave no worker behind when the command is killed
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), when_parent_ends, (end,))
