@@ -42,7 +42,22 @@ def from_array(
             arrangement.warn_of_array(values, "The array", can_choose=True)
     if reading.request.keys().isdisjoint(("axis", "blocks")):
         names.warn_of_axes(axes)
+        _warn_of_unknown_axes([axis.lstrip("/") for axis in axes], values.shape)
     return _in_unit(values, _unit(values, reading.unit, [name] if name else [], []))
+
+
+def _warn_of_unknown_axes(axes: list[str], shape: tuple[int, ...]) -> None:
+    """Warn if the axes have names, but these do not tell along which one a codeword lies."""
+    roles = [names.nature_of(axis).role for axis in axes]
+    rivals = [i for i, role in enumerate(roles[:-1]) if role is not Role.ROW and shape[i] > 1]
+    if not (any(axes) and rivals) or "block" in axes[-1].lower():
+        return
+    if Role.TONE not in roles and roles[-1] is not Role.ROW:  # else the names do tell
+        other, last = rivals[-1], len(axes) - 1
+        warn(
+            f"The last axis is named {shown(axes[last])}, and was taken for a codeword's blocks. "
+            f"Set axis={other} if they lie along {shown(axes[other])}, or axis={last} if not."
+        )
 
 
 def warn_of_request(fields: Fields) -> None:

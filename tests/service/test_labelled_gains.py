@@ -81,6 +81,17 @@ def test_dimensions_in_another_order_are_told(allocate):
     assert not said
 
 
+@pytest.mark.parametrize(
+    ("axes", "warns"),
+    [(("nsub", "nrx"), True), (("time", "nsub"), False), (("user", "block"), False)],
+)
+def test_dimensions_of_unknown_names_are_told_if_either_could_be_the_blocks(allocate, axes, warns):
+    gains = np.array([[1.2, 0.3], [0.4, 0.7], [2.1, 0.9]])
+    assert ("Set axis=0 if they lie along 'nsub'" in allocate(gains, axes)[1]) == warns
+    assert bool(allocate(gains, axes)[1]) == warns
+    assert not allocate(gains, axes, "--axis", "1")[1]
+
+
 def test_one_long_column_is_told_to_be_reshaped(command, tmp_path):
     savemat(tmp_path / "gains.mat", {"g": np.tile(GAINS, 3).T})
     with pytest.raises(InputError, match="reshape the array, so that each row has 4 gains"):
