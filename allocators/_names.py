@@ -176,20 +176,28 @@ def natures(names: list[str]) -> list[Nature]:
     return found
 
 
-def warn_of_axes(axes: Sequence[str]) -> None:
-    """Warn if the names of an array's axes say that a codeword does not lie along the last."""
-    axes = [name.lstrip("/")[:40] for name in axes]
+def warn_of_axes(axes: Sequence[str], shape: Sequence[int] = ()) -> None:
+    """Warn if the names of an array's axes say that a codeword does not lie along the last.
+
+    With the array's `shape`, also warn if they leave that open.
+    """
+    axes, last = [name.lstrip("/")[:40] for name in axes], len(axes) - 1
     roles = [nature_of(name).role for name in axes]
-    if (
-        len(axes) > 1
-        and roles[-1] is not Role.TONE
-        and (Role.TONE in roles or roles[-1] is Role.ROW)
-    ):
-        other = roles.index(Role.TONE) if Role.TONE in roles else len(axes) - 2
-        warn(
-            f"The last axis is named {axes[-1]!r}, and was taken for a codeword's blocks. Set "
-            f"axis={other} if they lie along {axes[other]!r}, or axis={len(axes) - 1} if not."
-        )
+    if last < 1 or roles[last] is Role.TONE or not any(axes):
+        return
+    rivals = [i for i, length in enumerate(shape[:last]) if length > 1 and roles[i] is not Role.ROW]
+    if Role.TONE in roles:
+        other = roles.index(Role.TONE)
+    elif roles[last] is Role.ROW:
+        other = last - 1
+    elif rivals and "block" not in axes[last].lower():
+        other = rivals[-1]
+    else:
+        return
+    warn(
+        f"The last axis is named {axes[last]!r}, and was taken for a codeword's blocks. Set "
+        f"axis={other} if they lie along {axes[other]!r}, or axis={last} if not."
+    )
 
 
 def warn_of_labels(field: str, labelled: object, has_axis: bool) -> None:

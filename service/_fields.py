@@ -2,12 +2,11 @@
 
 import dataclasses
 import functools
-import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Self, TypeVar
 
 from allocators import InputError
-from allocators._internal import FIELDS, Field, Kind, Per, shown
+from allocators._internal import FIELDS, GAIN_FIELDS, Field, Kind, Per, shown, spelling
 from service._types import Fields
 
 T = TypeVar("T")
@@ -24,7 +23,6 @@ FILE_FIELDS = {
     ),
 }
 ALL_FIELDS = FIELDS | FILE_FIELDS
-GAIN_FIELDS = [name for name, field in FIELDS.items() if field.per is Per.GAIN]
 # What can go with a file of gains, in a query string or as flags.
 OPTION_FIELDS = {k: v for k, v in ALL_FIELDS.items() if k not in GAIN_FIELDS}
 
@@ -54,14 +52,9 @@ class Reading:
             )
 
 
-def folded(name: str) -> str:
-    """Return a name without the case, spaces, hyphens and underscores that names ignore."""
-    return re.sub(r"[\s_-]", "", name).lower()
-
-
 def field_named(name: str, known: Collection[str]) -> str:
     """Return the field that `name` spells, as `totalPower` does total_power; else `name`."""
-    return name if name in known else _by_spelling(tuple(known)).get(folded(name), name)
+    return name if name in known else _by_spelling(tuple(known)).get(spelling(name), name)
 
 
 def respelled(given: Mapping[str, T], known: Collection[str]) -> dict[str, T]:
@@ -80,8 +73,4 @@ def given_twice(first: str, second: str) -> InputError:
 
 @functools.lru_cache(maxsize=16)
 def _by_spelling(known: tuple[str, ...]) -> dict[str, str]:
-    return {folded(name): name for name in known}
-
-
-def unknown(subject: str, name: object, known: Iterable[str]) -> InputError:
-    return InputError(f"{subject} {shown(name)} is unknown. Use: {', '.join(known)}.")
+    return {spelling(name): name for name in known}

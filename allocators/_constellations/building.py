@@ -79,12 +79,13 @@ def _own_name(given: str, tables: Directory) -> str:
 
 
 def _check_suffix(name: str, signal: Signal) -> None:
-    if signal.bicm and not builtin.says_bicm(name):
+    says_bicm = checks.spelling(name).endswith("bicm")
+    if signal.bicm and not says_bicm:
         raise InputError(
             f"labels build a BICM curve, whose name must end in -bicm. Name it {name}-bicm, or "
             "leave labels out."
         )
-    if builtin.says_bicm(name) and not signal.bicm and len(signal.points) > 2:
+    if says_bicm and not signal.bicm and len(signal.points) > 2:
         warn(
             f"{name} has no labels, so it gets the curve of joint decoding, which needs less power "
             "than BICM. Give labels (in a file, a column headed bits), or a name without -bicm."

@@ -30,11 +30,6 @@ def _spellings() -> dict[str, str]:
 SPELLINGS = _spellings()
 
 
-def says_bicm(name: str) -> bool:
-    """Names ignore case, spaces, hyphens and underscores."""
-    return name.lower().rstrip(" _-").endswith("bicm")
-
-
 class Signal(NamedTuple):
     """An input of unit energy: `copies` independent uses of `points`, which share the energy.
 

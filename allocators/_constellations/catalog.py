@@ -41,7 +41,7 @@ def find(field: str, name: object, tables: Directory) -> Constellation:
 
 
 def is_built_in(name: str) -> bool:
-    return checks.folded("name", name) in builtin.SPELLINGS
+    return checks.spelling(name) in builtin.SPELLINGS
 
 
 def write(name: str, content: dict[str, object], tables: Directory) -> Path:
@@ -60,7 +60,7 @@ def user_folder(tables: Directory) -> table_files.Folder[Tabulated]:
 
 def _custom(tables: Directory) -> dict[str, Tabulated]:
     found = user_folder(tables).tables()
-    return {checks.folded("name", t.name): t for t in found if not is_built_in(t.name)}
+    return {checks.spelling(t.name): t for t in found if not is_built_in(t.name)}
 
 
 @functools.cache

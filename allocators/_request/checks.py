@@ -17,6 +17,7 @@ MAX_GAINS = 4_194_304  # of one request to a service, by default
 SMALLEST, LARGEST = 1e-300, 1e300
 
 _REAL = (int, float, np.integer, np.floating)
+_IGNORED = re.compile(r"[\s_-]")
 _USER_NAME = re.compile(r"[a-z0-9][a-z0-9_.-]{0,63}")
 
 
@@ -119,12 +120,17 @@ def one_form(given: Iterable[str]) -> None:
         raise InputError(f"{forms[0]} and {forms[1]} are two forms of one quantity. Give one.")
 
 
-def folded(name: str, value: object) -> str:
+def spelling(name: str) -> str:
     """Return a name without the case, spaces, hyphens and underscores that names ignore."""
+    return _IGNORED.sub("", name).lower()
+
+
+def folded(field: str, value: object) -> str:
+    """Return the `spelling` of a field's value, or raise unless that is a name."""
     value = unwrapped(value)
     if not isinstance(value, str):
-        raise InputError(f"{name} is {shown(value)}, but must be a name.")
-    return re.sub(r"[\s_-]", "", value).lower()
+        raise InputError(f"{field} is {shown(value)}, but must be a name.")
+    return spelling(value)
 
 
 def choice(name: str, value: object, spellings: Mapping[str, str]) -> str:

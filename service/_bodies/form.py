@@ -7,11 +7,11 @@ from urllib.parse import unquote_to_bytes
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown
+from allocators._internal import MAX_BLOCKS, Field, Kind, Per, shown, unknown
 from allocators._wire.limits import EntryLimit
 from allocators._wire.npy import Bytes
 from service._bodies import json_text
-from service._fields import field_named, given_twice, unknown
+from service._fields import field_named, given_twice
 from service._files.csv import syntax
 from service._files.text import SLICE
 from service._types import Fields

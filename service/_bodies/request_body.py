@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators import InputError
-from allocators._internal import FIELDS, shown
+from allocators._internal import FIELDS, shown, unknown
 from allocators._wire import npy, npz
 from allocators._wire.limits import EntryLimit
 from allocators._wire.npy import Bytes
 from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ
 from service._bodies import form, json_text
-from service._fields import OPTION_FIELDS, Reading, respelled, unknown
+from service._fields import OPTION_FIELDS, Reading, respelled
 from service._files import gains, text
 from service._files.csv.csv_text import Text
 from service._types import Fields

@@ -10,14 +10,14 @@ import numpy as np
 import typer
 
 from allocators import Allocation, InputError
-from allocators._internal import FIELDS, Question, answer, fields_of, replacing
+from allocators._internal import FIELDS, GAIN_FIELDS, Question, answer, fields_of, replacing
 from allocators._wire.limits import entries
 from allocators._wire.protocol import CSV, JSON, NPY, NPZ
 from service._bodies.reply_body import WRITERS
 from service._cli import files, stderr
 from service._cli.flags import Tables, Variable, field_flags, given
 from service._cli.stderr import printing_warnings, speaking_of_flags
-from service._fields import GAIN_FIELDS, OPTION_FIELDS, Reading
+from service._fields import OPTION_FIELDS, Reading
 from service._files.csv import csv_text
 from service._types import Directory, Fields, Numbers
 

@@ -11,11 +11,11 @@ import typer
 
 import allocators
 from allocators import FadepowerError, InputError
-from allocators._internal import TABLE_FIELDS, CalibrationPlan, summary
+from allocators._internal import TABLE_FIELDS, CalibrationPlan, summary, unknown
 from service._cli import files, stderr
 from service._cli.flags import Tables, Variable, field_flags, given
 from service._cli.workers import run_locally, run_on_cluster
-from service._fields import FILE_FIELDS, Reading, respelled, unknown
+from service._fields import FILE_FIELDS, Reading, respelled
 from service._files import text
 from service._processes import usable_cores
 from service._types import Directory, Fields

@@ -13,10 +13,10 @@ from zipfile import ZipFile
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import FIELDS, shown, take_gains
+from allocators._internal import FIELDS, GAIN_FIELDS, shown, take_gains
 from allocators._wire import npy, npz
 from service._bodies import json_text, request_body
-from service._fields import GAIN_FIELDS, Reading, field_named
+from service._fields import Reading, field_named
 from service._files import gains, text, unpacking, variables, workbook
 from service._files.csv.csv_text import Text
 from service._files.unpacking import Unpacked

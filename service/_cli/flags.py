@@ -12,11 +12,11 @@ import numpy as np
 import typer
 
 from allocators import InputError
-from allocators._internal import FIELDS, PACKED, Kind, names, shown
+from allocators._internal import FIELDS, PACKED, Kind, names, shown, spelling
 from service._bodies import form
 from service._cli import files
 from service._cli.files import Source
-from service._fields import ALL_FIELDS, folded
+from service._fields import ALL_FIELDS
 from service._files.csv import columns, syntax
 from service._files.csv.csv_text import Advice, Table, Text
 from service._files.variables import Named
@@ -120,7 +120,7 @@ def _numbers(name: str, text: Text) -> Numbers:
         text = text._replace(lines=map(digits, text.lines))
     table = Table(text, _ADVICE, header=False)  # a first row of 0, 1, 2 may be MCS indices
     header = table.heading.names
-    own = [i for i, label in enumerate(header) if folded(names.words(label)) == folded(name)]
+    own = [i for i, label in enumerate(header) if spelling(names.words(label)) == spelling(name)]
     kept = own or table.unindexed
     labels = [header[i] for i in kept] if table.heading.sure else []
     if len(set(names.natures(labels))) > 1:

@@ -8,12 +8,11 @@ import typer
 
 import allocators
 from allocators import InputError
-from allocators._internal import TABULATED, table_problems, title, user_directory
+from allocators._internal import TABULATED, spelling, table_problems, title, user_directory
 from service._cli import point_files, stderr
 from service._cli.curves import points as curve_points
 from service._cli.curves.choice import Options, options_for
 from service._cli.flags import Tables, Variable
-from service._fields import folded
 from service._types import Directory
 
 app = typer.Typer(help="List tables, and build constellations and codes.", no_args_is_help=True)
@@ -102,7 +101,7 @@ def build(
 def _constellation(
     name: str, path: Path, probabilities: Path | None, variable: str | None, tables: Directory
 ) -> None:
-    labelled = folded(name).endswith("bicm")
+    labelled = spelling(name).endswith("bicm")
     plane, weights, labels = point_files.read(path, probabilities, variable, labelled=labelled)
     with stderr.progress(f"Building {name}") as report:
         built = allocators.build_constellation(

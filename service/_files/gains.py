@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import Role, names, shown, warn
-from service._fields import Reading, folded, unknown
+from allocators._internal import Role, names, shown, spelling, unknown, warn
+from service._fields import Reading
 from service._files import arrangement
 from service._files.csv import columns
 from service._files.csv.csv_text import Advice, Grid, Table, Text
@@ -41,23 +41,8 @@ def from_array(
         if "blocks" not in reading.request:
             arrangement.warn_of_array(values, "The array", can_choose=True)
     if reading.request.keys().isdisjoint(("axis", "blocks")):
-        names.warn_of_axes(axes)
-        _warn_of_unknown_axes([axis.lstrip("/") for axis in axes], values.shape)
+        names.warn_of_axes(axes, values.shape)
     return _in_unit(values, _unit(values, reading.unit, [name] if name else [], []))
-
-
-def _warn_of_unknown_axes(axes: list[str], shape: tuple[int, ...]) -> None:
-    """Warn if the axes have names, but these do not tell along which one a codeword lies."""
-    roles = [names.nature_of(axis).role for axis in axes]
-    rivals = [i for i, role in enumerate(roles[:-1]) if role is not Role.ROW and shape[i] > 1]
-    if not (any(axes) and rivals) or "block" in axes[-1].lower():
-        return
-    if Role.TONE not in roles and roles[-1] is not Role.ROW:  # else the names do tell
-        other, last = rivals[-1], len(axes) - 1
-        warn(
-            f"The last axis is named {shown(axes[last])}, and was taken for a codeword's blocks. "
-            f"Set axis={other} if they lie along {shown(axes[other])}, or axis={last} if not."
-        )
 
 
 def warn_of_request(fields: Fields) -> None:
@@ -149,7 +134,7 @@ def _refuse_gaps(grid: Grid, reading: Reading, by_row: bool) -> None:
 
 def _unit(values: Numbers, given: object, labels: list[str], notes: list[str]) -> str:
     """Return the unit that was given. Without one, the file must not speak of another."""
-    unit = "linear" if given is None else folded(str(given))
+    unit = "linear" if given is None else spelling(str(given))
     if unit not in _UNITS:
         raise unknown("unit", given, _UNITS)
     if values.dtype.kind == "c":

@@ -1,6 +1,5 @@
 """The codes that a request can name: list them, and store and find the measured ones."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -96,7 +95,7 @@ class _File:
         content = table_files.read_named(path, _KIND, _FORMAT_VERSION)
         if is_built_in(path.stem):
             raise InputError("it has the name of a built-in code")
-        self.path, self.spelling = path, _spelling(path.stem)
+        self.path, self.spelling = path, checks.spelling(path.stem)
         self._curves = [
             _Curve(**mode | {key: np.array(mode[key], float) for key in ("snr", "bler")})
             for mode in content["modes"]
@@ -175,17 +174,12 @@ def write(name: str, modes: Sequence[MeasuredMcs], tables: Directory) -> Path:
 
 
 def _file(name: str, tables: Directory) -> _File | None:
-    spelling = _spelling(name)
+    spelling = checks.spelling(name)
     return next((file for file in _folder(tables).tables() if file.spelling == spelling), None)
 
 
 def is_built_in(name: str) -> bool:
-    return _spelling(name) in map(_spelling, BUILT_IN)
-
-
-@functools.lru_cache(maxsize=256)
-def _spelling(name: str) -> str:
-    return checks.folded("code", name)
+    return checks.spelling(name) in map(checks.spelling, BUILT_IN)
 
 
 def _folder(tables: Directory) -> table_files.Folder[_File]:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators import InputError
-from allocators._internal import names, shown, warn
+from allocators._internal import names, shown, unknown, warn
 from service._cli.curves import headings
 from service._cli.curves.headings import FORMS
 from service._cli.curves.records import Column, Record
-from service._fields import field_named, unknown
+from service._fields import field_named
 from service._files.csv import columns
 
 _FADING = re.compile(
