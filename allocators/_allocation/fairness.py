@@ -49,7 +49,7 @@ def locate_fair(stack: Stack, tile: Tile, k: int, level: Lanes) -> None:
         slope = where(beyond, slope * cubics.LAST_NODE / x, slope)
         x = where(beyond, cubics.LAST_NODE * (1.0 + log(minimum(x, 1e300) / cubics.LAST_NODE)), x)
     below = where(x < 0, stack.tables.size // 4, 0.0)  # the rows of one table
-    cubics.locate(tile.cursor, k, per_block(tile, k, Trait.FIRST_ROW) + below, lanes.absolute(x))
+    cubics.locate(tile.cursor, k, per_block(tile, k, Trait.FIRST_ROW) + below, abs(x))
     store(tile.held, k, slope)
 
 

@@ -62,7 +62,7 @@ def carried(stack: Stack, table: Array, tile: Tile, powers: Array) -> Carried:
             where(bits < 0, per_block(tile, k, Trait.ENTROPY), 0.0), uses, whole
         )
         rest = lanes.multiply_add(bits, uses, rest)
-        magnitude = lanes.multiply_add(lanes.absolute(bits), uses, magnitude)
+        magnitude = lanes.multiply_add(abs(bits), uses, magnitude)
         total_slope = lanes.multiply_add(
             slope * load(tile.gain, k), load(tile.slope, k), total_slope
         )

@@ -206,9 +206,7 @@ def _total_bits(tile: Tile, rate: Lanes) -> Lanes:
     """Return N R, as a whole number if only rounding parts it from one: diversity jumps there."""
     bits = rate * per_codeword(tile, Input.USES)
     whole = nearest_whole(bits)
-    return where(
-        lanes.absolute(bits - whole) <= 2 * _EPSILON * lanes.truncate(bits, 0), whole, bits
-    )
+    return where(abs(bits - whole) <= 2 * _EPSILON * lanes.truncate(bits, 0), whole, bits)
 
 
 @inlined

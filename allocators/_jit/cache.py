@@ -9,7 +9,6 @@ import hashlib
 import os
 import secrets
 from pathlib import Path
-from typing import NamedTuple
 
 import platformdirs
 
@@ -17,15 +16,11 @@ _HERE = Path(__file__).parent
 _CHECKSUM = hashlib.sha256().digest_size
 
 
-class Target(NamedTuple):
-    machine: str  # each has its own files, since several may share a directory
-    versions: str  # of the compilers
-
-
 class Entry:
-    def __init__(self, kernel: str, target: Target, digest: str) -> None:
-        self._place = f"{kernel}-{_short(f'{_HERE} {target.machine}')}"
-        self._name = f"{self._place}-{_short(f'{digest} {target.versions}')}.kernel"
+    def __init__(self, kernel: str, machine: str, sources: str) -> None:
+        """Each machine has its own files, since several may share a directory."""
+        self._place = f"{kernel}-{_short(f'{_HERE} {machine}')}"
+        self._name = f"{self._place}-{_short(sources)}.kernel"
 
     def look_up(self, chosen: str) -> tuple[bytes | None, Path | None]:
         """Return the code, or else where to store it. A directory that is read-only is read."""

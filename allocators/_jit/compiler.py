@@ -8,37 +8,34 @@ import contextlib
 import gc
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias, cast, get_type_hints
+from collections.abc import Iterator, Mapping, Sequence
+from typing import cast, get_type_hints
 
 import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba import extending, types
+from numba import extending
 from numba.core import cgutils, serialize
 from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
 
-from allocators._jit import cache, lanes_ir, structs_ir  # noqa: F401  # they extend numba
-
-Function: TypeAlias = Callable[..., object]
+from allocators._jit import lanes_ir, structs_ir  # noqa: F401  # they extend numba
+from allocators._jit.sources import Function
 
 # Kernels allocate nothing, so they run without reference counts. They never use fastmath:
 # they rely on NaN and infinity, and on a fixed order of summation.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _is_inlined: dict[str, bool] = {}  # by a part's name, which is all that numba tells of it
 _known: set[Function] = set()
+VERSIONS = " ".join(module.__version__ for module in (numba, llvmlite, np))
 
 
-def target() -> cache.Target:
-    cpu = cpu_target.target_context.codegen().magic_tuple()
-    versions = (module.__version__ for module in (numba, llvmlite, np))
-    return cache.Target(f"{cpu} {sys.implementation.cache_tag}", " ".join(versions))
+def machine() -> str:
+    return f"{cpu_target.target_context.codegen().magic_tuple()} {sys.implementation.cache_tag}"
 
 
 def compiled(kernel: Function, parts: Mapping[Function, bool]) -> tuple[Function, bytes]:
@@ -90,9 +87,7 @@ def link(kernel: Function, dispatcher: CPUDispatcher) -> None:
         callee = cgutils.get_or_insert_function(builder.module, kind, symbol)
         return convention.call_function(builder, callee, *kinds, values)[1]
 
-    template = type(symbol, (AbstractTemplate,), {"key": kernel, "generic": lambda *_: signature})
-    infer_global(kernel, types.Function(template))
-    extending.lower_builtin(kernel, types.VarArg(types.Any))(lower)
+    structs_ir.define(kernel, lambda *_: signature, signature.args, lower)
 
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]

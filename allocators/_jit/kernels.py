@@ -5,13 +5,13 @@ import functools
 import sys
 import threading
 from collections.abc import Callable
-from typing import TypeAlias, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from allocators._jit import cache, sources
+from allocators._jit.sources import Function
 
-Function: TypeAlias = Callable[..., object]
 _F = TypeVar("_F", bound=Function)
 
 _parts: dict[Function, bool] = {}  # whether each is inlined
@@ -86,16 +86,17 @@ class _Kernel:
     def _machine_code(self, chosen_directory: str) -> Function:
         from allocators._jit import compiler
 
-        found = sources.of(self.function, _parts, _kernels)
-        for callee in found.kernels:
+        text, reached = sources.of(self.function, _parts, _kernels)
+        for callee in filter(_kernels.__contains__, reached):
             compiler.link(callee, machine_code(callee))
-        entry = cache.Entry(self.function.__name__, compiler.target(), found.digest)
+        entry = cache.Entry(self.function.__name__, compiler.machine(), text + compiler.VERSIONS)
         stored, directory = entry.look_up(chosen_directory)
         if stored:
             return compiler.loaded(self.function, stored)
         often = "This happens once." if directory else f"No cache is writable, so {_EVERY_TIME}"
         _tell(f"compiling {self.title}, which may take half a minute. {often}")
-        ready, stored = compiler.compiled(self.function, {p: _parts[p] for p in found.parts})
+        parts = {part: _parts[part] for part in reached if part in _parts}
+        ready, stored = compiler.compiled(self.function, parts)
         try:
             if directory:
                 entry.store(directory, stored)

@@ -2,19 +2,21 @@
 
 LLVM does not vectorise table look-ups or masked searches well by itself, so the split states its
 vectors outright. They behave like NumPy arrays of length eight, and are such arrays here.
-`lanes_ir.py` compiles each function to what the CPU has: AVX-512, AVX2, SSE or NEON. Compiled,
-none of them checks its bounds.
+`lanes_ir.py` compiles the operators, and each function that is not `inlined` by its annotations, to
+what the CPU has: AVX-512, AVX2, SSE or NEON. Compiled, none of them checks its bounds.
 """
 
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators._jit import inlined
 from allocators._types import Array, Mask
 
 WIDTH = 8
-Lanes: TypeAlias = Array
+Lanes: TypeAlias = Annotated[Array, WIDTH]
+Integers: TypeAlias = NDArray[np.integer]  # of 64 bits, with no sign
 
 _LANES, _ROW = np.arange(WIDTH), np.arange(4)[:, None]
 _FRACTION = 52  # bits of a double
@@ -51,10 +53,6 @@ def minimum(a: Lanes, b: Lanes | float) -> Lanes:
     return np.where(a < b, a, b)
 
 
-def absolute(value: Lanes) -> Lanes:
-    return np.abs(value)
-
-
 def multiply_add(a: Lanes, b: Lanes | float, c: Lanes | float) -> Lanes:
     return a * b + c
 
@@ -72,28 +70,50 @@ def any_lane(mask: Mask) -> bool:
     return bool(mask.any())
 
 
+def to_bits(value: Lanes) -> Integers:
+    return value.view(np.uint64)
+
+
+def from_bits(bits: Integers) -> Lanes:
+    return bits.view(np.float64)
+
+
+def to_integer(value: Lanes) -> Integers:
+    """Convert numbers that fit 32 bits, as does `to_float`. Only AVX-512 is quick with more."""
+    return value.astype(np.int32).astype(np.uint64)
+
+
+def to_float(value: Integers) -> Lanes:
+    return value.astype(np.int32).astype(float)
+
+
+@inlined
 def halfway(low: Lanes, high: Lanes) -> Lanes:
     """Return the double with as many doubles between it and `low` as `high`, for 0 <= low."""
-    return _double((_pattern(low) + _pattern(high)) >> 1)
+    return from_bits((to_bits(low) + to_bits(high)) >> 1)
 
 
+@inlined
 def truncate(value: Lanes, bits: int) -> Lanes:
     """Keep only a number's leading `bits` fraction bits."""
-    return _double(_pattern(value) >> (_FRACTION - bits) << (_FRACTION - bits))
+    return from_bits(to_bits(value) >> (_FRACTION - bits) << (_FRACTION - bits))
 
 
+@inlined
 def rank(value: Lanes, bits: int) -> Lanes:
     """Return a positive number's biased exponent and leading fraction bits, as one integer."""
-    return (_pattern(value) >> (_FRACTION - bits)).astype(float)
+    return to_float(to_bits(value) >> (_FRACTION - bits))
 
 
+@inlined
 def unrank(value: Lanes, bits: int) -> Lanes:
-    return _double(value.astype(np.uint64) << (_FRACTION - bits))
+    return from_bits(to_integer(value) << (_FRACTION - bits))
 
 
+@inlined
 def row_address(value: Lanes, bits: int, first_row: Lanes) -> Lanes:
     """Return row `first_row` + `rank(value, bits)`, as an opaque value for `gather_rows`."""
-    return _double((4 * (first_row + rank(value, bits))).astype(np.uint64))
+    return from_bits((to_integer(first_row) + (to_bits(value) >> (_FRACTION - bits))) << 2)
 
 
 def gather_rows(data: Array, rows: Array, index: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
@@ -105,11 +125,3 @@ def gather_rows(data: Array, rows: Array, index: int) -> tuple[Lanes, Lanes, Lan
 def scatter_rows(data: Array, rows: Array, source: Array) -> None:
     """The reverse of `gather_rows` at index 0, for the first four vectors of `source`."""
     data[load(rows, 0).view(np.int64) + _ROW] = source[_ROW * WIDTH + _LANES]
-
-
-def _pattern(value: Lanes) -> NDArray[np.uint64]:
-    return value.view(np.uint64)
-
-
-def _double(pattern: NDArray[np.integer]) -> Lanes:
-    return pattern.view(np.float64)

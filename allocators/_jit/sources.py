@@ -5,34 +5,28 @@ so a reworded comment or message recompiles nothing, and an install needs no sou
 """
 
 import enum
-import hashlib
 import importlib.util
 import inspect
 from collections.abc import Callable, Container, Iterator, Mapping
 from types import CodeType, ModuleType
-from typing import NamedTuple, get_args, get_type_hints
+from typing import TypeAlias, get_args, get_type_hints
 
 import numpy as np
 
 _LIBRARY = __name__.partition(".")[0]
-_IN_EVERY_KERNEL = ("compiler", "lanes_ir", "structs_ir")
+_IN_EVERY_KERNEL = ("compiler", "lanes", "lanes_ir", "structs_ir")
 
-
-class Sources(NamedTuple):
-    digest: str
-    parts: list[Callable[..., object]]
-    kernels: list[Callable[..., object]]  # that it calls. Only their signatures are in the digest
+Function: TypeAlias = Callable[..., object]
 
 
 def of(
-    kernel: Callable[..., object],
-    parts: Mapping[Callable[..., object], bool],
-    kernels: Container[Callable[..., object]],
-) -> Sources:
+    kernel: Function, parts: Mapping[Function, bool], kernels: Container[Function]
+) -> tuple[str, list[Function]]:
+    """Return a text that changes with the kernel, and the parts and kernels that it reaches."""
     reached, texts = [kernel], [_signature(kernel), *map(_module, _IN_EVERY_KERNEL)]
     for function in reached:  # which grows meanwhile
         if function in kernels:
-            texts.append(_signature(function))
+            texts.append(_signature(function))  # it is linked, so its code may change
             continue
         texts.append(f"{parts.get(function)} {_text(function.__code__, function.__doc__)}")
         for name, value in _globals(function):
@@ -40,11 +34,10 @@ def of(
             is_compiled = inspect.isfunction(value) and (value in parts or value in kernels)
             if is_compiled and callable(value) and value not in reached:
                 reached.append(value)
-    digest = hashlib.sha256("\n".join(texts).encode()).hexdigest()
-    return Sources(digest, [f for f in reached if f in parts], [f for f in reached if f in kernels])
+    return "\n".join(texts), reached
 
 
-def _globals(function: Callable[..., object]) -> Iterator[tuple[str, object]]:
+def _globals(function: Function) -> Iterator[tuple[str, object]]:
     """Yield what the names in a function could mean, in its own module and in ours that it uses."""
     names, spaces = function.__code__.co_names, [function.__globals__]
     for space in spaces:
@@ -55,7 +48,7 @@ def _globals(function: Callable[..., object]) -> Iterator[tuple[str, object]]:
                 spaces.append(vars(value))
 
 
-def _signature(kernel: Callable[..., object]) -> str:
+def _signature(kernel: Function) -> str:
     return f"{kernel.__name__}{_fields(kernel)}"
 
 

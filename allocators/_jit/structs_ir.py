@@ -1,6 +1,6 @@
 """The types of `structs.py`, and a kernel's annotations, as numba's types."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import get_args, get_origin, get_type_hints
 
 import numba
@@ -10,7 +10,12 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.pythonapi import _UnboxContext
 from numba.core.typing import Signature
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
 from numba.np.arrayobj import populate_array
 
 from allocators._jit import structs
@@ -38,6 +43,18 @@ def numba_type(hint: type) -> types.Type:
         return _ColumnsType(hint)
     fields = get_type_hints(hint, include_extras=True).values()
     return types.BaseTuple.from_types(list(map(numba_type, fields)), hint)
+
+
+def define(
+    function: Callable[..., object],
+    typer: Callable[..., Signature | None],
+    parameters: Sequence[types.Type],
+    lower: Callable[..., ir.Value],
+) -> None:
+    """Let compiled code call a function. numba converts the arguments to what `typer` returns."""
+    members = {"key": function, "generic": lambda _, given, __: typer(*given)}
+    infer_global(function, types.Function(type(function.__name__, (AbstractTemplate,), members)))
+    extending.lower_builtin(function, *parameters)(lower)
 
 
 class _EnumType(types.IntEnumClass):  # type: ignore[misc]
@@ -124,5 +141,4 @@ extending.typeof_impl.register(structs.Columns, _type_of_columns)
 extending.unbox(_ColumnsType)(_unbox)
 extending.lower_getattr_generic(_ColumnsType)(_column)
 extending.lower_cast(_ColumnsType, _ColumnsType)(lambda *arguments: arguments[-1])
-extending.type_callable(structs.carve)(lambda _: _type_of_carve)
-extending.lower_builtin(structs.carve, types.VarArg(types.Any))(_carve)
+define(structs.carve, _type_of_carve, [types.VarArg(types.Any)], _carve)
