@@ -4,18 +4,25 @@ import contextlib
 import functools
 import math
 from dataclasses import dataclass
+from enum import auto
 from typing import NamedTuple
 
 import numpy as np
 
 from allocators import _jit as jit
 from allocators._allocation import diversity
-from allocators._allocation.curves import CurveKind
 from allocators._constellations import approximation, flat
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
 from allocators._request import checks
 from allocators._request.plan import Plan
+
+
+class CurveKind(jit.Enum):
+    MERCURY = auto()
+    PIECEWISE = auto()  # water-filling, with alpha and beta infinite unless the scheme sets them
+    UNIFORM = auto()
+    FAIR = auto()  # which stands in for the first two under fairness
 
 
 class Rule(NamedTuple):

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators import _jit as jit
-from allocators._constellations.cubics import Cursor
+from allocators._allocation.schemes import CurveKind
+from allocators._constellations import cubics
 from allocators._constellations.stacking import Stack
 from allocators._jit import inlined, lanes
 from allocators._jit.lanes import WIDTH, Lanes, full, load, maximum, minimum, store, where
-from allocators._request import packing
 from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.fields import BLOCK_INPUTS, SPLIT_INPUTS, Input
+from allocators._request.packing import Inputs, by_block, is_given
 from allocators._types import Array, Rows
 
 WIDE_FROM = 160
@@ -35,42 +36,43 @@ class Trait(jit.Enum):
     INVERSE_NOISE = auto()
 
 
-class _Vectors(jit.Columns):
-    gain: Array
-    inverse: Array
-    offset: Array
-    cap: Array
-    power: Array
-    slope: Array
-    cursor_rows: Array
-    cursor_distances: Array
-    weights: Array
-    worths: Array
+class Work(jit.Columns):
+    """What the split works out for each block."""
 
-
-_TRAITS = BLOCK_INPUTS + len(Trait)
-_PER_BLOCK = len(_Vectors.names) + _TRAITS
-
-
-class Tile(NamedTuple):
-    blocks: int
-    wide: bool
-    vectors: int
-    spare: Array  # one vector, for reading and writing
-    codewords: Array  # one vector for each input of a codeword
-    traits: Array
-    trait_stride: int  # 0 if all blocks are alike
-    weights: Array  # apart from the traits, since they often vary where nothing else does
-    worths: Array  # MMSE(0) times the weight, with the largest weight at 1
-    worth_stride: int  # of both
     gain: Array  # gamma / noise
     inverse: Array  # 1 / gain, and 0 for a dead block
     offset: Array  # the level less the level at which the block turns on, at level 0
     cap: Array
     power: Array
     slope: Array  # of the power that the block spends, against the level
-    held: Array  # whatever one loop hands to the next. It shares the memory of `slope`
-    cursor: Cursor
+    cursor_rows: Array
+    cursor_distances: Array
+    weight: Array  # apart from the traits, since it often varies where nothing else does
+    worth: Array  # MMSE(0) times the weight, with the largest weight at 1
+
+
+_TRAITS = BLOCK_INPUTS + len(Trait)
+_PER_BLOCK = len(Work.names) + _TRAITS
+
+
+class Tile(NamedTuple):
+    blocks: int
+    wide: bool
+    vectors: int
+    stack: Stack
+    curve: int  # a `CurveKind`
+    capped: bool  # by max_power or by beta
+    floored: bool
+    weighted: bool
+    plain: bool  # no mask, floor or piecewise weight, and all blocks share resources and input
+    spare: Array  # one vector, for reading and writing
+    codewords: Array  # one vector for each input of a codeword
+    traits: Array
+    trait_stride: int  # 0 if all blocks are alike
+    worth_stride: int  # the same, for their weights and worths
+    work: Work
+    held: Array  # whatever one loop hands to the next. It shares the memory of `work.slope`
+    cursor: cubics.Cursor
 
 
 class Gains(NamedTuple):
@@ -94,34 +96,41 @@ def _vectors(blocks: int, wide: bool) -> int:
 
 @inlined
 def make_tile(
-    blocks: int, wide: bool, inputs: packing.Inputs, scratch: Array, resolution: int
+    blocks: int, wide: bool, curve: int, stack: Stack, inputs: Inputs, scratch: Array
 ) -> Tile:
-    vectors, places = _vectors(blocks, wide), inputs.places
-    aligned = scratch[(WIDTH - int(scratch.ctypes.data) // 8 % WIDTH) % WIDTH :]
-    # The spare vector keeps the arrays out of one cache set.
-    own, rest = jit.carve(_Vectors, aligned, (vectors + 1) * WIDTH)
-    unlike = 0
+    """`curve` is the scheme's own, for which another may stand in."""
+    if stack.fairness > 0 and curve != CurveKind.UNIFORM:
+        curve = CurveKind.FAIR
+    elif curve == CurveKind.MERCURY and not stack.any_finite:
+        curve = CurveKind.PIECEWISE  # for Gaussian inputs, Lemma 1 is water-filling
+    mercury, weighted = curve == CurveKind.MERCURY, is_given(inputs, Input.WEIGHTS)
+    masked, floored = is_given(inputs, Input.MAX_POWER), is_given(inputs, Input.FLOOR_POWER)
+    mixed = by_block(inputs, Input.RESOURCES) or by_block(inputs, Input.CONSTELLATION)
+    plain = not (masked or floored or mixed or (stack.any_gaussian if mercury else weighted))
+    vectors, places, unlike = _vectors(blocks, wide), inputs.places, 0
     for which in range(BLOCK_INPUTS):
         unlike |= places[which].block_stride * (which != Input.WEIGHTS)
+    aligned = scratch[(WIDTH - int(scratch.ctypes.data) // 8 % WIDTH) % WIDTH :]
+    # The spare vector keeps the arrays out of one cache set.
+    work, rest = jit.carve(Work, aligned, (vectors + 1) * WIDTH)
     return Tile(
         blocks=blocks,
         wide=wide,
         vectors=vectors,
+        stack=stack,
+        curve=curve,
+        capped=masked | is_given(inputs, Input.BETA),
+        floored=floored,
+        weighted=weighted,
+        plain=plain,
         spare=rest,
         codewords=rest[WIDTH:],
         traits=rest[(1 + SPLIT_INPUTS) * WIDTH :],
         trait_stride=_TRAITS * unlike,
-        weights=own.weights,
-        worths=own.worths,
         worth_stride=places[Input.WEIGHTS].block_stride | places[Input.CONSTELLATION].block_stride,
-        gain=own.gain,
-        inverse=own.inverse,
-        offset=own.offset,
-        cap=own.cap,
-        power=own.power,
-        slope=own.slope,
-        held=own.slope,
-        cursor=Cursor(own.cursor_rows, own.cursor_distances, resolution),
+        work=work,
+        held=work.slope,
+        cursor=cubics.Cursor(work.cursor_rows, work.cursor_distances, stack.resolution),
     )
 
 
@@ -139,7 +148,13 @@ def per_codeword(tile: Tile, which: int) -> Lanes:
 
 @inlined
 def worth_of(tile: Tile, k: int) -> Lanes:
-    return load(tile.worths, k * tile.worth_stride)
+    return load(tile.work.worth, k * tile.worth_stride)
+
+
+@inlined
+def look_up(tile: Tile, table: Array, k: int, x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the value and the slope of one of the stack's tables, for a block's constellation."""
+    return cubics.look_up(table, tile.cursor, per_block(tile, k, Trait.FIRST_ROW), x)
 
 
 @inlined
@@ -161,26 +176,15 @@ def row_minimum(tile: Tile, partial: Lanes) -> Lanes:
 @inlined
 def read_gains(tile: Tile, gains: Array, count: int) -> None:
     """Fill the tile with the first `count` codewords. Spare lanes repeat the last."""
-    _read_rows(tile, gains, tile.blocks, count, tile.gain, 1)
+    _read_rows(tile, gains, tile.blocks, count, tile.work.gain, 1)
     if tile.wide:
         for spare in range(tile.blocks, tile.vectors * WIDTH):
-            tile.gain[spare] = 0.0
+            tile.work.gain[spare] = 0.0
 
 
 @inlined
-def read_inputs(
-    tile: Tile,
-    inputs: packing.Inputs,
-    stack: Stack,
-    first: int,
-    count: int,
-    again: bool,
-    mercury: bool,
-) -> None:
-    """Lay out the inputs of the same rows; if `again`, only those that differ between rows.
-
-    Only in `mercury`/water-filling does MMSE(0) say when a block turns on.
-    """
+def read_inputs(tile: Tile, inputs: Inputs, first: int, count: int, again: bool) -> None:
+    """Lay out the inputs of the same rows; if `again`, only those that differ between rows."""
     vectors, places = tile.vectors if tile.trait_stride else 1, inputs.places
     weights = tile.vectors if tile.worth_stride else 1
     for which in range(SPLIT_INPUTS):
@@ -190,7 +194,7 @@ def read_inputs(
         source = inputs.numbers[places[which].start + first * row_stride :]
         target, step, length = tile.traits[which * WIDTH :], _TRAITS, vectors
         if which == Input.WEIGHTS:
-            target, step, length = tile.weights, 1, weights
+            target, step, length = tile.work.weight, 1, weights
         if block_stride:
             _read_rows(tile, source, row_stride, count, target, step)
         else:
@@ -211,12 +215,12 @@ def read_inputs(
                     inverse = 1.0 / per_block(tile, k, which)
                 store(tile.traits, k * _TRAITS + Trait.INVERSE_NOISE, inverse)
         if which == Input.CONSTELLATION:
-            _look_up_constellations(tile, stack, vectors if block_stride else 1)
+            _look_up_constellations(tile, vectors if block_stride else 1)
             for k in range(vectors if block_stride else 1, vectors):
                 for trait in range(Trait.FIRST_ROW, Trait.INVERSE_NOISE):
                     store(tile.traits, k * _TRAITS + trait, per_block(tile, 0, trait))
     if not again or places[Input.WEIGHTS].row_stride or places[Input.CONSTELLATION].row_stride:
-        _set_worth(tile, weights, mercury)
+        _set_worth(tile, weights)
 
 
 @inlined
@@ -250,11 +254,11 @@ def _note_row_starts(starts: Rows, row_stride: int, count: int) -> Rows:
 
 
 @inlined
-def _look_up_constellations(tile: Tile, stack: Stack, vectors: int) -> None:
+def _look_up_constellations(tile: Tile, vectors: int) -> None:
     for k in range(vectors):
         for lane in range(WIDTH):
             traits = tile.traits[np.uintp(k * _TRAITS * WIDTH + lane) :]
-            own = stack.constellations[int(traits[Input.CONSTELLATION * WIDTH])]
+            own = tile.stack.constellations[int(traits[Input.CONSTELLATION * WIDTH])]
             traits[Trait.FIRST_ROW * WIDTH] = own.first_row
             traits[Trait.ENTROPY * WIDTH] = own.entropy
             traits[Trait.MMSE_AT_ZERO * WIDTH] = own.mmse_at_zero
@@ -262,26 +266,26 @@ def _look_up_constellations(tile: Tile, stack: Stack, vectors: int) -> None:
 
 
 @inlined
-def _set_worth(tile: Tile, vectors: int, mercury: bool) -> None:
+def _set_worth(tile: Tile, vectors: int) -> None:
     heaviest = full(0.0)
     for k in range(vectors):
-        heaviest = maximum(load(tile.weights, k), heaviest)
+        heaviest = maximum(load(tile.work.weight, k), heaviest)
     heaviest = row_maximum(tile, heaviest)
     store(tile.codewords, Input.WEIGHTS, heaviest)
     for k in range(vectors):
-        worth = load(tile.weights, k) / heaviest
-        if mercury:
+        worth = load(tile.work.weight, k) / heaviest
+        if tile.curve == CurveKind.MERCURY:  # only there does MMSE(0) say when a block turns on
             worth = worth * per_block(tile, k, Trait.MMSE_AT_ZERO)
-        store(tile.worths, k, worth)
+        store(tile.work.worth, k, worth)
 
 
 @inlined
-def normalise(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Gains:
+def normalise(tile: Tile, soon: tuple[Array, Array]) -> Gains:
     """Leave in the tile each gain over its noise, and 0 where a block can carry nothing.
 
     Its divisions leave time to fetch the memory that is needed `soon`.
     """
-    # The two cases are compiled apart.
+    plain = tile.plain and not tile.weighted  # the two cases are compiled apart
     return _normalise(tile, True, soon) if plain else _normalise(tile, False, soon)
 
 
@@ -292,7 +296,7 @@ def _normalise(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Gains:
         lanes.prefetch(soon[0], k)
         lanes.prefetch(soon[1], k)
         uses, worth = per_block(tile, k, Input.RESOURCES), worth_of(tile, k)
-        raw = where(uses > 0, load(tile.gain, k), 0.0)
+        raw = where(uses > 0, load(tile.work.gain, k), 0.0)
         gain = raw * per_block(tile, k, Trait.INVERSE_NOISE)
         gain = where(gain >= SMALLEST, where(gain <= LARGEST, gain, 0.0), 0.0)
         if not plain:
@@ -301,8 +305,8 @@ def _normalise(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Gains:
         if not plain:
             gain = where(per_block(tile, k, Input.MAX_POWER) > 0, gain, 0.0)
         alive = gain > 0
-        store(tile.gain, k, gain)
-        store(tile.inverse, k, where(alive, 1.0 / gain, 0.0))
+        store(tile.work.gain, k, gain)
+        store(tile.work.inverse, k, where(alive, 1.0 / gain, 0.0))
         strongest = maximum(gain * worth, strongest)
         live += where(alive, 1.0, 0.0)
         ranks += lanes.rank(gain, 16)

@@ -8,10 +8,10 @@ the window bounds the error of every block, however the level was reached.
 import math
 from typing import NamedTuple
 
-from allocators._allocation import curves, fairness, tiles
-from allocators._allocation.curves import Curve, CurveKind
+from allocators._allocation import curves
 from allocators._allocation.information import Carried, carried, snr_for, surplus
-from allocators._allocation.tiles import Tile, Trait, per_block, per_codeword, row_sum
+from allocators._allocation.schemes import CurveKind
+from allocators._allocation.tiles import Gains, Tile, Trait, per_block, per_codeword, row_sum
 from allocators._jit import inlined, lanes
 from allocators._jit.lanes import Lanes, full, load, maximum, minimum, store, where
 from allocators._jit.logarithms import log, nearest_whole
@@ -36,72 +36,85 @@ class Constraint(NamedTuple):
 
 
 @inlined
-def budget_constraint(curve: Curve, tile: Tile, gains: tiles.Gains) -> Constraint:
+def budget_constraint(tile: Tile, gains: Gains) -> Constraint:
     """Lemmas 1, 3 and 5: the powers sum to B P, unless the caps spend less."""
     power, uses = per_codeword(tile, Input.POWER), per_codeword(tile, Input.USES)
     budget = power * uses
     # Short of the budget by what adding up the powers, in any order, can round up.
     total = budget * (1 - 2 * (tile.blocks - 1) * _EPSILON)
-    is_clipped = curve.capped or curve.floored
-    if curve.kind == CurveKind.UNIFORM and not is_clipped:  # exactly P, with no search
-        floors, _ = curves.set_caps(curve, tile, power)
+    is_clipped = tile.capped or tile.floored
+    if tile.curve == CurveKind.UNIFORM and not is_clipped:  # exactly P, with no search
+        floors, _ = curves.set_caps(tile, power)
         at_caps = budget >= 0
     else:
-        floors, caps = curves.set_caps(curve, tile, full(math.inf))
+        floors, caps = curves.set_caps(tile, full(math.inf))
         at_caps = caps <= budget
     strongest, typical = gains.strongest, gains.typical
-    hopeless = (strongest == 0) & (floors == 0) if curve.kind != CurveKind.UNIFORM else budget < 0
-    if curve.kind == CurveKind.FAIR:
-        guess = fairness.set_fair_offsets(curve.stack, tile, (total - floors) / uses)
+    hopeless = (strongest == 0) & (floors == 0) if tile.curve != CurveKind.UNIFORM else budget < 0
+    if tile.curve == CurveKind.FAIR:
+        guess = curves.set_fair_offsets(tile, (total - floors) / uses)
     else:
-        curves.set_offsets(curve, tile, strongest)
+        curves.set_offsets(tile, strongest)
         guess = minimum(
-            curves.level_for(curve, tile, strongest, typical, power * typical),
-            curves.level_for(curve, tile, strongest, strongest, power * tile.blocks * strongest),
+            curves.level_for(tile, strongest, typical, power * typical),
+            curves.level_for(tile, strongest, strongest, power * tile.blocks * strongest),
         )
     return Constraint(total, guess, floors >= total, at_caps, hopeless)
 
 
 @inlined
-def rate_constraint(curve: Curve, tile: Tile, gains: tiles.Gains) -> Constraint:
+def rate_constraint(tile: Tile, gains: Gains) -> Constraint:
     """Theorem 1 and section V-B: the blocks carry B R, or B (R + delta R) on the closed form."""
-    stack = curve.stack
     rate = per_codeword(tile, Input.REQUIRED) + per_codeword(tile, Input.DELTA_RATE)
     total = _total_bits(tile, rate)
-    curves.set_caps(curve, tile, full(math.inf))
+    curves.set_caps(tile, full(math.inf))
     hopeless = ~_within_reach(gains, total)
     at_floors = at_caps = hopeless
-    if curve.capped:
-        spare = surplus(carried(stack, stack.searched, tile, tile.cap), total)
+    if tile.capped:
+        spare = surplus(carried(tile, tile.stack.searched, tile.work.cap), total)
         # R = I(beta) is within reach, at the caps, whichever way I(beta) was rounded.
         hopeless = hopeless | (spare < -2 * _EPSILON * total)
         at_caps = spare <= 0
-    if curve.floored:
+    if tile.floored:
         for k in range(tile.vectors):
-            store(tile.power, k, curves.floor_of(tile, k))
-        at_floors = surplus(carried(stack, stack.searched, tile, tile.power), total) >= 0
+            store(tile.work.power, k, curves.floor_of(tile, k))
+        at_floors = surplus(carried(tile, tile.stack.searched, tile.work.power), total) >= 0
     strongest = gains.strongest
     entropy = per_block(tile, 0, Trait.ENTROPY)
     lone = rate * tile.blocks
-    curves.set_offsets(curve, tile, strongest)
-    lone_snr = snr_for(stack, tile, lone, entropy - lone)
-    mean_snr = snr_for(stack, tile, rate, entropy - rate)
+    curves.set_offsets(tile, strongest)
+    lone_snr = snr_for(tile, lone, entropy - lone)
+    mean_snr = snr_for(tile, rate, entropy - rate)
     guess = minimum(
-        curves.level_for(curve, tile, strongest, strongest, lone_snr),
-        curves.level_for(curve, tile, strongest, gains.typical, mean_snr),
+        curves.level_for(tile, strongest, strongest, lone_snr),
+        curves.level_for(tile, strongest, gains.typical, mean_snr),
     )
     return Constraint(total, guess, at_floors, at_caps, hopeless)
 
 
 @inlined
+def solve(
+    tile: Tile, gains: Gains, to_rate: bool, first_level: float
+) -> tuple[Mask, Carried, Lanes]:
+    """Set the tile's powers. Return which are certified, what they carry, and the level."""
+    constraint = rate_constraint(tile, gains) if to_rate else budget_constraint(tile, gains)
+    settled = constraint.at_floors | constraint.at_caps | constraint.hopeless
+    total, guess = constraint.total, constraint.guess
+    if tile.curve == CurveKind.MERCURY and abs(first_level) < math.inf:
+        guess = log(gains.strongest * per_codeword(tile, Input.WEIGHTS)) + first_level
+    done, spent, carry, level = find_level(tile, to_rate, total, gains.strongest, guess, settled)
+    if not to_rate:
+        _use_up(tile, total, spent)
+    if lanes.any_lane(settled):
+        _settle(tile, constraint)
+    if not to_rate or tile.stack.approximate or lanes.any_lane(settled):
+        carry = carried(tile, tile.stack.tables.information, tile.work.power)
+    return done, carry, level
+
+
+@inlined
 def find_level(
-    curve: Curve,
-    tile: Tile,
-    to_rate: bool,
-    total: Lanes,
-    strongest: Lanes,
-    guess: Lanes,
-    done: Mask,
+    tile: Tile, to_rate: bool, total: Lanes, strongest: Lanes, guess: Lanes, done: Mask
 ) -> tuple[Mask, Lanes, Carried, Lanes]:
     """Leave in the tile the powers that spend `total`, or `to_rate` carry it, where not `done`.
 
@@ -112,9 +125,10 @@ def find_level(
     last_level, last_slope = full(math.nan), full(math.nan)
     carry = Carried(low, low, low, low)
     for step in range(_MOST_STEPS):
-        spent, slope = curves.set_powers(curve, tile, strongest, origin, level)
+        spent, slope = curves.set_powers(tile, strongest, origin, level)
+        spent, slope = row_sum(tile, spent), row_sum(tile, slope)
         if to_rate:
-            carry = carried(curve.stack, curve.stack.searched, tile, tile.power)
+            carry = carried(tile, tile.stack.searched, tile.work.power)
             miss, slope, window = surplus(carry, total), carry.slope, _WINDOW * carry.magnitude
         else:
             window = _WINDOW * total
@@ -126,14 +140,14 @@ def find_level(
 
         wanted = 0.5 * window - miss
         change = wanted / slope
-        if curve.kind == CurveKind.MERCURY or curve.kind == CurveKind.FAIR:
+        if tile.curve == CurveKind.MERCURY or tile.curve == CurveKind.FAIR:
             # Halley's correction, with the curvature between the last two levels.
             bend = 0.5 * change * ((slope - last_slope) / (slope * (level - last_level)))
             if step == 0 and not to_rate:
                 bend = 0.3 * wanted / spent  # power grows between quadratically and exponentially
             change = where((bend > -0.5) & (bend < 1), change / (1.0 + bend), change)
             last_level, last_slope = level, slope
-        if curve.kind == CurveKind.FAIR and step < _NEWTON_ONLY:
+        if tile.curve == CurveKind.FAIR and step < _NEWTON_ONLY:
             # Far from the answer, power is closer to exponential in the level than to linear.
             far = (spent > 1.2 * total) | (spent < 0.8 * total)
             change = where(far, log(total / spent) * spent / slope, change)
@@ -158,40 +172,39 @@ def find_level(
 
 
 @inlined
-def use_up(curve: Curve, tile: Tile, total: Lanes, spent: Lanes) -> None:
+def _use_up(tile: Tile, total: Lanes, spent: Lanes) -> None:
     """Spread the sliver of the budget that the search leaves."""
     scale = total / spent
     for k in range(tile.vectors):
-        power = load(tile.power, k)
+        power = load(tile.work.power, k)
         scaled = power * scale if tile.blocks > 1 else per_codeword(tile, Input.POWER)
-        if not curves.is_unbounded(curve):
-            scaled = where(
-                power > curves.floor_of(tile, k), minimum(scaled, load(tile.cap, k)), power
-            )
-        store(tile.power, k, scaled)
+        if not curves.is_unbounded(tile):
+            scaled = minimum(scaled, load(tile.work.cap, k))
+            scaled = where(power > curves.floor_of(tile, k), scaled, power)
+        store(tile.work.power, k, scaled)
 
 
 @inlined
-def settle(curve: Curve, tile: Tile, constraint: Constraint) -> None:
+def _settle(tile: Tile, constraint: Constraint) -> None:
     """Set the powers of the codewords that needed no search."""
     for k in range(tile.vectors):
-        power = where(constraint.at_caps, load(tile.cap, k), load(tile.power, k))
-        power = where(
-            constraint.at_floors, curves.floor_of(tile, k) if curve.floored else full(0.0), power
-        )
-        store(tile.power, k, where(constraint.hopeless, 0.0, power))
+        power = where(constraint.at_caps, load(tile.work.cap, k), load(tile.work.power, k))
+        floor = curves.floor_of(tile, k) if tile.floored else full(0.0)
+        power = where(constraint.at_floors, floor, power)
+        store(tile.work.power, k, where(constraint.hopeless, 0.0, power))
 
 
 @inlined
 def mean_power(tile: Tile) -> Lanes:
     spent, uses = full(0.0), per_codeword(tile, Input.USES)
     for k in range(tile.vectors):
-        spent = lanes.multiply_add(load(tile.power, k), per_block(tile, k, Input.RESOURCES), spent)
+        own = per_block(tile, k, Input.RESOURCES)
+        spent = lanes.multiply_add(load(tile.work.power, k), own, spent)
     return where(uses > 0, row_sum(tile, spent) / uses, 0.0)
 
 
 @inlined
-def mean_information(tile: Tile, gains: tiles.Gains, carry: Carried, to_rate: bool) -> Lanes:
+def mean_information(tile: Tile, gains: Gains, carry: Carried, to_rate: bool) -> Lanes:
     """Return I_B, rounded to the side of the rate on which it lies."""
     rate, uses = per_codeword(tile, Input.REQUIRED), per_codeword(tile, Input.USES)
     mean, bits = (carry.whole + carry.rest) / uses, _total_bits(tile, rate)
@@ -210,6 +223,6 @@ def _total_bits(tile: Tile, rate: Lanes) -> Lanes:
 
 
 @inlined
-def _within_reach(gains: tiles.Gains, bits: Lanes) -> Mask:
+def _within_reach(gains: Gains, bits: Lanes) -> Mask:
     """Live blocks only approach their entropy. Fractional resources round both sums."""
     return gains.entropy > bits * (1 + 4 * _EPSILON)
