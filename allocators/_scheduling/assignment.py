@@ -4,6 +4,7 @@ from allocators import _jit as jit
 from allocators._scheduling import grants, knapsack, sums
 from allocators._scheduling.cell import Cell, User, gain_of, may_spend
 from allocators._scheduling.grants import Terms
+from allocators._scheduling.sums import EVEN_BITS, LN_SNR, NO_GROUP
 
 FINALISTS = 3  # the best assignments by their estimates, which the link then looks at
 _MOST_SWEEPS = 6
@@ -20,11 +21,10 @@ def give(cell: Cell, group: int, receiver: int) -> None:
     for index, change in ((donor, -1), (receiver, 1)):
         user = space.users[index]
         user.groups += change
-        total = sums.total_of(cell, user)
         if index != cell.nobody and user.groups:
-            sums.add(space.sums, cell.stride, total, sums.place(cell, user, group), change)
+            sums.add(cell.sums[user.slot], sums.OWNED, group, change)
         elif index != cell.nobody:  # so that no rounding is left over
-            sums.clear(cell, total, 1)
+            cell.sums[user.slot, sums.OWNED] = 0.0
 
 
 @jit.inlined
@@ -41,14 +41,14 @@ def give_greedily(cell: Cell) -> None:
                 continue
             for group in range(cell.rules.groups):
                 if owners[group] == cell.nobody:
-                    bits = sums.even_bits(cell, user, group)
+                    bits = cell.sums[user.slot, group, EVEN_BITS]
                     worth = user.weight * (min(bits, user.value) + 1e-9 * bits)
                     if worth > best:
                         best, taker, taken = worth, index, group
         if taker < 0:
             return
         served += users[taker].groups == 0
-        users[taker].value -= sums.even_bits(cell, users[taker], taken)
+        users[taker].value -= cell.sums[users[taker].slot, taken, EVEN_BITS]
         give(cell, taken, taker)
 
 
@@ -144,7 +144,7 @@ def _exchange(cell: Cell, group: int, receiver: int, returned: int, donor: int) 
 
 @jit.inlined
 def _price(cell: Cell, user: User, terms: Terms) -> None:
-    user.value, user.energy = _changed(cell, user, -1, -1, terms, 0.0)
+    user.value, user.energy = _changed(cell, user, NO_GROUP, NO_GROUP, terms, 0.0)
 
 
 @jit.inlined
@@ -153,7 +153,8 @@ def _changed(
 ) -> tuple[float, float]:
     if user.weight == 0 or user.groups + (added >= 0) == (dropped >= 0):
         return 0.0, 0.0
-    return grants.best(cell, user, sums.share_of(cell, user, added, dropped), terms, to_beat)
+    share = sums.share_of(cell, user, sums.OWNED, added, dropped)
+    return grants.best(cell, user, share, terms, to_beat)
 
 
 @jit.inlined
@@ -165,7 +166,7 @@ def _best_change(cell: Cell, group: int, terms: Terms, least: float) -> tuple[in
         return -1, -1
     for index in range(cell.nobody):
         served += users[index].groups > (index == owners[group])
-    without, best = _changed(cell, donor, -1, group, terms, 0.0), (-1, -1)
+    without, best = _changed(cell, donor, NO_GROUP, group, terms, 0.0), (-1, -1)
     for change in range(cell.nobody + 1 + (0 if cell.rules.contiguous else group)):
         returned = max(change - cell.nobody - 1, -1)
         index = change if returned < 0 else owners[returned]
@@ -210,9 +211,7 @@ def _may_swap(cell: Cell, donor: User, group: int, receiver: User, returned: int
     if donor.weight > 0 and not sums.is_open(cell, donor, returned):
         return False
     for user, added, dropped in ((donor, returned, group), (receiver, group, returned)):
-        if user.weight > 0 and (
-            sums.ln_snr(cell, user, added) > sums.ln_snr(cell, user, dropped)
-            or sums.even_bits(cell, user, added) > sums.even_bits(cell, user, dropped)
-        ):
+        new, old = cell.sums[user.slot, added], cell.sums[user.slot, dropped]
+        if user.weight > 0 and (new[LN_SNR] > old[LN_SNR] or new[EVEN_BITS] > old[EVEN_BITS]):
             return True
     return False

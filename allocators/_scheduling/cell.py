@@ -45,7 +45,7 @@ class User:
     stop: int
     max_mcs: float
     target_bler: float
-    sums: int  # where its part of `Space.sums` starts
+    slot: int  # its first index in `Cell.sums`
     # Of the assignment in hand: its groups, and its best grant on them at the current price.
     groups: int
     value: float
@@ -105,7 +105,7 @@ class Finalist:
 class Space(NamedTuple):
     users: jit.Records[User]  # with one more, who stands for nobody
     owners: Rows  # of each group
-    sums: Array
+    sums: Array  # room for `Cell.sums`
     requirements: Array
     grants: jit.Records[Grant]
     shortlist: Rows  # of those, for the knapsack
@@ -131,7 +131,7 @@ class Cell(NamedTuple):
     nominal: float
     budget: float  # as a mean power over the band
     band: float  # its channel uses
-    stride: int  # of `Space.sums`, from one group to the next
+    sums: Array  # by user, group and entry; see `sums.py`
     least_price: float  # so low that it only breaks ties
 
 

@@ -14,8 +14,9 @@ from allocators._receivers.receiver import ReceiverKind
 from allocators._request import packing
 from allocators._request.fields import SPLIT_INPUTS, Input
 from allocators._request.packing import of_block, of_row
-from allocators._scheduling import assignment, grants, knapsack, requirements, sums
-from allocators._scheduling.cell import WHOLE_BUDGET, Cell, Grant, User, may_spend
+from allocators._scheduling import assignment, grants, knapsack, sums
+from allocators._scheduling.cell import WHOLE_BUDGET, Cell, Grant, may_spend
+from allocators._scheduling.requirements import strictest_bler
 from allocators._status import Status
 from allocators._types import Array
 
@@ -53,7 +54,8 @@ def settle(cell: Cell) -> knapsack.Choice:
     value, energy = choice.value, choice.energy
     for index in range(cell.nobody):  # what is left of the budget lowers error rates
         user, grant = users[index], listed[users[index].chosen]
-        if user.groups and grant.entry >= 0 and grant.bler > _strictest(cell, user, grant):
+        is_sent = user.groups > 0 and grant.entry >= 0
+        if is_sent and grant.bler > strictest_bler(cell.setup, user, grant.entry):
             budget = min(grant.energy + (1 - energy), 1.0)
             more, spent = send(cell, index, grant, budget) if energy < 0.999 else (0.0, 0.0)
             if more > grant.value and energy + spent - grant.energy <= WHOLE_BUDGET:
@@ -110,10 +112,11 @@ def send(cell: Cell, index: int, grant: Grant, budget: float) -> tuple[float, fl
     if not ask(cell, Options(Goal.WITHIN_BUDGET, schemes.UNIFORM, size, 1, False), row, True):
         return 0.0, math.inf
     summary, predictions = cell.outputs.summary, cell.outputs.predictions
-    energy, bler = summary.mean_power[row] * to_energy, _strictest(cell, user, grant)
+    energy = summary.mean_power[row] * to_energy
     passes = summary.information[row] >= predictions.required[row]
     if not passes or (_is_real(cell) and not predictions.resolved[row]):
         return 0.0, energy
+    bler = strictest_bler(cell.setup, user, grant.entry)
     if _is_real(cell) and predictions.bler[row] > bler * _SAME_BLER:
         bler = predictions.bler[row]
     is_nr = cell.setup.receiver.kind == ReceiverKind.NR_LDPC
@@ -158,12 +161,6 @@ def ask(cell: Cell, options: Options, row: int, evaluates: bool) -> bool:
     outputs, space = cell.evaluated if evaluates else cell.outputs, cell.space
     status, _ = kernel.answer(setup, space.own, cell.gains, outputs, space.link, row, row + 1)
     return status == Status.SOLVED
-
-
-@jit.inlined
-def _strictest(cell: Cell, user: User, grant: Grant) -> float:
-    entry = cell.setup.receiver.entries[grant.entry]
-    return requirements.strictest_bler(cell.setup.receiver.kind, entry, user.target_bler)
 
 
 @jit.inlined

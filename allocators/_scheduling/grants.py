@@ -9,7 +9,6 @@ from allocators import _jit as jit
 from allocators._scheduling import requirements, sums
 from allocators._scheduling.cell import WHOLE_BUDGET, Cell, User, gain_of, may_spend
 from allocators._scheduling.sums import RUNGS, Share
-from allocators._types import Array
 
 AIMS = 3  # BLERs that are tried with each MCS, from the strictest to the target
 _AN_MCS = 6  # work
@@ -37,8 +36,7 @@ def best(cell: Cell, user: User, share: Share, terms: Terms, to_beat: float) -> 
     price = terms.price
     if not may_spend(cell, _AN_MCS * (user.stop - user.fastest)):
         return 0.0, 0.0
-    table, entries = cell.space.sums, cell.setup.receiver.entries
-    uses = sums.uses(table, share)
+    entries, uses = cell.setup.receiver.entries, sums.total(share, sums.USES)
     known = requirements.look_up(cell, user, uses)
     best_value = best_energy = most = 0.0
     constellation, rung = -1, RUNGS - 1
@@ -48,13 +46,13 @@ def best(cell: Cell, user: User, share: Share, terms: Terms, to_beat: float) -> 
             break
         if entry.constellation != constellation:
             constellation = entry.constellation
-            most = _most_information(table, share, constellation, terms.most_energy)
+            most = _most_information(share, constellation, terms.most_energy)
         if known.at_target[index] * uses > most or entry.mcs > user.max_mcs:
             continue
         needed, bler = known.at_strictest[index] * uses, known.strictest[index]
         if needed > most:
             needed, bler = most, _bler(known, index, user, most / uses)
-        energy, rung = _energy_for(table, share, constellation, needed, rung)
+        energy, rung = _energy_for(share, constellation, needed, rung)
         value *= 1 - bler
         if gain_of(value - best_value, energy - best_energy, price) > 0:
             best_value, best_energy = value, energy
@@ -67,24 +65,24 @@ def list_all(cell: Cell, user: User, hope: float) -> None:
 
     Those that lack no more than the share `hope` of their information are listed too.
     """
-    table, entries, grants = cell.space.sums, cell.setup.receiver.entries, cell.space.grants
-    share, stop = sums.share_of(cell, user, -1, -1), user.first_grant + 1
-    first = grants[user.first_grant]
+    entries, grants = cell.setup.receiver.entries, cell.space.grants
+    share = sums.share_of(cell, user, sums.OWNED, sums.NO_GROUP, sums.NO_GROUP)
+    first, stop = grants[user.first_grant], user.first_grant + 1
     first.entry, first.value, first.energy, first.is_exact = -1, 0.0, 0.0, True
-    uses = sums.uses(table, share)
+    uses = sums.total(share, sums.USES)
     known = requirements.look_up(cell, user, uses)
     constellation, rung, most = -1, RUNGS - 1, 0.0
     for index in range(user.stop - user.fastest):
         entry = entries[user.fastest + index]
         if entry.constellation != constellation:
             constellation = entry.constellation
-            most = _most_information(table, share, constellation, WHOLE_BUDGET) / uses
+            most = _most_information(share, constellation, WHOLE_BUDGET) / uses
         loosest, strictest, dearer = known.at_target[index], known.at_strictest[index], math.inf
         if loosest > most * (1 + hope) or entry.mcs > user.max_mcs:
             continue
         for aim in range(AIMS):
             needed = min(strictest + (loosest - strictest) * (aim / (AIMS - 1)), most)
-            energy, rung = _energy_for(table, share, constellation, needed * uses, rung)
+            energy, rung = _energy_for(share, constellation, needed * uses, rung)
             if energy < dearer:
                 grant, dearer, stop = grants[stop], energy, stop + 1
                 grant.entry, grant.bler = user.fastest + index, _bler(known, index, user, needed)
@@ -102,43 +100,34 @@ def _bler(known: requirements.Requirements, index: int, user: User, information:
     if information >= strictest * (1 - 1e-12) or strictest <= loosest:
         return np.float64(known.strictest[index])
     share = max(information - loosest, 0.0) / (strictest - loosest)
-    return np.float64(
-        user.target_bler * np.exp(share * np.log(known.strictest[index] / user.target_bler))
-    )
+    ln_ratio = np.log(known.strictest[index] / user.target_bler)
+    return np.float64(user.target_bler * np.exp(share * ln_ratio))
 
 
 @jit.inlined
-def _most_information(table: Array, share: Share, constellation: int, energy: float) -> float:
+def _most_information(share: Share, constellation: int, energy: float) -> float:
     """Return what so much energy carries; -1 if it does not even pay for the floors."""
     rung, above = 0, RUNGS - 1
-    if sums.energy(table, share, constellation, above) <= energy:
-        return sums.information(table, share, constellation, above)
-    if sums.energy(table, share, constellation, 0) > energy:
+    if sums.at(share, constellation, above).energy <= energy:
+        return sums.at(share, constellation, above).bits
+    if sums.at(share, constellation, 0).energy > energy:
         return -1.0
     while above - rung > 1:
         middle = (rung + above) // 2
-        fits = sums.energy(table, share, constellation, middle) <= energy
+        fits = sums.at(share, constellation, middle).energy <= energy
         rung, above = (middle, above) if fits else (rung, middle)
-    low = sums.energy(table, share, constellation, rung)
-    high = sums.energy(table, share, constellation, above)
-    bits = sums.information(table, share, constellation, rung)
-    more = sums.information(table, share, constellation, above) - bits
-    return bits + more * (energy / WHOLE_BUDGET - low) / (high - low)
+    low, high = sums.at(share, constellation, rung), sums.at(share, constellation, above)
+    more = high.bits - low.bits
+    return low.bits + more * (energy / WHOLE_BUDGET - low.energy) / (high.energy - low.energy)
 
 
 @jit.inlined
-def _energy_for(
-    table: Array, share: Share, constellation: int, bits: float, rung: int
-) -> tuple[float, int]:
+def _energy_for(share: Share, constellation: int, bits: float, rung: int) -> tuple[float, int]:
     """Return the energy that carries so many bits, and the rung above it. `rung` is a guess."""
-    while rung < RUNGS - 1 and sums.information(table, share, constellation, rung) < bits:
+    while rung < RUNGS - 1 and sums.at(share, constellation, rung).bits < bits:
         rung += 1
-    while rung > 0 and sums.information(table, share, constellation, rung - 1) >= bits:
+    while rung > 0 and sums.at(share, constellation, rung - 1).bits >= bits:
         rung -= 1
-    high = sums.energy(table, share, constellation, rung)
-    if rung == 0:
-        return high, rung
-    low = sums.energy(table, share, constellation, rung - 1)
-    below = sums.information(table, share, constellation, rung - 1)
-    above = sums.information(table, share, constellation, rung)
-    return low + (high - low) * min((bits - below) / (above - below), 1.0), rung
+    low, high = sums.at(share, constellation, max(rung - 1, 0)), sums.at(share, constellation, rung)
+    part = min((bits - low.bits) / (high.bits - low.bits), 1.0) if rung else 0.0
+    return low.energy + (high.energy - low.energy) * part, rung

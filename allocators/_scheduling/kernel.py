@@ -52,6 +52,7 @@ def schedule_cells(
     stop: int,
 ) -> tuple[int, int]:
     """Answer a range of cells, whose users are rows. Return a `Status`, and its row."""
+    entries = setup.receiver.entries
     for first in range(start * rules.users, stop * rules.users, rules.users):
         count, constellations, least_weight = 0, 1, math.inf
         for row in range(first, first + rules.users):
@@ -62,15 +63,15 @@ def schedule_cells(
             if user.weight > 0:
                 count, least_weight = count + 1, min(least_weight, user.weight)
                 for entry in range(user.fastest, user.stop):
-                    constellations = max(
-                        constellations, setup.receiver.entries[entry].constellation + 1
-                    )
+                    constellations = max(constellations, entries[entry].constellation + 1)
         band, nominal, budget = _budget(setup.options.blocks, rules, inputs, first)
         count = count if budget > 0 else 0
         most = int(min(of_row(inputs, Input.MAX_USERS, first), count))
+        size = rules.users, rules.groups + sums.SPARE_GROUPS, sums.entries_for(constellations)
+        table = space.sums[: size[0] * size[1] * size[2]].reshape(size)
         cell = Cell(
             setup, rules, inputs, gains, outputs, evaluated, space, count if most else 0, most,
-            nominal, budget, band, sums.stride_for(constellations), 1e-9 * least_weight,
+            nominal, budget, band, table, 1e-9 * least_weight,
         )  # fmt: skip
         if not may_spend(cell, cell.nobody * (_A_GAIN * setup.options.blocks + rules.groups**2)):
             return Status.PAUSED, first
@@ -132,7 +133,7 @@ def _prepare(cell: Cell) -> None:
     users, rules = cell.space.users, cell.rules
     for index in range(cell.nobody):
         user = users[index]
-        user.sums, user.groups = index * (rules.groups + sums.SPARE_GROUPS) * cell.stride, 0
+        user.slot, user.groups = index, 0
         user.first_grant = user.chosen = index * (1 + grants.AIMS * rules.most_mcss)
         sums.tabulate(cell, user)
         users[cell.nobody], place = user, index
@@ -140,9 +141,8 @@ def _prepare(cell: Cell) -> None:
         while place and key > (users[place - 1].weight, users[place - 1].fingerprint):
             users[place], place = users[place - 1], place - 1
         users[place] = users[cell.nobody]
-    users[cell.nobody].weight, users[cell.nobody].sums = 0.0, 0
-    for group in range(rules.groups):
-        cell.space.owners[group] = cell.nobody
+    users[cell.nobody].weight, users[cell.nobody].slot = 0.0, 0
+    cell.space.owners[:] = cell.nobody
     for finalist in range(FINALISTS + 1):
         cell.space.finalists[finalist].value, cell.space.finalists[finalist].energy = -1.0, 0.0
 

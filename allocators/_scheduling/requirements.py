@@ -40,10 +40,11 @@ def allocate(mcss: int) -> Array:
 
 
 @jit.inlined
-def strictest_bler(kind: int, entry: receiver.McsEntry, target_bler: float) -> float:
+def strictest_bler(setup: formats.Setup, user: User, entry: int) -> float:
     """Return a tenth of the target, or the lowest error rate that was measured if that is more."""
-    lowest = ldpc.LOWEST_TARGET if kind == receiver.ReceiverKind.NR_LDPC else entry.least_bler
-    return min(max(target_bler / 10, lowest), target_bler)
+    is_nr = setup.receiver.kind == receiver.ReceiverKind.NR_LDPC
+    lowest = ldpc.LOWEST_TARGET if is_nr else setup.receiver.entries[entry].least_bler
+    return min(max(user.target_bler / 10, lowest), user.target_bler)
 
 
 @jit.inlined
@@ -55,40 +56,27 @@ def look_up(cell: Cell, user: User, uses: float) -> Requirements:
     home = int((mixed - np.floor(mixed)) * _SLOTS)
     for probe in range(_PROBES + 1):
         slot = table[np.uintp((home + probe % _PROBES) * (_KEY + _VECTORS * size)) :]
+        known, _ = jit.carve(Requirements, slot[_KEY:], size)
         if slot[0] == rounded and slot[1] == user.fastest and slot[2] == user.target_bler:
             break
         if slot[0] == 0 or probe == _PROBES:
-            if not may_spend(cell, _AN_MCS * (user.stop - user.fastest)):
-                break
-            slot[0], slot[1], slot[2] = rounded, user.fastest, user.target_bler
-            _fill(
-                cell.setup,
-                user,
-                rounded,
-                jit.carve(Requirements, slot[_KEY:], size)[0],
-                cell.space.link.knots,
-            )
+            if may_spend(cell, _AN_MCS * (user.stop - user.fastest)):
+                slot[0], slot[1], slot[2] = rounded, user.fastest, user.target_bler
+                _fill(cell.setup, user, rounded, known, cell.space.link.knots)
             break
-    return jit.carve(Requirements, slot[_KEY:], size)[0]
+    return known
 
 
 @jit.outlined
 def _fill(setup: formats.Setup, user: User, uses: float, known: Requirements, knots: Array) -> None:
     is_nr = setup.receiver.kind == receiver.ReceiverKind.NR_LDPC
-    for index in range(user.stop - user.fastest):
-        entry = setup.receiver.entries[user.fastest + index]
+    for index, place in enumerate(range(user.fastest, user.stop)):
+        entry = setup.receiver.entries[place]
         channel = flat.channel(setup.stack, entry.constellation)
         transport = TransportFormat(
-            entry.constellation,
-            channel.entropy,
-            entry.rate,
-            uses,
-            0.0,
-            entry.mcs,
-            user.fastest + index,
+            entry.constellation, channel.entropy, entry.rate, uses, 0.0, entry.mcs, place
         )
-        strictest = strictest_bler(setup.receiver.kind, entry, user.target_bler)
-        known.strictest[index] = strictest
+        strictest = known.strictest[index] = strictest_bler(setup, user, place)
         code = receiver.model_of(setup.receiver, transport, channel, strictest, 1.0, knots)
         known.at_strictest[index] = code.required
         code = receiver.model_of(setup.receiver, transport, channel, user.target_bler, 1.0, knots)

@@ -31,17 +31,17 @@ def give_runs(cell: Cell, terms: grants.Terms) -> None:
     empty.worth, empty.users, empty.user, empty.before = 0.0, 0, cell.nobody, -1
     for start in range(pieces):
         for index in range(cell.nobody + 1):
-            user, scratch = cell.space.users[index], sums.scratch_of(cell, cell.space.users[index])
             if index == cell.nobody or not may_spend(cell, 30 * groups + 20 * size * pieces):
                 _extend(cell, beams, start, start + 1, cell.nobody, 0.0)
                 break
-            sums.clear(cell, scratch, 1)
-            share = sums.Share(scratch, sums.place(cell, user, -1), sums.place(cell, user, -1))
+            user = cell.space.users[index]
+            cell.sums[user.slot, sums.RUN] = 0.0
+            share = sums.share_of(cell, user, sums.RUN, sums.NO_GROUP, sums.NO_GROUP)
             stop, worth = start + 1, 0.0
             for group in range(start * groups // pieces, groups):
                 if not sums.is_open(cell, user, group):
                     break
-                sums.add(cell.space.sums, cell.stride, scratch, sums.place(cell, user, group), 1)
+                sums.add(cell.sums[user.slot], sums.RUN, group, 1)
                 if group + 1 == stop * groups // pieces:
                     value, energy = grants.best(cell, user, share, terms, worth)
                     if gain_of(value, energy, price) > worth:  # else a shorter run does as well

@@ -103,7 +103,7 @@ class Scheduler:
         users, groups = rules.users + 1, rules.groups
         listed = users * (1 + grants.AIMS * rules.most_mcss)
         packing.reserve(len(exact.Blocks.names) * self._blocks)
-        stride = sums.stride_for(len(rules.lowest))
+        stride = sums.entries_for(len(rules.lowest))
         return Space(
             users=jit.zeros(cell.User, users),
             owners=np.empty(groups, np.intp),

@@ -21,8 +21,10 @@ from allocators._types import Array
 RUNGS = 24
 # A group's entries start with its channel uses, the bits that it would carry at an even power,
 # and its mean ln SNR. Then each constellation has the information and the energy of each rung.
-_USES, _BITS, _LN_SNR, _HEAD = range(4)
-_NOTHING, _TOTAL, _SCRATCH, SPARE_GROUPS = range(4)  # the places that follow a user's groups
+USES, EVEN_BITS, LN_SNR, _HEAD = range(4)
+# After a user's groups come the sums of a run of them, of those that it has, and of none.
+SPARE_GROUPS = 3
+RUN, OWNED, NO_GROUP = range(-SPARE_GROUPS, 0)
 
 _LN_LOWEST, _LN_STEP, _POINTS = -12.0, 0.01, 2600  # the grid of SNRs, from -52 to 61 dB
 _LN_AMPLE = 7.0  # an SNR, of 30 dB, beyond which the weakest block is worth no more power
@@ -31,11 +33,16 @@ _BEYOND_ANY_BUDGET = 4.0
 
 
 class Share(NamedTuple):
-    """A set of a user's groups, as the places of three entries: base + added - dropped."""
+    """A set of a user's groups, as the entries of three: base + added - dropped."""
 
-    base: int
-    added: int
-    dropped: int
+    base: Array
+    added: Array
+    dropped: Array
+
+
+class Rung(NamedTuple):
+    bits: float
+    energy: float
 
 
 @functools.lru_cache(maxsize=16)
@@ -46,79 +53,39 @@ def information_on_the_grid(constellations: tuple[Constellation, ...]) -> Array:
 
 
 @jit.inlined
-def stride_for(constellations: int) -> int:
+def entries_for(constellations: int) -> int:
     return _HEAD + 2 * RUNGS * constellations
 
 
 @jit.inlined
-def place(cell: Cell, user: User, group: int) -> int:
-    """A group of -1 is none."""
-    return user.sums + cell.stride * (group if group >= 0 else cell.rules.groups + _NOTHING)
+def share_of(cell: Cell, user: User, base: int, added: int, dropped: int) -> Share:
+    own = cell.sums[user.slot]
+    return Share(own[base], own[added], own[dropped])
 
 
 @jit.inlined
-def total_of(cell: Cell, user: User) -> int:
-    return place(cell, user, cell.rules.groups + _TOTAL)
+def total(share: Share, entry: int) -> float:
+    index = np.uintp(entry)
+    return np.float64(share.base[index] + (share.added[index] - share.dropped[index]))
 
 
 @jit.inlined
-def scratch_of(cell: Cell, user: User) -> int:
-    return place(cell, user, cell.rules.groups + _SCRATCH)
-
-
-@jit.inlined
-def share_of(cell: Cell, user: User, added: int, dropped: int) -> Share:
-    return Share(total_of(cell, user), place(cell, user, added), place(cell, user, dropped))
-
-
-@jit.inlined
-def uses(sums: Array, share: Share) -> float:
-    return _entry(sums, share, _USES)
-
-
-@jit.inlined
-def information(sums: Array, share: Share, constellation: int, rung: int) -> float:
-    return _entry(sums, share, stride_for(constellation) + rung)
-
-
-@jit.inlined
-def energy(sums: Array, share: Share, constellation: int, rung: int) -> float:
-    return _entry(sums, share, stride_for(constellation) + RUNGS + rung)
-
-
-@jit.inlined
-def _entry(sums: Array, share: Share, offset: int) -> float:
-    change = sums[np.uintp(share.added + offset)] - sums[np.uintp(share.dropped + offset)]
-    return np.float64(sums[np.uintp(share.base + offset)] + change)
+def at(share: Share, constellation: int, rung: int) -> Rung:
+    entry = entries_for(constellation) + rung
+    return Rung(total(share, entry), total(share, entry + RUNGS))
 
 
 @jit.inlined
 def is_open(cell: Cell, user: User, group: int) -> bool:
-    return bool(cell.space.sums[place(cell, user, group) + _USES] > 0)
-
-
-@jit.inlined
-def even_bits(cell: Cell, user: User, group: int) -> float:
-    return np.float64(cell.space.sums[place(cell, user, group) + _BITS])
-
-
-@jit.inlined
-def ln_snr(cell: Cell, user: User, group: int) -> float:
-    return np.float64(cell.space.sums[place(cell, user, group) + _LN_SNR])
+    return bool(cell.sums[user.slot, group, USES] > 0)
 
 
 @jit.outlined
-def add(sums: Array, stride: int, target: int, source: int, sign: float) -> None:
-    into, entries = sums[target : target + stride], sums[source : source + stride]
-    for index in range(stride):
+def add(own: Array, target: int, group: int, sign: float) -> None:
+    """Add one of a user's groups to one of its sums."""
+    into, entries = own[target], own[group]
+    for index in range(len(into)):
         into[index] += sign * entries[index]
-
-
-@jit.inlined
-def clear(cell: Cell, start: int, groups: int) -> None:
-    entries = cell.space.sums[start : start + groups * cell.stride]
-    for index in range(len(entries)):
-        entries[index] = 0.0
 
 
 @jit.inlined
@@ -143,35 +110,35 @@ def power_range(cell: Cell, constellation: int) -> tuple[float, float]:
 @jit.inlined
 def tabulate(cell: Cell, user: User) -> None:
     """Fill a user's entries, and add them to its fingerprint."""
-    inputs, options, rules, sums = cell.inputs, cell.setup.options, cell.rules, cell.space.sums
-    clear(cell, user.sums, rules.groups + SPARE_GROUPS)
-    ln_gains, powers, points = _scratch(cell)
+    inputs, options, rules = cell.inputs, cell.setup.options, cell.rules
+    cell.sums[user.slot] = 0.0
+    memory = cell.space.link.memory  # which is idle until the search is over
+    powers, points, ln_gains = memory[:RUNGS], memory[RUNGS : 2 * RUNGS], memory[2 * RUNGS :]
     ln_bottom, ln_step = _ladder(cell, user, ln_gains)
     for rung in range(RUNGS):
         powers[rung] = np.exp(ln_bottom + rung * ln_step)
     top_rate = cell.setup.receiver.entries[user.fastest].rate
     for group in range(rules.groups):
-        at, first = place(cell, user, group), group * options.group_size
-        stop, head = min(first + options.group_size, options.blocks), sums[at : at + _HEAD]
+        entries, first = cell.sums[user.slot, group], group * options.group_size
+        stop = min(first + options.group_size, options.blocks)
         for block in range(first, stop):
             own = of_block(inputs, Input.RESOURCES, user.row, block)
             if own > 0:
                 even = np.log1p(np.exp(ln_gains[block]) * cell.budget / _USUAL_GAP) / math.log(2)
-                head[_USES] += own
-                head[_BITS] += own * min(even, top_rate)
-                head[_LN_SNR] += own * ln_gains[block]
-        if head[_USES] == 0:
+                entries[USES] += own
+                entries[EVEN_BITS] += own * min(even, top_rate)
+                entries[LN_SNR] += own * ln_gains[block]
+        if entries[USES] == 0:
             continue
-        head[_LN_SNR] /= head[_USES]
+        entries[LN_SNR] /= entries[USES]
         own_floor, own_cap = limits(cell, user.row, group)
-        for constellation in range((cell.stride - _HEAD) // (2 * RUNGS)):
+        for constellation in range((len(entries) - _HEAD) // (2 * RUNGS)):
             floor, cap = power_range(cell, constellation)
-            floor = max(floor, own_floor)
-            cap = min(cap, own_cap)
-            start = at + stride_for(constellation)
-            bits, energies = sums[start : start + RUNGS], sums[start + RUNGS : start + 2 * RUNGS]
+            floor, cap = max(floor, own_floor), min(cap, own_cap)
+            bits = entries[entries_for(constellation) :]
+            energies = bits[RUNGS:]
             ln_floor, ln_cap = np.log(floor) if floor else -math.inf, np.log(cap)
-            cost = head[_USES] / cell.band / cell.budget
+            cost = entries[USES] / cell.band / cell.budget
             for rung in range(RUNGS):
                 power = min(max(powers[rung], floor), cap) if floor <= cap else math.inf
                 energies[rung] = min(cost * power, _BEYOND_ANY_BUDGET)
@@ -184,15 +151,8 @@ def tabulate(cell: Cell, user: User) -> None:
                 for rung in range(RUNGS if own > 0 else 0):
                     point = min(max(points[rung] + shift, 0.0), _POINTS - 1.0)
                     bits[rung] += own * curve[np.uintp(np.int32(point))]
-        own_sum = head[_LN_SNR] + head[_BITS] + sums[at + _HEAD + 2 * RUNGS - 1]
+        own_sum = entries[LN_SNR] + entries[EVEN_BITS] + entries[_HEAD + 2 * RUNGS - 1]
         user.fingerprint += own_sum * np.sqrt(group + 1.5)
-
-
-@jit.inlined
-def _scratch(cell: Cell) -> tuple[Array, Array, Array]:
-    """The link's memory is idle until the search is over."""
-    memory = cell.space.link.memory
-    return memory[2 * RUNGS :], memory[:RUNGS], memory[RUNGS : 2 * RUNGS]
 
 
 @jit.inlined
