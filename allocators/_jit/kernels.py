@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import sys
 import threading
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from allocators._jit.sources import Function
 _F = TypeVar("_F", bound=Function)
 
 _parts: dict[Function, bool] = {}  # whether each is inlined
-_kernels: dict[Function, "_Kernel"] = {}
+_kernels: dict[Function, str] = {}  # their titles
 _loading = threading.RLock()
 
 
@@ -39,11 +40,21 @@ def kernel(title: str) -> Callable[[_F], _F]:
     """
 
     def mark(function: _F) -> _F:
+        target: Function
+
+        def first_call(*arguments: object) -> object:
+            """Only this call checks the arguments' types, which takes longer than a small split."""
+            nonlocal target
+            loaded = machine_code(call)
+            result, overloads = loaded(*arguments), getattr(loaded, "overloads", None)
+            target = next(iter(overloads.values())).entry_point if overloads else loaded
+            return result
+
         @functools.wraps(function)
         def call(*arguments: object) -> object:
-            return marked.call(*arguments)
+            return target(*arguments)
 
-        marked = _kernels[call] = _Kernel(function, title)
+        target, _kernels[call] = first_call, title
         return cast(_F, call)
 
     return mark
@@ -51,58 +62,40 @@ def kernel(title: str) -> Callable[[_F], _F]:
 
 def machine_code(marked: Function) -> Function:
     """Return what a kernel's calls go to, compiling or loading it if this is the first."""
-    return _kernels[marked].load()
+    with _loading:
+        return _load(inspect.unwrap(marked), _kernels[marked])
 
 
 def load_kernels() -> None:
     """Compile or load every kernel that has been imported, so that no call has to."""
-    for marked in _kernels.values():
-        marked.load()
+    for marked in _kernels:
+        machine_code(marked)
 
 
-class _Kernel:
-    def __init__(self, function: Function, title: str) -> None:
-        self.function, self.title = function, title
-        self.loaded: Function | None = None
-        self.call: Function = self._first_call
+@functools.cache
+def _load(function: Function, title: str) -> Function:
+    import numba
 
-    def _first_call(self, *arguments: object) -> object:
-        """Only this call checks the arguments' types, which takes longer than a small split."""
-        loaded = self.load()
-        result, overloads = loaded(*arguments), getattr(loaded, "overloads", None)
-        self.call = next(iter(overloads.values())).entry_point if overloads else loaded
-        return result
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # as silent as machine code
+    from allocators._jit import compiler
 
-    def load(self) -> Function:
-        import numba
-
-        with _loading:
-            if self.loaded is None and numba.config.DISABLE_JIT:
-                self.loaded = np.errstate(all="ignore")(self.function)  # as silent as machine code
-            elif self.loaded is None:
-                self.loaded = self._machine_code(numba.config.CACHE_DIR)
-            return self.loaded
-
-    def _machine_code(self, chosen_directory: str) -> Function:
-        from allocators._jit import compiler
-
-        text, reached = sources.of(self.function, _parts, _kernels)
-        for callee in filter(_kernels.__contains__, reached):
-            compiler.link(callee, machine_code(callee))
-        entry = cache.Entry(self.function.__name__, compiler.machine(), text + compiler.VERSIONS)
-        stored, directory = entry.look_up(chosen_directory)
-        if stored:
-            return compiler.loaded(self.function, stored)
-        often = "This happens once." if directory else f"No cache is writable, so {_EVERY_TIME}"
-        _tell(f"compiling {self.title}, which may take half a minute. {often}")
-        parts = {part: _parts[part] for part in reached if part in _parts}
-        ready, stored = compiler.compiled(self.function, parts)
-        try:
-            if directory:
-                entry.store(directory, stored)
-        except OSError as error:
-            _tell(f"cannot write to {directory} ({error.strerror}), so {_EVERY_TIME}")
-        return ready
+    text, reached = sources.of(function, _parts, _kernels)
+    for callee in filter(_kernels.__contains__, reached):
+        compiler.link(callee, machine_code(callee))
+    entry = cache.Entry(function.__name__, compiler.machine(), text + compiler.VERSIONS)
+    stored, directory = entry.look_up(numba.config.CACHE_DIR)
+    if stored:
+        return compiler.loaded(function, stored)
+    often = "This happens once." if directory else f"No cache is writable, so {_EVERY_TIME}"
+    _tell(f"compiling {title}, which may take half a minute. {often}")
+    ready, stored = compiler.compiled(function, {p: _parts[p] for p in reached if p in _parts})
+    try:
+        if directory:
+            entry.store(directory, stored)
+    except OSError as error:
+        _tell(f"cannot write to {directory} ({error.strerror}), so {_EVERY_TIME}")
+    return ready
 
 
 _EVERY_TIME = "every start compiles. Set NUMBA_CACHE_DIR to a directory that has room."
