@@ -70,7 +70,7 @@ def set_offsets(tile: Tile, strongest: Lanes) -> None:
     if tile.curve == CurveKind.MERCURY:
         top_exponent, top_rest = log_parts(strongest)
         for k in range(tile.vectors):
-            gain = load(tile.work.gain, k) * tiles.worth_of(tile, k)
+            gain = load(tile.work.gain, k) * per_block(tile, k, Trait.WORTH)
             exponent, rest = log_parts(gain)
             offset = (exponent - top_exponent) * LN2 + (rest - top_rest)
             store(tile.work.offset, k, where(gain > 0, minimum(offset, 0.0), -math.inf))
@@ -79,7 +79,8 @@ def set_offsets(tile: Tile, strongest: Lanes) -> None:
     for k in range(tile.vectors):
         on = load(tile.work.inverse, k)
         if tile.weighted:
-            on = where(on > 0, 1.0 / (load(tile.work.gain, k) * tiles.worth_of(tile, k)), 0.0)
+            gain = load(tile.work.gain, k) * per_block(tile, k, Trait.WORTH)
+            on = where(on > 0, 1.0 / gain, 0.0)
         store(tile.work.offset, k, first_on - on)
 
 
@@ -146,7 +147,7 @@ def _piecewise(tile: Tile, strongest: Lanes, origin: Lanes, level: Lanes, plain:
     else:
         alpha, tangent = per_codeword(tile, Input.ALPHA), kappa * (origin + level + 1.0 / strongest)
     for k in range(tile.vectors):
-        weight = full(1.0) if plain else tiles.worth_of(tile, k)
+        weight = full(1.0) if plain else per_block(tile, k, Trait.WORTH)
         power, slope = _water((load(tile.work.offset, k) + origin) + level, weight)
         power, slope = _tangent(power, slope, alpha * load(tile.work.inverse, k), tangent, kappa)
         power, slope = _clipped(tile, k, power, slope, plain)
@@ -193,7 +194,7 @@ def set_fair_offsets(tile: Tile, spare_power: Lanes) -> Lanes:
     stack, lowest, pull, pulled = tile.stack, full(math.inf), full(0.0), full(0.0)
     for k in range(tile.vectors):
         gain, uses = load(tile.work.gain, k), per_block(tile, k, Input.RESOURCES)
-        offset = log(gain * tiles.worth_of(tile, k)) - stack.fairness * log(uses)
+        offset = log(gain * per_block(tile, k, Trait.WORTH)) - stack.fairness * log(uses)
         store(tile.work.offset, k, offset - per_block(tile, k, Trait.FAIR_KNEE))
         snr = minimum(maximum(0.9 * spare_power * gain, 1e-300), cubics.LAST_NODE)
         level, slope = tiles.look_up(tile, stack.tables.fair_level, k, snr)

@@ -27,12 +27,13 @@ _BOUNDLESS = 1e200  # the entropy of a Gaussian input, where infinity x 0 must b
 
 
 class Trait(jit.Enum):
-    """What `per_block` has beside a block's inputs: the fields of `Stacked`, and one more."""
+    """What `per_block` has beside a block's inputs. The first are the fields of `Stacked`."""
 
     FIRST_ROW = BLOCK_INPUTS
     ENTROPY = auto()
     MMSE_AT_ZERO = auto()
     FAIR_KNEE = auto()
+    WORTH = auto()  # MMSE(0) times the weight, with the largest weight at 1
     INVERSE_NOISE = auto()
 
 
@@ -47,12 +48,10 @@ class Work(jit.Columns):
     slope: Array  # of the power that the block spends, against the level
     cursor_rows: Array
     cursor_distances: Array
-    weight: Array  # apart from the traits, since it often varies where nothing else does
-    worth: Array  # MMSE(0) times the weight, with the largest weight at 1
 
 
-_TRAITS = BLOCK_INPUTS + len(Trait)
-_PER_BLOCK = len(Work.names) + _TRAITS
+_PER_BLOCK = len(Work.names) + BLOCK_INPUTS + len(Trait)
+_OF_CONSTELLATIONS = sum(1 << trait for trait in Trait if trait != Trait.INVERSE_NOISE)
 
 
 class Tile(NamedTuple):
@@ -67,9 +66,8 @@ class Tile(NamedTuple):
     plain: bool  # no mask, floor or piecewise weight, and all blocks share resources and input
     spare: Array  # one vector, for reading and writing
     codewords: Array  # one vector for each input of a codeword
-    traits: Array
-    trait_stride: int  # 0 if all blocks are alike
-    worth_stride: int  # the same, for their weights and worths
+    traits: Array  # each input of a block and each `Trait`, in turn
+    varying: int  # a bit for each of those. Without it, all blocks share the first vector
     work: Work
     held: Array  # whatever one loop hands to the next. It shares the memory of `work.slope`
     cursor: cubics.Cursor
@@ -107,9 +105,12 @@ def make_tile(
     masked, floored = is_given(inputs, Input.MAX_POWER), is_given(inputs, Input.FLOOR_POWER)
     mixed = by_block(inputs, Input.RESOURCES) or by_block(inputs, Input.CONSTELLATION)
     plain = not (masked or floored or mixed or (stack.any_gaussian if mercury else weighted))
-    vectors, places, unlike = _vectors(blocks, wide), inputs.places, 0
+    vectors, varying = _vectors(blocks, wide), 0
     for which in range(BLOCK_INPUTS):
-        unlike |= places[which].block_stride * (which != Input.WEIGHTS)
+        varying |= by_block(inputs, which) << which
+    varying |= by_block(inputs, Input.CONSTELLATION) * _OF_CONSTELLATIONS
+    varying |= by_block(inputs, Input.WEIGHTS) << Trait.WORTH
+    varying |= by_block(inputs, Input.NOISE_POWER) << Trait.INVERSE_NOISE
     aligned = scratch[(WIDTH - int(scratch.ctypes.data) // 8 % WIDTH) % WIDTH :]
     # The spare vector keeps the arrays out of one cache set.
     work, rest = jit.carve(Work, aligned, (vectors + 1) * WIDTH)
@@ -126,8 +127,7 @@ def make_tile(
         spare=rest,
         codewords=rest[WIDTH:],
         traits=rest[(1 + SPLIT_INPUTS) * WIDTH :],
-        trait_stride=_TRAITS * unlike,
-        worth_stride=places[Input.WEIGHTS].block_stride | places[Input.CONSTELLATION].block_stride,
+        varying=varying,
         work=work,
         held=work.slope,
         cursor=cubics.Cursor(work.cursor_rows, work.cursor_distances, stack.resolution),
@@ -137,18 +137,13 @@ def make_tile(
 @inlined
 def per_block(tile: Tile, k: int, which: int) -> Lanes:
     """Return an `Input` or a `Trait` that each block has."""
-    return load(tile.traits, k * tile.trait_stride + which)
+    return load(tile.traits, which * (tile.vectors + 1) + k * (tile.varying >> which & 1))
 
 
 @inlined
 def per_codeword(tile: Tile, which: int) -> Lanes:
     """Return an `Input` that each codeword has one of, or its largest weight."""
     return load(tile.codewords, which)
-
-
-@inlined
-def worth_of(tile: Tile, k: int) -> Lanes:
-    return load(tile.work.worth, k * tile.worth_stride)
 
 
 @inlined
@@ -176,7 +171,7 @@ def row_minimum(tile: Tile, partial: Lanes) -> Lanes:
 @inlined
 def read_gains(tile: Tile, gains: Array, count: int) -> None:
     """Fill the tile with the first `count` codewords. Spare lanes repeat the last."""
-    _read_rows(tile, gains, tile.blocks, count, tile.work.gain, 1)
+    _read_rows(tile, gains, tile.blocks, count, tile.work.gain)
     if tile.wide:
         for spare in range(tile.blocks, tile.vectors * WIDTH):
             tile.work.gain[spare] = 0.0
@@ -185,64 +180,53 @@ def read_gains(tile: Tile, gains: Array, count: int) -> None:
 @inlined
 def read_inputs(tile: Tile, inputs: Inputs, first: int, count: int, again: bool) -> None:
     """Lay out the inputs of the same rows; if `again`, only those that differ between rows."""
-    vectors, places = tile.vectors if tile.trait_stride else 1, inputs.places
-    weights = tile.vectors if tile.worth_stride else 1
+    places, size = inputs.places, tile.work.size
     for which in range(SPLIT_INPUTS):
-        row_stride, block_stride = places[which].row_stride, places[which].block_stride
+        row_stride = places[which].row_stride
         if again and not row_stride:
             continue
         source = inputs.numbers[places[which].start + first * row_stride :]
-        target, step, length = tile.traits[which * WIDTH :], _TRAITS, vectors
-        if which == Input.WEIGHTS:
-            target, step, length = tile.work.weight, 1, weights
-        if block_stride:
-            _read_rows(tile, source, row_stride, count, target, step)
+        target = tile.codewords[which * WIDTH :]
+        if which < BLOCK_INPUTS:
+            target = tile.traits[which * size :]
+        if places[which].block_stride:
+            _read_rows(tile, source, row_stride, count, target)
+        elif row_stride:
+            for lane in range(WIDTH):
+                target[lane] = source[np.uintp(min(lane, count - 1) * row_stride)]
         else:
-            value = full(source[0])
-            if row_stride:
-                for lane in range(WIDTH):
-                    tile.spare[lane] = source[np.uintp(min(lane, count - 1) * row_stride)]
-                value = load(tile.spare, 0)
-            if which >= BLOCK_INPUTS:
-                store(tile.codewords, which, value)
-                continue
-            for k in range(length):
-                store(target, k * step, value)
+            store(target, 0, full(source[0]))
         if which == Input.NOISE_POWER:
-            inverse = 1.0 / per_block(tile, 0, which)
-            for k in range(vectors):
-                if block_stride:
-                    inverse = 1.0 / per_block(tile, k, which)
-                store(tile.traits, k * _TRAITS + Trait.INVERSE_NOISE, inverse)
+            for k in range(_vectors_of(tile, which)):
+                store(tile.traits[Trait.INVERSE_NOISE * size :], k, 1.0 / load(target, k))
         if which == Input.CONSTELLATION:
-            _look_up_constellations(tile, vectors if block_stride else 1)
-            for k in range(vectors if block_stride else 1, vectors):
-                for trait in range(Trait.FIRST_ROW, Trait.INVERSE_NOISE):
-                    store(tile.traits, k * _TRAITS + trait, per_block(tile, 0, trait))
+            _look_up_constellations(tile, target)
     if not again or places[Input.WEIGHTS].row_stride or places[Input.CONSTELLATION].row_stride:
-        _set_worth(tile, weights)
+        _set_worth(tile)
 
 
 @inlined
-def _read_rows(
-    tile: Tile, source: Array, row_stride: int, count: int, target: Array, step: int
-) -> None:
-    """Lay rows that start at `source` out in every `step`th vector of `target`."""
+def _vectors_of(tile: Tile, which: int) -> int:
+    return tile.vectors if tile.varying >> which & 1 else 1
+
+
+@inlined
+def _read_rows(tile: Tile, source: Array, row_stride: int, count: int, target: Array) -> None:
+    """Lay rows that start at `source` out in the vectors of `target`."""
     blocks = tile.blocks
     if tile.wide:
-        whole = blocks // WIDTH
-        for k in range(whole):
-            store(target, k * step, load(source, k))
-        for lane in range((tile.vectors - whole) * WIDTH):
-            target[whole * step * WIDTH + lane] = source[min(whole * WIDTH + lane, blocks - 1)]
+        for k in range(blocks // WIDTH):
+            store(target, k, load(source, k))
+        for block in range(blocks // WIDTH * WIDTH, tile.vectors * WIDTH):
+            target[block] = source[min(block, blocks - 1)]
         return
     starts = _note_row_starts(tile.spare.view(np.int64), row_stride, count)
     for block in range(0, blocks - 3, 4):
         for k, column in enumerate(lanes.gather_rows(source[block:], tile.spare, 0), block):
-            store(target, k * step, column)
+            store(target, k, column)
     for block in range(blocks & ~3, blocks):
         for lane in range(WIDTH):
-            target[np.uintp(block * step * WIDTH + lane)] = source[np.uintp(starts[lane] + block)]
+            target[np.uintp(block * WIDTH + lane)] = source[np.uintp(starts[lane] + block)]
 
 
 @inlined
@@ -254,29 +238,28 @@ def _note_row_starts(starts: Rows, row_stride: int, count: int) -> Rows:
 
 
 @inlined
-def _look_up_constellations(tile: Tile, vectors: int) -> None:
-    for k in range(vectors):
-        for lane in range(WIDTH):
-            traits = tile.traits[np.uintp(k * _TRAITS * WIDTH + lane) :]
-            own = tile.stack.constellations[int(traits[Input.CONSTELLATION * WIDTH])]
-            traits[Trait.FIRST_ROW * WIDTH] = own.first_row
-            traits[Trait.ENTROPY * WIDTH] = own.entropy
-            traits[Trait.MMSE_AT_ZERO * WIDTH] = own.mmse_at_zero
-            traits[Trait.FAIR_KNEE * WIDTH] = own.fair_knee
+def _look_up_constellations(tile: Tile, indices: Array) -> None:
+    traits, size = tile.traits, tile.work.size
+    for lane in range(_vectors_of(tile, Input.CONSTELLATION) * WIDTH):
+        own = tile.stack.constellations[int(indices[lane])]
+        traits[np.uintp(Trait.FIRST_ROW * size + lane)] = own.first_row
+        traits[np.uintp(Trait.ENTROPY * size + lane)] = own.entropy
+        traits[np.uintp(Trait.MMSE_AT_ZERO * size + lane)] = own.mmse_at_zero
+        traits[np.uintp(Trait.FAIR_KNEE * size + lane)] = own.fair_knee
 
 
 @inlined
-def _set_worth(tile: Tile, vectors: int) -> None:
-    heaviest = full(0.0)
-    for k in range(vectors):
-        heaviest = maximum(load(tile.work.weight, k), heaviest)
+def _set_worth(tile: Tile) -> None:
+    worths, heaviest = tile.traits[Trait.WORTH * tile.work.size :], full(0.0)
+    for k in range(_vectors_of(tile, Trait.WORTH)):
+        heaviest = maximum(per_block(tile, k, Input.WEIGHTS), heaviest)
     heaviest = row_maximum(tile, heaviest)
     store(tile.codewords, Input.WEIGHTS, heaviest)
-    for k in range(vectors):
-        worth = load(tile.work.weight, k) / heaviest
+    for k in range(_vectors_of(tile, Trait.WORTH)):
+        worth = per_block(tile, k, Input.WEIGHTS) / heaviest
         if tile.curve == CurveKind.MERCURY:  # only there does MMSE(0) say when a block turns on
             worth = worth * per_block(tile, k, Trait.MMSE_AT_ZERO)
-        store(tile.work.worth, k, worth)
+        store(worths, k, worth)
 
 
 @inlined
@@ -295,7 +278,7 @@ def _normalise(tile: Tile, plain: bool, soon: tuple[Array, Array]) -> Gains:
     for k in range(tile.vectors):
         lanes.prefetch(soon[0], k)
         lanes.prefetch(soon[1], k)
-        uses, worth = per_block(tile, k, Input.RESOURCES), worth_of(tile, k)
+        uses, worth = per_block(tile, k, Input.RESOURCES), per_block(tile, k, Trait.WORTH)
         raw = where(uses > 0, load(tile.work.gain, k), 0.0)
         gain = raw * per_block(tile, k, Trait.INVERSE_NOISE)
         gain = where(gain >= SMALLEST, where(gain <= LARGEST, gain, 0.0), 0.0)
