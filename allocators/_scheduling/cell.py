@@ -118,13 +118,21 @@ class Space(NamedTuple):
     link: Workspace
 
 
-class Cell(NamedTuple):
-    setup: Setup
-    rules: Rules
+class Batch(NamedTuple):
+    """One call's numbers, with a row for each user of each cell."""
+
     inputs: Inputs
     gains: jit.ReadOnly
     outputs: Outputs
     evaluated: Outputs  # the same, without the scheme's parameters
+    resources: Array  # that it is given, by block
+    nominal: Array  # its cell's power
+
+
+class Cell(NamedTuple):
+    setup: Setup
+    rules: Rules
+    batch: Batch
     space: Space
     nobody: int  # the number of users who may be served, and the owner of an idle group
     max_users: int

@@ -81,7 +81,8 @@ def _make_exact(cell: Cell, index: int) -> None:
         value, energy = send(cell, index, grant, budget)
     fits, grant.write = value > 0 and energy <= WHOLE_BUDGET, user.writes
     grant.value, grant.energy, grant.is_exact = value * fits, energy if fits else 1.0, True
-    grant.bler = max(cell.outputs.predictions.bler[user.row], grant.bler) if _is_real(cell) else 0.0
+    predicted = cell.batch.outputs.predictions.bler[user.row]
+    grant.bler = max(predicted, grant.bler) if _is_real(cell) else 0.0
 
 
 @jit.outlined
@@ -106,12 +107,12 @@ def send(cell: Cell, index: int, grant: Grant, budget: float) -> tuple[float, fl
     if not ask(cell, Options(goal, options.scheme, size, group_size, False), row, False):
         return 0.0, math.inf
     for block in range(size):  # given powers are caps that a boundless budget fills
-        blocks.cap[block] = cell.outputs.blocks.power[row * size + block]
+        blocks.cap[block] = cell.batch.outputs.blocks.power[row * size + block]
     packing.fix(own, Input.FLOOR_POWER, 0.0)
     own.numbers[Input.POWER], own.numbers[Input.TARGET_BLER] = BOUNDLESS, user.target_bler
     if not ask(cell, Options(Goal.WITHIN_BUDGET, schemes.UNIFORM, size, 1, False), row, True):
         return 0.0, math.inf
-    summary, predictions = cell.outputs.summary, cell.outputs.predictions
+    summary, predictions = cell.batch.outputs.summary, cell.batch.outputs.predictions
     energy = summary.mean_power[row] * to_energy
     passes = summary.information[row] >= predictions.required[row]
     if not passes or (_is_real(cell) and not predictions.resolved[row]):
@@ -130,7 +131,7 @@ def lay_out(cell: Cell, row: int, index: int, constellation: int) -> tuple[float
 
     Return their channel uses, and the mean power of their floors: infinite if one is above a cap.
     """
-    own, blocks, inputs = cell.space.own, blocks_of(cell), cell.inputs
+    own, blocks, inputs = cell.space.own, blocks_of(cell), cell.batch.inputs
     lowest, highest = sums.power_range(cell, constellation)
     group_size, uses, floors = cell.setup.options.group_size, 0.0, 0.0
     for group in range(cell.rules.groups):
@@ -158,8 +159,9 @@ def lay_out(cell: Cell, row: int, index: int, constellation: int) -> tuple[float
 def ask(cell: Cell, options: Options, row: int, evaluates: bool) -> bool:
     """Let the link answer for the inputs that are laid out. Return whether it could."""
     setup = Setup(options, cell.setup.stack, cell.setup.constants, cell.setup.receiver)
-    outputs, space = cell.evaluated if evaluates else cell.outputs, cell.space
-    status, _ = kernel.answer(setup, space.own, cell.gains, outputs, space.link, row, row + 1)
+    batch, space = cell.batch, cell.space
+    outputs = batch.evaluated if evaluates else batch.outputs
+    status, _ = kernel.answer(setup, space.own, batch.gains, outputs, space.link, row, row + 1)
     return status == Status.SOLVED
 
 

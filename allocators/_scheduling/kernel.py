@@ -8,20 +8,27 @@
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from allocators import _jit as jit
 from allocators._effort import PAUSE_AFTER
 from allocators._link import formats, workspace
-from allocators._link.outputs import Outputs
 from allocators._request.checks import LARGEST, SMALLEST
 from allocators._request.fields import Input
 from allocators._request.packing import Inputs, of_block, of_row
 from allocators._scheduling import assignment, exact, grants, runs, sums
 from allocators._scheduling.assignment import FINALISTS
-from allocators._scheduling.cell import WHOLE_BUDGET, Cell, Rules, Space, User, gain_of, may_spend
+from allocators._scheduling.cell import (
+    WHOLE_BUDGET,
+    Batch,
+    Cell,
+    Rules,
+    Space,
+    User,
+    gain_of,
+    may_spend,
+)
 from allocators._status import Status
 from allocators._types import Array
 
@@ -33,53 +40,26 @@ _TRIALS = 40  # of changes that only the knapsack can judge
 _WORTH_A_LOOK = 1.004  # how much better an estimate must be than the best exact value
 
 
-class Given(NamedTuple):
-    resources: Array  # by user and block
-    nominal: Array  # the power, by user
-
-
 @jit.kernel("the scheduler")
 def schedule_cells(
-    setup: formats.Setup,
-    rules: Rules,
-    inputs: Inputs,
-    gains: jit.ReadOnly,
-    outputs: Outputs,
-    evaluated: Outputs,
-    given: Given,
-    space: Space,
-    start: int,
-    stop: int,
+    setup: formats.Setup, rules: Rules, batch: Batch, space: Space, start: int, stop: int
 ) -> tuple[int, int]:
     """Answer a range of cells, whose users are rows. Return a `Status`, and its row."""
-    entries = setup.receiver.entries
     for first in range(start * rules.users, stop * rules.users, rules.users):
-        count, constellations, least_weight = 0, 1, math.inf
+        count = 0
         for row in range(first, first + rules.users):
-            status = _admit(setup, inputs, gains, row, space.users[count])
+            status = _admit(setup, batch.inputs, batch.gains, row, space.users[count])
             if status != Status.SOLVED:
                 return status, row
-            user = space.users[count]
-            if user.weight > 0:
-                count, least_weight = count + 1, min(least_weight, user.weight)
-                for entry in range(user.fastest, user.stop):
-                    constellations = max(constellations, entries[entry].constellation + 1)
-        band, nominal, budget = _budget(setup.options.blocks, rules, inputs, first)
-        count = count if budget > 0 else 0
-        most = int(min(of_row(inputs, Input.MAX_USERS, first), count))
-        size = rules.users, rules.groups + sums.SPARE_GROUPS, sums.entries_for(constellations)
-        table = space.sums[: size[0] * size[1] * size[2]].reshape(size)
-        cell = Cell(
-            setup, rules, inputs, gains, outputs, evaluated, space, count if most else 0, most,
-            nominal, budget, band, table, 1e-9 * least_weight,
-        )  # fmt: skip
+            count += space.users[count].weight > 0
+        cell = _cell(setup, rules, batch, space, first, count)
         if not may_spend(cell, cell.nobody * (_A_GAIN * setup.options.blocks + rules.groups**2)):
             return Status.PAUSED, first
         _prepare(cell)
         if cell.nobody:
             _search(cell)
             _choose_a_finalist(cell)
-        _write(cell, first, given)
+        _write(cell, first)
         if not may_spend(cell, 0):
             return Status.PAUSED, first
         if space.link.meter.done[0] > PAUSE_AFTER and first + rules.users < stop * rules.users:
@@ -112,19 +92,29 @@ def _admit(setup: formats.Setup, inputs: Inputs, gains: Array, row: int, user: U
 
 
 @jit.inlined
-def _budget(blocks: int, rules: Rules, inputs: Inputs, first: int) -> tuple[float, float, float]:
-    """Return the band's channel uses, the nominal power, and the budget as a mean power."""
-    band = 0.0
-    for block in range(blocks):
-        most = 0.0
+def _cell(
+    setup: formats.Setup, rules: Rules, batch: Batch, space: Space, first: int, count: int
+) -> Cell:
+    """Describe the cell that starts at a row, of which `count` users have been admitted."""
+    inputs, band, constellations, least_weight = batch.inputs, 0.0, 1, math.inf
+    for block in range(setup.options.blocks):
+        uses = 0.0
         for row in range(first, first + rules.users):
-            most = max(most, of_block(inputs, Input.RESOURCES, row, block))
-        band += most
-    nominal = of_row(inputs, Input.POWER, first)
-    if not (rules.has_total and band > 0):
-        return band, nominal, nominal
-    budget = min(of_row(inputs, Input.TOTAL_POWER, first) / band, LARGEST)
-    return band, nominal if rules.has_nominal else budget, budget
+            uses = max(uses, of_block(inputs, Input.RESOURCES, row, block))
+        band += uses
+    nominal = budget = of_row(inputs, Input.POWER, first)
+    if rules.has_total and band > 0:
+        budget = min(of_row(inputs, Input.TOTAL_POWER, first) / band, LARGEST)
+        nominal = nominal if rules.has_nominal else budget
+    for index in range(count):
+        least_weight = min(least_weight, space.users[index].weight)
+        for entry in range(space.users[index].fastest, space.users[index].stop):
+            constellations = max(constellations, setup.receiver.entries[entry].constellation + 1)
+    most = int(min(of_row(inputs, Input.MAX_USERS, first), count)) if budget > 0 else 0
+    shape = rules.users, rules.groups + sums.SPARE_GROUPS, sums.entries_for(constellations)
+    table = space.sums[: shape[0] * shape[1] * shape[2]].reshape(shape)
+    nobody, least_price = count if most else 0, 1e-9 * least_weight
+    return Cell(setup, rules, batch, space, nobody, most, nominal, budget, band, table, least_price)
 
 
 @jit.inlined
@@ -208,7 +198,7 @@ def _choose_a_finalist(cell: Cell) -> None:
 
 
 @jit.inlined
-def _write(cell: Cell, first: int, given: Given) -> None:
+def _write(cell: Cell, first: int) -> None:
     space, resources = cell.space, exact.blocks_of(cell).resources
     for row in range(first, first + cell.rules.users):
         index = 0
@@ -222,5 +212,5 @@ def _write(cell: Cell, first: int, given: Given) -> None:
         else:
             exact.lay_out(cell, row, -1, 0)
             exact.ask(cell, cell.setup.options, row, False)
-        workspace.copy(resources, given.resources[row * len(resources) :])
-        given.nominal[row] = cell.nominal
+        workspace.copy(resources, cell.batch.resources[row * len(resources) :])
+        cell.batch.nominal[row] = cell.nominal

@@ -59,14 +59,14 @@ class Scheduler:
         self, request: LinkRequest, gains: Array, workers: int
     ) -> tuple[Outputs, Array, Array]:
         """Return the link's outputs for each user, its resources, and its cell's nominal power."""
-        plan, rules, (rows, blocks), flat = request.plan, self.rules, gains.shape, gains.ravel()
-        formats, given = Formats.empty(rows), kernel.Given(np.empty(gains.size), np.empty(rows))
-        blocks_ = BlockOutputs.empty(gains.size, "power")
-        summary = Summary.empty(rows, "effective_snr")
-        outputs = Outputs(blocks_, summary, formats, Predictions.empty(rows))
-        evaluated = Outputs(
-            blocks_, summary, Formats(formats.matrix[:_UP_TO_THE_SCHEME]), outputs.predictions
-        )
+        plan, rules, (rows, size) = request.plan, self.rules, gains.shape
+        blocks = BlockOutputs.empty(gains.size, "power")
+        summary, formats = Summary.empty(rows, "effective_snr"), Formats.empty(rows)
+        outputs = Outputs(blocks, summary, formats, Predictions.empty(rows))
+        evaluated = outputs._replace(formats=Formats(formats.matrix[:_UP_TO_THE_SCHEME]))
+        flat, resources, nominal = gains.ravel(), np.empty(gains.size), np.empty(rows)
+        flat.flags.writeable = False  # numba converts no field of a tuple
+        batch = cell.Batch(request.inputs, flat, outputs, evaluated, resources, nominal)
 
         def solve(start: int, stop: int) -> tuple[int, int]:
             try:
@@ -74,28 +74,17 @@ class Scheduler:
             except IndexError:
                 space = self._allocate()
             space = space._replace(link=space.link._replace(meter=new_meter()))
-            status, row = kernel.schedule_cells(
-                plan.setup,
-                rules,
-                request.inputs,
-                flat,
-                outputs,
-                evaluated,
-                given,
-                space,
-                start,
-                stop,
-            )
+            status, row = kernel.schedule_cells(plan.setup, rules, batch, space, start, stop)
             if space.sums.nbytes <= _MOST_KEPT_BYTES:
                 self._idle.append(space)
             return status, row // rules.users if status == Status.PAUSED else row
 
         try:
             if rows:
-                batches.run(solve, (rows // rules.users, rules.users * blocks), workers)
+                batches.run(solve, (rows // rules.users, rules.users * size), workers)
         except StoppedError as error:
             raise refusals.explained(plan, request, gains, error) from None
-        return outputs, *given
+        return outputs, resources, nominal
 
     def _allocate(self) -> Space:
         long_step()  # fresh memory takes milliseconds to touch

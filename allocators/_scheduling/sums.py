@@ -91,7 +91,7 @@ def add(own: Array, target: int, group: int, sign: float) -> None:
 @jit.inlined
 def limits(cell: Cell, row: int, group: int) -> tuple[float, float]:
     """Return the tightest floor and cap among the blocks that a user may have in a group."""
-    inputs, options, floor, cap = cell.inputs, cell.setup.options, 0.0, math.inf
+    inputs, options, floor, cap = cell.batch.inputs, cell.setup.options, 0.0, math.inf
     first = group * options.group_size
     for block in range(first, min(first + options.group_size, options.blocks)):
         if of_block(inputs, Input.RESOURCES, row, block) > 0:
@@ -110,7 +110,7 @@ def power_range(cell: Cell, constellation: int) -> tuple[float, float]:
 @jit.inlined
 def tabulate(cell: Cell, user: User) -> None:
     """Fill a user's entries, and add them to its fingerprint."""
-    inputs, options, rules = cell.inputs, cell.setup.options, cell.rules
+    inputs, options, rules = cell.batch.inputs, cell.setup.options, cell.rules
     cell.sums[user.slot] = 0.0
     memory = cell.space.link.memory  # which is idle until the search is over
     powers, points, ln_gains = memory[:RUNGS], memory[RUNGS : 2 * RUNGS], memory[2 * RUNGS :]
@@ -158,12 +158,12 @@ def tabulate(cell: Cell, user: User) -> None:
 @jit.inlined
 def _ladder(cell: Cell, user: User, ln_gains: Array) -> tuple[float, float]:
     """Fill in each block's ln gain. Return the ln of the lowest power of any use, and the step."""
-    inputs, blocks, rules = cell.inputs, cell.setup.options.blocks, cell.rules
+    inputs, blocks, rules = cell.batch.inputs, cell.setup.options.blocks, cell.rules
     ln_gap = np.log(formats.snr_gap(inputs, user.row))
     strongest, weakest, fewest, in_group = -700.0, 700.0, math.inf, 0.0
     for block in range(blocks):
         own = of_block(inputs, Input.RESOURCES, user.row, block)
-        gain = cell.gains[user.row * blocks + block] if own > 0 else 0.0
+        gain = cell.batch.gains[user.row * blocks + block] if own > 0 else 0.0
         ln_gains[block], in_group = -1000.0, in_group + own
         if (block + 1) % cell.setup.options.group_size == 0 or block + 1 == blocks:
             fewest, in_group = min(fewest, in_group) if in_group else fewest, 0.0
