@@ -159,16 +159,16 @@ def _changed(
 
 @jit.inlined
 def _best_change(cell: Cell, group: int, terms: Terms, least: float) -> tuple[int, int]:
-    """Return who should get a group, and which they give back for it. Either may be -1."""
+    """Return who should get a group, or -1, and which they give back for it, or `NO_GROUP`."""
     users, owners, served = cell.space.users, cell.space.owners, 0
     donor = users[owners[group]]
     if cell.rules.contiguous and donor.weight > 0 and _neighbours(cell, group, owners[group]) == 2:
-        return -1, -1
+        return -1, NO_GROUP
     for index in range(cell.nobody):
         served += users[index].groups > (index == owners[group])
-    without, best = _changed(cell, donor, NO_GROUP, group, terms, 0.0), (-1, -1)
+    without, best = _changed(cell, donor, NO_GROUP, group, terms, 0.0), (-1, NO_GROUP)
     for change in range(cell.nobody + 1 + (0 if cell.rules.contiguous else group)):
-        returned = max(change - cell.nobody - 1, -1)
+        returned = max(change - cell.nobody - 1, NO_GROUP)
         index = change if returned < 0 else owners[returned]
         receiver = users[index]
         if index == owners[group] or not (

@@ -14,9 +14,9 @@ from allocators._receivers.receiver import ReceiverKind
 from allocators._request import packing
 from allocators._request.fields import SPLIT_INPUTS, Input
 from allocators._request.packing import of_block, of_row
-from allocators._scheduling import assignment, grants, knapsack, sums
+from allocators._scheduling import assignment, knapsack, sums
 from allocators._scheduling.cell import WHOLE_BUDGET, Cell, Grant, may_spend
-from allocators._scheduling.requirements import strictest_bler
+from allocators._scheduling.grants import HOPE, strictest_bler, value_of
 from allocators._status import Status
 from allocators._types import Array
 
@@ -43,7 +43,7 @@ def blocks_of(cell: Cell) -> Blocks:
 def settle(cell: Cell) -> knapsack.Choice:
     """Choose grants for the assignment in hand, all of them exact."""
     users, listed = cell.space.users, cell.space.grants
-    choice, is_exact = assignment.estimate(cell, 0.0, grants.HOPE), False
+    choice, is_exact = assignment.estimate(cell, 0.0, HOPE), False
     while not is_exact and may_spend(cell, 0):
         is_exact = True
         for index in range(cell.nobody):
@@ -122,7 +122,7 @@ def send(cell: Cell, index: int, grant: Grant, budget: float) -> tuple[float, fl
         bler = predictions.bler[row]
     is_nr = cell.setup.receiver.kind == ReceiverKind.NR_LDPC
     bits = predictions.payload[row] if is_nr else entry.rate * uses
-    return grants.value_of(user, bits, bler), energy
+    return value_of(user, bits, bler), energy
 
 
 @jit.outlined

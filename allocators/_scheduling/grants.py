@@ -1,4 +1,8 @@
-"""Estimate the ways to serve a user on a set of groups: an MCS, a BLER, and the energy for it."""
+"""Estimate the ways to serve a user on a set of groups: an MCS, a BLER, and the energy for it.
+
+The search asks for the same few lengths again and again, slot after slot. So what the receiver
+requires for each is kept in a hash table, which changes no answer.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,13 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators import _jit as jit
-from allocators._scheduling import requirements, sums
+from allocators._constellations import flat
+from allocators._link import formats
+from allocators._receivers import receiver
+from allocators._receivers.bler_curve import TransportFormat
+from allocators._receivers.nr import ldpc
+from allocators._scheduling import sums
 from allocators._scheduling.cell import WHOLE_BUDGET, Cell, User, gain_of, may_spend
 from allocators._scheduling.sums import RUNGS, Share
+from allocators._types import Array
 
 AIMS = 3  # BLERs that are tried with each MCS, from the strictest to the target
-_AN_MCS = 6  # work
+_AN_MCS, _A_NEW_MCS = 6, 1000  # work
 HOPE = 0.015  # the share of the required information by which an estimate may be too cautious
+_SLOTS, _PROBES, _GOLDEN = 1024, 8, (math.sqrt(5) - 1) / 2
+_KEY = 3  # the channel uses, the MCS table and the target, which come before a slot's vectors
+_SPLITTER = 2.0**43 + 1  # rounds a length to ten bits, so that irregular ones share slots
 
 
 class Terms(NamedTuple):
@@ -20,6 +33,30 @@ class Terms(NamedTuple):
 
     price: float
     most_energy: float
+
+
+class Requirements(jit.Columns):
+    """Of each MCS on a flat channel, from the fastest on. Information is in bits a channel use."""
+
+    bits: Array
+    at_target: Array  # infinite if no prediction would be resolved
+    at_strictest: Array
+    strictest: Array  # the BLER below which nothing is gained
+
+
+_VECTORS = len(Requirements.names)
+
+
+def hash_table(mcss: int) -> Array:
+    return np.zeros((_SLOTS + _PROBES) * (_KEY + _VECTORS * mcss))
+
+
+@jit.inlined
+def strictest_bler(setup: formats.Setup, user: User, entry: int) -> float:
+    """Return a tenth of the target, or the lowest error rate that was measured if that is more."""
+    is_nr = setup.receiver.kind == receiver.ReceiverKind.NR_LDPC
+    lowest = ldpc.LOWEST_TARGET if is_nr else setup.receiver.entries[entry].least_bler
+    return min(max(user.target_bler / 10, lowest), user.target_bler)
 
 
 @jit.inlined
@@ -37,7 +74,7 @@ def best(cell: Cell, user: User, share: Share, terms: Terms, to_beat: float) -> 
     if not may_spend(cell, _AN_MCS * (user.stop - user.fastest)):
         return 0.0, 0.0
     entries, uses = cell.setup.receiver.entries, sums.total(share, sums.USES)
-    known = requirements.look_up(cell, user, uses)
+    known = _requirements(cell, user, uses)
     best_value = best_energy = most = 0.0
     constellation, rung = -1, RUNGS - 1
     for index in range(user.stop - user.fastest):
@@ -70,7 +107,7 @@ def list_all(cell: Cell, user: User, hope: float) -> None:
     first, stop = grants[user.first_grant], user.first_grant + 1
     first.entry, first.value, first.energy, first.is_exact = -1, 0.0, 0.0, True
     uses = sums.total(share, sums.USES)
-    known = requirements.look_up(cell, user, uses)
+    known = _requirements(cell, user, uses)
     constellation, rung, most = -1, RUNGS - 1, 0.0
     for index in range(user.stop - user.fastest):
         entry = entries[user.fastest + index]
@@ -94,7 +131,7 @@ def list_all(cell: Cell, user: User, hope: float) -> None:
 
 
 @jit.inlined
-def _bler(known: requirements.Requirements, index: int, user: User, information: float) -> float:
+def _bler(known: Requirements, index: int, user: User, information: float) -> float:
     """Between the target and the strictest BLER, its logarithm is about straight."""
     loosest, strictest = known.at_target[index], known.at_strictest[index]
     if information >= strictest * (1 - 1e-12) or strictest <= loosest:
@@ -131,3 +168,40 @@ def _energy_for(share: Share, constellation: int, bits: float, rung: int) -> tup
     low, high = sums.at(share, constellation, max(rung - 1, 0)), sums.at(share, constellation, rung)
     part = min((bits - low.bits) / (high.bits - low.bits), 1.0) if rung else 0.0
     return low.energy + (high.energy - low.energy) * part, rung
+
+
+@jit.inlined
+def _requirements(cell: Cell, user: User, uses: float) -> Requirements:
+    """The answer holds until the next call."""
+    table, size = cell.space.requirements, cell.rules.most_mcss
+    rounded = uses * _SPLITTER - (uses * _SPLITTER - uses)
+    mixed = (rounded + user.fastest * math.pi + user.target_bler * 1e3) * _GOLDEN
+    home = int((mixed - np.floor(mixed)) * _SLOTS)
+    for probe in range(_PROBES + 1):
+        slot = table[np.uintp((home + probe % _PROBES) * (_KEY + _VECTORS * size)) :]
+        known, _ = jit.carve(Requirements, slot[_KEY:], size)
+        if slot[0] == rounded and slot[1] == user.fastest and slot[2] == user.target_bler:
+            break
+        if slot[0] == 0 or probe == _PROBES:
+            if may_spend(cell, _A_NEW_MCS * (user.stop - user.fastest)):
+                slot[0], slot[1], slot[2] = rounded, user.fastest, user.target_bler
+                _fill(cell.setup, user, rounded, known, cell.space.link.knots)
+            break
+    return known
+
+
+@jit.outlined
+def _fill(setup: formats.Setup, user: User, uses: float, known: Requirements, knots: Array) -> None:
+    is_nr = setup.receiver.kind == receiver.ReceiverKind.NR_LDPC
+    for index, place in enumerate(range(user.fastest, user.stop)):
+        entry = setup.receiver.entries[place]
+        channel = flat.channel(setup.stack, entry.constellation)
+        transport = TransportFormat(
+            entry.constellation, channel.entropy, entry.rate, uses, 0.0, entry.mcs, place
+        )
+        strictest = known.strictest[index] = strictest_bler(setup, user, place)
+        code = receiver.model_of(setup.receiver, transport, channel, strictest, 1.0, knots)
+        known.at_strictest[index] = code.required
+        code = receiver.model_of(setup.receiver, transport, channel, user.target_bler, 1.0, knots)
+        known.at_target[index] = code.required if code.curve.measured else math.inf
+        known.bits[index] = code.curve.payload if is_nr else entry.rate * uses

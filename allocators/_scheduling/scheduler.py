@@ -14,7 +14,7 @@ from allocators._link.plan import LinkPlan
 from allocators._link.request import LinkRequest
 from allocators._request import checks
 from allocators._request.packing import Packing
-from allocators._scheduling import cell, exact, grants, kernel, requirements, runs, sums
+from allocators._scheduling import cell, exact, grants, kernel, runs, sums
 from allocators._scheduling.assignment import FINALISTS
 from allocators._scheduling.cell import Rules, Space
 from allocators._status import Status, StoppedError
@@ -97,7 +97,7 @@ class Scheduler:
             users=jit.zeros(cell.User, users),
             owners=np.empty(groups, np.intp),
             sums=np.empty(users * (groups + sums.SPARE_GROUPS) * stride),
-            requirements=requirements.allocate(rules.most_mcss),
+            requirements=grants.hash_table(rules.most_mcss),
             grants=jit.zeros(cell.Grant, listed),
             shortlist=np.empty(listed, np.intp),
             steps=jit.zeros(cell.Step, users),
