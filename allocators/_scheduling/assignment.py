@@ -88,9 +88,13 @@ def is_better(cell: Cell, value: float, energy: float, finalist: int) -> bool:
 
 
 @jit.outlined
-def restore(cell: Cell, finalist: int) -> None:
+def restore(cell: Cell, finalist: int) -> bool:
+    """Take up a finalist's assignment. Return whether it differs from the one in hand."""
+    kept, differs = cell.space.finalists_owners[finalist * cell.rules.groups :], False
     for group in range(cell.rules.groups):
-        give(cell, group, cell.space.finalists_owners[finalist * cell.rules.groups + group])
+        differs |= kept[group] != cell.space.owners[group]
+        give(cell, group, kept[group])
+    return differs
 
 
 @jit.outlined

@@ -22,7 +22,7 @@ from allocators._types import Array
 
 _SINGLES, _INPUTS = len(packing.DEFAULTS), len(Input)
 _RAISE = 1.3  # the step of power with which to leave a prediction that is not resolved
-_SAME_BLER = 1.001
+_SAME_BLER = _SAME_ENERGY = 1.001
 
 
 class Blocks(jit.Columns):
@@ -57,7 +57,8 @@ def settle(cell: Cell) -> knapsack.Choice:
         is_sent = user.groups > 0 and grant.entry >= 0
         if is_sent and grant.bler > strictest_bler(cell.setup, user, grant.entry):
             budget = min(grant.energy + (1 - energy), 1.0)
-            more, spent = send(cell, index, grant, budget) if energy < 0.999 else (0.0, 0.0)
+            is_more = budget > grant.energy * _SAME_ENERGY
+            more, spent = send(cell, index, grant, budget) if is_more else (0.0, 0.0)
             if more > grant.value and energy + spent - grant.energy <= WHOLE_BUDGET:
                 value, energy = value + more - grant.value, energy + spent - grant.energy
                 grant.value, grant.energy, grant.budget = more, spent, budget

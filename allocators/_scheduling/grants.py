@@ -100,7 +100,7 @@ def best(cell: Cell, user: User, share: Share, terms: Terms, to_beat: float) -> 
 def list_all(cell: Cell, user: User, hope: float) -> None:
     """Write the grants for the groups that a user has. The first is to send nothing.
 
-    Those that lack no more than the share `hope` of their information are listed too.
+    Where the power runs out, the share `hope` is added to the information that it carries.
     """
     entries, grants = cell.setup.receiver.entries, cell.space.grants
     share = sums.share_of(cell, user, sums.OWNED, sums.NO_GROUP, sums.NO_GROUP)
@@ -118,8 +118,8 @@ def list_all(cell: Cell, user: User, hope: float) -> None:
         if loosest > most * (1 + hope) or entry.mcs > user.max_mcs:
             continue
         for aim in range(AIMS):
-            needed = min(strictest + (loosest - strictest) * (aim / (AIMS - 1)), most)
-            energy, rung = _energy_for(share, constellation, needed * uses, rung)
+            needed = min(strictest + (loosest - strictest) * (aim / (AIMS - 1)), most * (1 + hope))
+            energy, rung = _energy_for(share, constellation, min(needed, most) * uses, rung)
             if energy < dearer:
                 grant, dearer, stop = grants[stop], energy, stop + 1
                 grant.entry, grant.bler = user.fastest + index, _bler(known, index, user, needed)

@@ -184,11 +184,10 @@ def _choose_a_finalist(cell: Cell) -> None:
     """Leave the best assignment by exact figures in hand, with its grants in `best_grants`."""
     space, best, value, energy = cell.space, 0, -1.0, 0.0
     for finalist in range(FINALISTS + 1):
-        if space.finalists[finalist].value <= value * _WORTH_A_LOOK or (
-            finalist and space.finalists[finalist].value <= 0
-        ):
+        if finalist and space.finalists[finalist].value <= max(value * _WORTH_A_LOOK, 0.0):
             continue
-        assignment.restore(cell, finalist)
+        if not assignment.restore(cell, finalist) and finalist:  # the greedy one may come twice
+            continue
         found = exact.settle(cell)
         if gain_of(found.value - value, found.energy - energy, cell.least_price) > 0:
             best, value, energy = finalist, found.value, found.energy

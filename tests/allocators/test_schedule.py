@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from allocators import InputError, evaluate, max_rate, min_power, schedule
@@ -159,6 +159,8 @@ def test_small_cells_are_near_the_best_of_all_schedules():
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(seeds)
+@example(103275)  # the budget just pays for the next MCS, at an error rate below the target
+@example(103638)  # a thousandth of the budget is left, which matters to a user with one group
 def test_it_is_no_worse_than_a_greedy_scheduler_on_wide_bands(seed):
     rng = np.random.default_rng(seed)
     users, spread_ns = rng.choice([1, 2, 8]), rng.choice([30, 300, 1000])
