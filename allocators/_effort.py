@@ -6,6 +6,7 @@ long a search takes, so the searches count their work on a `Meter`, and pause.
 """
 
 import math
+import os
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -49,6 +50,13 @@ WATCH = ContextVar("watch", default=Watch())  # noqa: B039  # it has no state
 
 def long_step() -> None:
     WATCH.get().long_step()
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on, which a batch system may have limited."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def new_meter() -> Meter:

@@ -3,7 +3,7 @@
 from allocators import _names as names
 from allocators._allocation.schemes import SCHEMES
 from allocators._constellations.builtin import TABULATED
-from allocators._effort import WATCH, Size, Watch, long_step
+from allocators._effort import WATCH, Size, Watch, long_step, usable_cores
 from allocators._errors import TooLargeError
 from allocators._jit import load_kernels
 from allocators._long_term.calibration import CalibrationPlan

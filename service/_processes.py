@@ -1,17 +1,10 @@
-"""What a process may run on, and when it ends."""
+"""End a process with its parent, or on a signal."""
 
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable
-
-
-def usable_cores() -> int:
-    """Return how many cores this process may run on, which a batch system may have limited."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def when_parent_ends(action: Callable[[], object]) -> None:

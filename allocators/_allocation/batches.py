@@ -12,7 +12,7 @@ import numpy as np
 
 from allocators._allocation import kernel, schemes, tiles
 from allocators._constellations import stacking
-from allocators._effort import long_step
+from allocators._effort import long_step, usable_cores
 from allocators._jit.lanes import WIDTH
 from allocators._request.packing import Inputs, Packing
 from allocators._status import Status, StoppedError
@@ -98,16 +98,13 @@ def least_powers(scheme: schemes.Settled, gains: Array, workers: int = 1) -> Arr
             packing.fix(name, value)
     task = task_for(scheme.name, True, size)
     stack = stacking.stack((scheme.constellation,), scheme.approximate)
-    outputs = (
-        kernel.BlockOutputs.empty(gains.size, "power"),
-        kernel.Summary.empty(rows, "information"),
-    )
-    run(splitting(task, stack, packing.new_inputs(), gains, *outputs), gains.shape, workers)
-    return outputs[1].mean_power
+    blocks = kernel.BlockOutputs.empty(gains.size, "power")
+    summary = kernel.Summary.empty(rows, "information")
+    run(splitting(task, stack, packing.new_inputs(), gains, blocks, summary), gains.shape, workers)
+    return summary.mean_power
 
 
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return lasting threads, as starting one takes 0.5 ms. A forked process needs its own."""
-    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    return ThreadPoolExecutor(len(allowed) or os.cpu_count(), "allocators")
+    return ThreadPoolExecutor(usable_cores(), "allocators")

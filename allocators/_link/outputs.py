@@ -40,6 +40,13 @@ class Outputs(NamedTuple):
     predictions: Predictions  # left out if the batch went straight through the split
 
 
+def new_outputs(gains: Array, detailed: bool) -> Outputs:
+    """Make room for the link's answers, and if `detailed`, for each block's information."""
+    blocks = BlockOutputs.empty(gains.size, "information" if detailed else "power")
+    summary, rows = Summary.empty(len(gains), "effective_snr"), len(gains)
+    return Outputs(blocks, summary, Formats.empty(rows), Predictions.empty(rows))
+
+
 @jit.inlined
 def silence(outputs: Outputs, row: int) -> None:
     """Send nothing of a codeword."""

@@ -7,7 +7,7 @@ from allocators._allocation.kernel import BlockOutputs, Summary
 from allocators._errors import ConvergenceError, InputError
 from allocators._link import formats, kernel, refusals, workspace
 from allocators._link.candidates import BOUNDLESS
-from allocators._link.outputs import Formats, Outputs, Predictions
+from allocators._link.outputs import Formats, Outputs, Predictions, new_outputs
 from allocators._link.plan import LinkPlan, missing_rate
 from allocators._receivers import receiver
 from allocators._request.request import Request, check_floors, is_alike_in_each_row
@@ -101,16 +101,10 @@ class LinkRequest(Request):
         information[rows[paid]] = rate[paid]
 
     def _through_the_link(self, setup: formats.Setup, gains: Array, workers: int) -> Outputs:
-        (rows, size), flat = gains.shape, gains.ravel()
-        outputs = Outputs(
-            BlockOutputs.empty(gains.size, "information" if self.plan.detailed else "power"),
-            Summary.empty(rows, "effective_snr"),
-            Formats.empty(rows),
-            Predictions.empty(rows),
-        )
+        flat, outputs = gains.ravel(), new_outputs(gains, self.plan.detailed)
 
         def answer(start: int, stop: int) -> tuple[int, int]:
-            space = workspace.allocate(size)
+            space = workspace.allocate(gains.shape[1])
             return kernel.answer(setup, self.inputs, flat, outputs, space, start, stop)
 
         try:

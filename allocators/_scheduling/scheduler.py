@@ -6,10 +6,9 @@ import numpy as np
 
 from allocators import _jit as jit
 from allocators._allocation import batches
-from allocators._allocation.kernel import BlockOutputs, Summary
 from allocators._effort import long_step, new_meter
 from allocators._link import refusals, workspace
-from allocators._link.outputs import Formats, Outputs, Predictions
+from allocators._link.outputs import Formats, Outputs, new_outputs
 from allocators._link.plan import LinkPlan
 from allocators._link.request import LinkRequest
 from allocators._request import checks
@@ -60,10 +59,8 @@ class Scheduler:
     ) -> tuple[Outputs, Array, Array]:
         """Return the link's outputs for each user, its resources, and its cell's nominal power."""
         plan, rules, (rows, size) = request.plan, self.rules, gains.shape
-        blocks = BlockOutputs.empty(gains.size, "power")
-        summary, formats = Summary.empty(rows, "effective_snr"), Formats.empty(rows)
-        outputs = Outputs(blocks, summary, formats, Predictions.empty(rows))
-        evaluated = outputs._replace(formats=Formats(formats.matrix[:_UP_TO_THE_SCHEME]))
+        outputs = new_outputs(gains, detailed=False)
+        evaluated = outputs._replace(formats=Formats(outputs.formats.matrix[:_UP_TO_THE_SCHEME]))
         flat, resources, nominal = gains.ravel(), np.empty(gains.size), np.empty(rows)
         flat.flags.writeable = False  # numba converts no field of a tuple
         batch = cell.Batch(request.inputs, flat, outputs, evaluated, resources, nominal)

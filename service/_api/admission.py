@@ -21,11 +21,10 @@ from starlette.exceptions import HTTPException
 from starlette.types import Receive
 
 from allocators import InputError
-from allocators._internal import WATCH, Size, TooLargeError, Watch
+from allocators._internal import WATCH, Size, TooLargeError, Watch, usable_cores
 from allocators._wire import npy, npz
 from allocators._wire.limits import FULL_ARRAYS
 from allocators._wire.npy import Bytes
-from service._processes import usable_cores
 from service._settings import SLOWEST_BYTES_A_SECOND, Settings
 
 T = TypeVar("T")

@@ -11,13 +11,12 @@ import typer
 
 import allocators
 from allocators import FadepowerError, InputError
-from allocators._internal import TABLE_FIELDS, CalibrationPlan, summary, unknown
+from allocators._internal import TABLE_FIELDS, CalibrationPlan, summary, unknown, usable_cores
 from service._cli import files, stderr
 from service._cli.flags import Tables, Variable, field_flags, given
 from service._cli.workers import run_locally, run_on_cluster
 from service._fields import FILE_FIELDS, Reading, respelled
 from service._files import text
-from service._processes import usable_cores
 from service._types import Directory, Fields
 
 _PLAN_KEYS = (*TABLE_FIELDS, "seed", "samples", "trace", "axis", "variable", *FILE_FIELDS)
