@@ -410,3 +410,26 @@ def test_one_mcs_does_not_join_the_columns_of_a_wide_table(build):
         build(content, SETS)
     build(content, f"{SETS} --use bler=MCS0")
     assert_built(ONE)
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["MCS,-6,-4,4,6\n0,0.5,0.01,0,0\n10,1,1,0.6,0.02", "SNR (dB),0,10\n-6,0.5,1\n-4,0.01,1"],
+)
+def test_numbers_as_headings_are_told_how_to_head_a_wide_table(build, content):
+    with pytest.raises(InputError, match="SNRs down one column.*as in MCS 4"):
+        build(content, "--mcs-table 1")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN + "0,qpsk,1/2,1.2,0.55\n,,,2.2,0.04",
+        PLAIN + "0,qpsk,1/2,1.2,0.55\n0,,1/2,2.2,0.04",
+        '{"mcs": [0, 1], "modulation": "qpsk", "code_rate": [0.4, 0.5], "snr_db": [1, 2, 3],'
+        ' "bler": [[0.5, 0.1, NaN], [0.9, 0.5, 0.1]]}',
+    ],
+)
+def test_a_gap_is_not_told_to_take_another_column_or_to_drop_its_row(build, content):
+    with pytest.raises(InputError, match=r"is (empty|'?nan'?)\. Give one measured point a row"):
+        build(content)

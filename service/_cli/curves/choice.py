@@ -11,7 +11,7 @@ from allocators import InputError
 from allocators._internal import names, shown, unknown, warn
 from service._cli.curves import headings
 from service._cli.curves.headings import FORMS
-from service._cli.curves.records import Column, Record
+from service._cli.curves.records import Column, Record, is_number
 from service._fields import field_named
 from service._files.csv import columns
 
@@ -255,7 +255,13 @@ def _refuse_missing(curve: Chosen, record: Record, options: Options) -> None:
         f"Name its column with --use {first}=COLUMN, or give one value, as in --set "
         f"{first}={FORMS[first].example}."
     )
-    if first == "bler":
+    are_numbers = {is_number(column.name) for column in record.columns}
+    if "bler" in missing and are_numbers == {True, False}:
+        remedy = (
+            "Numbers as headings may be SNRs or MCSs. Put the SNRs down one column, and head each "
+            "of the others with its mode, as in MCS 4."
+        )
+    elif first == "bler":
         remedy += " For counts, give --use errors=COLUMN --use frames=COLUMN."
     elif "mcs" in curve and {"constellation", "code_rate"} & {*missing}:
         remedy += " For NR's MCSs, give their table instead, as in --mcs-table 1."

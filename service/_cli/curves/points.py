@@ -115,12 +115,16 @@ def _without_gaps(curve: Chosen) -> Chosen:
     if bler.name != snr.name and all(column.name != "its heading" for column in curve.values()):
         return curve
     texts = (bler if bler.cells.ndim else snr).texts
-    kept = np.array([not syntax.is_gap(text) and text.lower() != "nan" for text in texts])
+    kept = np.array([not _is_gap(text) for text in texts])
     return curve | {
         quantity: c._replace(cells=c.cells[kept], rows=c.rows and list(compress(c.rows, kept)))
         for quantity, c in curve.items()
         if c.cells.shape == kept.shape
     }
+
+
+def _is_gap(cell: str) -> bool:
+    return syntax.is_gap(cell) or cell.lower() == "nan"
 
 
 def _bits(constellations: NDArray[np.str_], tables: Directory) -> Array:
@@ -275,8 +279,13 @@ def _parsed(
             if column.rows:
                 place = f" in row {column.rows[index[0]]}"
                 skip = " Start a row that is no point with #."
-            found = shown(cell) if str(cell) else "empty"
-            raise InputError(f"{shown(column.name)}{place} is {found}, but must be {rule}.{skip}")
+            said = f"{shown(column.name)}{place} is {shown(cell) if str(cell) else 'empty'}"
+            if _is_gap(str(cell)):
+                raise InputError(
+                    f"{said}. Give one measured point a row, with all its values, also where "
+                    "cells were merged."
+                )
+            raise InputError(f"{said}, but must be {rule}.{skip}")
         values[index] = value
     return values
 

@@ -175,7 +175,7 @@ def _tables(source: Text, score: Score) -> Iterator[Record]:
             continue
         if section is not None:
             section[number] = line
-        elif sum(map(_is_number, syntax.cells(line, usual))) > 1:
+        elif sum(map(is_number, syntax.cells(line, usual))) > 1:
             warn(
                 f"Row {number} stands above the header, and was left out. Start it with #, or move "
                 "it below."
@@ -186,7 +186,7 @@ def _tables(source: Text, score: Score) -> Iterator[Record]:
         separator = source.separator or _separator(lines.get(start, ""), [*body.values()][:64])
         rows = {number: syntax.cells(line, separator) for number, line in body.items()}
         units = syntax.cells(_bare(lines.get(start + 1, "")), separator)
-        if any(map(_is_unit, units)) and not any(map(_is_number, units)):
+        if any(map(_is_unit, units)) and not any(map(is_number, units)):
             header = _with_units(header, units)
             rows.pop(start + 1, None)
         tables.append((header, {n: row for n, row in rows.items() if not _is_remark(row)}))
@@ -221,7 +221,7 @@ def _unknown_header(lines: dict[int, str], separator: str) -> dict[int, list[str
     """A first row with a word above a number is a header. Otherwise the columns are numbered."""
     rows = [syntax.cells(line, separator) for line in lines.values()]
     width, pairs = max(map(len, rows), default=0), zip(*rows[:2], strict=False)
-    if len(rows) > 1 and any(syntax.is_label(a) and _is_number(b) for a, b in pairs):
+    if len(rows) > 1 and any(syntax.is_label(a) and is_number(b) for a, b in pairs):
         return {min(lines): rows[0] + [""] * (width - len(rows[0]))}
     return {0: [str(n + 1) for n in range(width)]}
 
@@ -251,7 +251,7 @@ def _as_header(line: str) -> Iterator[list[str]]:
     ways = [syntax.split(bare, separator) for separator in _SEPARATORS if separator in bare]
     spaced = [re.split(r"\s{2,}", bare.strip()), _SPACED_NAME.findall(bare)]
     for header in (*ways, *spaced):
-        if not any(_is_number(name) or name in _SEPARATORS for name in header):
+        if not any(is_number(name) or name in _SEPARATORS for name in header):
             yield [name.strip(' "') for name in header]
 
 
@@ -271,10 +271,10 @@ def _is_unit(cell: str) -> bool:
 
 def _is_remark(row: list[str]) -> bool:
     """A lone text is a title or a remark, unless it may be a row with another separator."""
-    if len(row) != 1 or _is_number(row[0].partition(" ")[0]):
+    if len(row) != 1 or is_number(row[0].partition(" ")[0]):
         return False
-    return sum(map(_is_number, re.split(r"[\t,;|]", row[0]))) < 2
+    return sum(map(is_number, re.split(r"[\t,;|]", row[0]))) < 2
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return syntax.number(re.sub(r"(?i) ?(?:%|db)$", "", cell).replace(",", ".")) is not None
