@@ -1,5 +1,7 @@
 """A request in the library, ready to be solved for any gains of its shape."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from allocators._allocation import batches, schemes
@@ -54,11 +56,22 @@ class LinkRequest(Request):
         blocks = BlockOutputs.empty(gains.size, "information" if plan.detailed else "power")
         summary = Summary.empty(len(gains), "effective_snr" if plan.reported else "information")
         split = batches.splitting(plan.task, plan.setup.stack, self.inputs, gains, blocks, summary)
-        try:
-            batches.run(split, gains.shape, workers)
-        except StoppedError as error:
-            raise refusals.explained(plan, self, gains, error) from None
+        self.run(split, gains, workers)
         return Outputs(blocks, summary, self.formats, _NO_PREDICTIONS)
+
+    def run(
+        self,
+        solve: Callable[[int, int], tuple[int, int]],
+        gains: Array,
+        workers: int,
+        users: int = 1,
+    ) -> None:
+        """Run a kernel on ranges of codewords, or of cells of `users`, and explain any stop."""
+        rows, blocks = gains.shape
+        try:
+            batches.run(solve, (rows // users, users * blocks), workers)
+        except StoppedError as error:
+            raise refusals.explained(self.plan, self, gains, error) from None
 
     def solve_for_a_gate(self, gains: Array, workers: int, as_if_flat: bool = False) -> Outputs:
         """Return min-power's answers. A cost that overflows is an outage, as no gate pays it."""
@@ -107,10 +120,7 @@ class LinkRequest(Request):
             space = workspace.allocate(gains.shape[1])
             return kernel.answer(setup, self.inputs, flat, outputs, space, start, stop)
 
-        try:
-            batches.run(answer, gains.shape, workers)
-        except StoppedError as error:
-            raise refusals.explained(self.plan, self, gains, error) from None
+        self.run(answer, gains, workers)
         return outputs
 
     def _cover_unused_constellations(self) -> None:

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from allocators import _jit as jit
-from allocators._allocation import batches
 from allocators._effort import long_step, new_meter
-from allocators._link import refusals, workspace
+from allocators._link import workspace
 from allocators._link.outputs import Formats, Outputs, new_outputs
 from allocators._link.plan import LinkPlan
 from allocators._link.request import LinkRequest
@@ -16,7 +15,7 @@ from allocators._request.packing import Packing
 from allocators._scheduling import cell, exact, grants, kernel, runs, sums
 from allocators._scheduling.assignment import FINALISTS
 from allocators._scheduling.cell import Rules, Space
-from allocators._status import Status, StoppedError
+from allocators._status import Status
 from allocators._types import Array
 
 # The least and the most power in dB, by the bits of a symbol (TS 36.104, table 6.3.1.1-1).
@@ -58,7 +57,7 @@ class Scheduler:
         self, request: LinkRequest, gains: Array, workers: int
     ) -> tuple[Outputs, Array, Array]:
         """Return the link's outputs for each user, its resources, and its cell's nominal power."""
-        plan, rules, (rows, size) = request.plan, self.rules, gains.shape
+        plan, rules, rows = request.plan, self.rules, len(gains)
         outputs = new_outputs(gains, detailed=False)
         evaluated = outputs._replace(formats=Formats(outputs.formats.matrix[:_UP_TO_THE_SCHEME]))
         flat, resources, nominal = gains.ravel(), np.empty(gains.size), np.empty(rows)
@@ -76,11 +75,8 @@ class Scheduler:
                 self._idle.append(space)
             return status, row // rules.users if status == Status.PAUSED else row
 
-        try:
-            if rows:
-                batches.run(solve, (rows // rules.users, rules.users * size), workers)
-        except StoppedError as error:
-            raise refusals.explained(plan, request, gains, error) from None
+        if rows:
+            request.run(solve, gains, workers, rules.users)
         return outputs, resources, nominal
 
     def _allocate(self) -> Space:
