@@ -11,6 +11,7 @@ import numpy as np
 from allocators._constellations import catalog
 from allocators._constellations.constellation import Constellation
 from allocators._errors import InputError
+from allocators._receivers.nr.ldpc import CONSTELLATIONS
 from allocators._receivers.nr.mcs import TABLES
 from allocators._request import checks
 from allocators._storage import table_files
@@ -137,17 +138,13 @@ def codes(*, tables: Directory = None) -> list[Code]:
     [<Code ideal>, <Code nr-ldpc>]
     """
     nr = tuple(
-        Mcs(index, table, _bicm_qam(bits), share / 1024, bits * share / 1024)
+        Mcs(index, table, CONSTELLATIONS[bits], share / 1024, bits * share / 1024)
         for table, entries in TABLES.items()
         for index, (bits, share) in enumerate(entries)
     )
     stored = (file.code(tables) for file in _folder(tables).tables())
     own = [code.described() for code in stored if isinstance(code, StoredCode)]
     return [Code("ideal", ()), Code("nr-ldpc", nr), *own]
-
-
-def _bicm_qam(bits: int) -> str:
-    return catalog.constellation(f"{2**bits}qambicm").name
 
 
 def find(name: str, tables: Directory) -> StoredCode:
