@@ -14,7 +14,16 @@ from allocators._questions.answering import answer
 from allocators._request import fields
 from allocators._request.checks import MAX_BLOCKS, MAX_GAINS, shown, spelling, unknown
 from allocators._request.entries import from_db
-from allocators._request.fields import GAIN_FIELDS, PACKED, Field, Kind, Per, Question, fields_of
+from allocators._request.fields import (
+    ADAPTING,
+    GAIN_FIELDS,
+    PACKED,
+    Field,
+    Kind,
+    Per,
+    Question,
+    fields_of,
+)
 from allocators._request.gains import take_gains
 from allocators._storage.table_files import user_directory
 from allocators._storage.writing import replacing

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from allocators._internal import FIELDS, Field, Kind, Per, Question, fields_of
+from allocators._internal import ADAPTING, FIELDS, Field, Kind, Per, Question, fields_of
 from allocators._wire.protocol import CSV, FORM, JSON, NPY, NPZ, WARNING_HEADER
 from service._api import middleware, replies
 from service._fields import FILE_FIELDS
@@ -98,7 +98,7 @@ def operation(question: Question) -> Schema:
     options: dict[str, object] = {"scheme": "optimal"}
     if question in (Question.MIN_POWER, Question.LONG_TERM):
         options["rate"] = 1
-    if question in (Question.MAX_RATE, Question.SCHEDULE):
+    if question in ADAPTING:
         options |= {"resources": 144, "power": 10}
     if question is Question.EVALUATE:
         options = {"powers": 10, "mcs": 10, "resources": 144}

@@ -10,7 +10,15 @@ import numpy as np
 import typer
 
 from allocators import Allocation, InputError
-from allocators._internal import FIELDS, GAIN_FIELDS, Question, answer, fields_of, replacing
+from allocators._internal import (
+    ADAPTING,
+    FIELDS,
+    GAIN_FIELDS,
+    Question,
+    answer,
+    fields_of,
+    replacing,
+)
 from allocators._wire.limits import entries
 from allocators._wire.protocol import CSV, JSON, NPY, NPZ
 from service._bodies.reply_body import WRITERS
@@ -88,8 +96,7 @@ def _ask(
         result = answer(question, fields, tables=tables, workers=workers)
     write_result(result, output, warnings, figures=evaluates)
     whole_reply = output is not None and output.suffix.lower() in (".json", ".npz")
-    chooses = question in (Question.MAX_RATE, Question.SCHEDULE)
-    for note in _notes(result, gains, tell_mcs=chooses and not whole_reply):
+    for note in _notes(result, gains, tell_mcs=question in ADAPTING and not whole_reply):
         print(note, file=sys.stderr)
 
 
